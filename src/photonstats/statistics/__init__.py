@@ -1,0 +1,1 @@
+"""The questions: one module each, with its result type."""

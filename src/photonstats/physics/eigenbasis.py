@@ -1,0 +1,80 @@
+"""Diagonalisation that keeps degeneracies and selection rules exact."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._arrays import Complexes, Floats, Integers
+from .rounding import cluster
+
+# The rounding of a matrix product, as a share of the sum of its terms' magnitudes.
+_PRODUCT_ROUNDING = 8 * float(np.finfo(float).eps)
+# Nearly degenerate eigenvectors are very uncertain, but their elements are no noise.
+_LARGEST_MIXING = 1e-10
+# The estimate of mixing is of first order, and is itself rounded.
+_MIXING_MARGIN = 2
+
+
+class Eigenbasis(NamedTuple):
+    """Eigenvectors in columns. `mixing[k, i]` bounds how much of vector k rounding has put into vector i."""
+
+    energies: Floats
+    vectors: Complexes
+    mixing: Floats
+
+    @classmethod
+    def of(cls, hamiltonian: Complexes) -> Self:
+        """Ascending energies, exactly equal where they differ only by rounding."""
+        energies, vectors = np.zeros(len(hamiltonian)), np.zeros_like(hamiltonian)
+        # One block at a time, so that degenerate levels of uncoupled blocks are never mixed.
+        blocks = _uncoupled_blocks(hamiltonian)
+        for block in np.unique(blocks):
+            own = blocks == block
+            energies[own], vectors[np.ix_(own, own)] = np.linalg.eigh(hamiltonian[np.ix_(own, own)])
+        labels = cluster(energies, abs(energies).max())
+        order = np.argsort(labels, kind="stable")
+        energies, vectors, labels = energies[order], vectors[:, order], labels[order]
+        merged = energies[np.searchsorted(labels, labels)]
+
+        # To first order, the residual of vector i along vector k is their mixing times their gap.
+        residual = abs(vectors.conj().T @ (hamiltonian @ vectors - vectors * energies))
+        residual += _PRODUCT_ROUNDING * (abs(vectors).T @ abs(hamiltonian) @ abs(vectors))
+        gaps = abs(merged[:, None] - merged)
+        skew = abs(vectors.conj().T @ vectors - np.eye(len(vectors)))
+        mixing = np.divide(residual, gaps, out=skew, where=gaps > 0)
+        return cls(merged, vectors, np.minimum(_MIXING_MARGIN * mixing, _LARGEST_MIXING))
+
+    @classmethod
+    def joined(cls, *bases: "Eigenbasis") -> Self:
+        """The basis of the direct sum of spaces."""
+        energies, vectors, mixing = zip(*bases, strict=True)
+        return cls(np.concatenate(energies), block_diagonal(*vectors), block_diagonal(*mixing))
+
+
+def transformed(operator: Complexes, left: Eigenbasis, right: Eigenbasis) -> Complexes:
+    """The elements <left|operator|right>, with those that are no larger than their own error set to 0."""
+    elements = left.vectors.conj().T @ operator @ right.vectors
+    sizes = abs(elements)
+    noise = _PRODUCT_ROUNDING * (abs(left.vectors).T @ abs(operator) @ abs(right.vectors))
+    noise += left.mixing.T @ sizes + sizes @ right.mixing
+    return np.where(sizes > noise, elements, 0)
+
+
+def block_diagonal(*blocks: Complexes) -> Complexes:
+    """Square blocks along a diagonal. SciPy's version would import all of scipy.linalg."""
+    size = sum(map(len, blocks))
+    result, start = np.zeros((size, size), np.result_type(*blocks)), 0
+    for block in blocks:
+        result[start : start + len(block), start : start + len(block)] = block
+        start += len(block)
+    return result
+
+
+def _uncoupled_blocks(hamiltonian: Complexes) -> Integers:
+    """For each basis state, the first state that any chain of couplings joins it to."""
+    blocks, coupled = np.arange(len(hamiltonian)), hamiltonian != 0
+    while True:
+        lowest = np.minimum(blocks, np.where(coupled, blocks, len(blocks)).min(axis=1))
+        if np.array_equal(lowest, blocks):
+            return blocks
+        blocks = lowest[lowest]

@@ -1,0 +1,36 @@
+"""What the frozen dataclasses that hold arrays have in common."""
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Floats
+
+
+class Immutable:
+    """Keeps arrays read-only, also in a copy or after unpickling, where NumPy makes them writable again."""
+
+    def _store(self, **attributes: object) -> None:
+        for value in attributes.values():
+            _freeze(value)
+        self.__dict__.update(attributes)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self._store(**state)
+
+
+def _freeze(value: object) -> None:
+    if isinstance(value, np.ndarray):
+        value.setflags(write=False)
+    elif isinstance(value, tuple):
+        for item in value:
+            _freeze(item)
+    elif type(value) is sparse.coo_array:
+        _freeze((value.data, value.row, value.col))
+
+
+def summary(values: Floats) -> str:
+    """A number, or the shape and range of an array, for a short repr."""
+    if values.ndim == 0:
+        return f"{values:g}"
+    extent = f" from {values.min():g} to {values.max():g}" if values.size else ""
+    return f"<{' x '.join(map(str, values.shape))} values{extent}>"

@@ -1,0 +1,237 @@
+"""Envelopes: the factor by which the Rabi frequency varies in time."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._arrays import Floats
+from .immutable import Immutable, summary
+from .schedule import Outline, Piece, Schedule, Shape, once, repeated, require_room
+
+__all__ = ["Envelope", "Piece", "Schedule", "gaussian", "sampled", "square", "train"]
+
+# A Gaussian is 3e-18 of its peak this many sigmas from its centre.
+_GAUSSIAN_REACH = 9
+_MOST_PERIODS_SPANNED = 100
+
+
+class Envelope(Immutable, ABC):
+    """A real function of time that multiplies the Rabi frequency. `period` is None for a lone pulse."""
+
+    period: float | None
+
+    def __call__(self, times: ArrayLike) -> Floats:
+        """The envelope at `times`, in their shape."""
+        # Far from a short pulse, the distance in pulse lengths may overflow.
+        with np.errstate(over="ignore", under="ignore"):
+            return np.asarray(self._values(_checks.real_array("times", times)), float)[()]
+
+    @abstractmethod
+    def _values(self, times: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _schedule(self, always_on: bool = False) -> Schedule:
+        """The pieces from t = 0. With `always_on`, a train has been running for ever."""
+
+
+class Pulse(Envelope):
+    """An envelope that ends."""
+
+    period = None
+
+    @abstractmethod
+    def _outline(self) -> Outline: ...
+
+    @abstractmethod
+    def _extent(self) -> tuple[float, float]:
+        """When the pulse begins, and how long it lasts."""
+
+    def _schedule(self, always_on: bool = False) -> Schedule:
+        return once(self._outline())
+
+
+@dataclass(frozen=True)
+class Square(Pulse):
+    """See `square`."""
+
+    duration: float
+    start: float
+
+    def _values(self, times: Floats) -> Floats:
+        return (times >= self.start) & (times - self.start < self.duration)
+
+    def _extent(self) -> tuple[float, float]:
+        return self.start, self.duration
+
+    def _outline(self) -> Outline:
+        start = Fraction(self.start)
+        return Outline([start, start + Fraction(self.duration)], lambda index, time: Shape(1.0))
+
+
+@dataclass(frozen=True)
+class Gaussian(Pulse):
+    """See `gaussian`."""
+
+    sigma: float
+    center: float
+
+    def _values(self, times: Floats) -> Floats:
+        return Shape(centers=(self.center,), sigma=self.sigma)(times)
+
+    def _extent(self) -> tuple[float, float]:
+        return self.center - _GAUSSIAN_REACH * self.sigma, 2 * _GAUSSIAN_REACH * self.sigma
+
+    def _outline(self) -> Outline:
+        center, reach = Fraction(self.center), _GAUSSIAN_REACH * Fraction(self.sigma)
+
+        def shape(index: int, start: Fraction) -> Shape:
+            return Shape(centers=(float(center - start),), sigma=self.sigma)
+
+        return Outline([center - reach, center + reach], shape)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sampled(Pulse):
+    """See `sampled`."""
+
+    times: Floats
+    values: Floats
+
+    def _values(self, times: Floats) -> Floats:
+        return np.interp(times, self.times, self.values, left=0, right=0)
+
+    def _extent(self) -> tuple[float, float]:
+        return float(self.times[0]), float(self.times[-1] - self.times[0])
+
+    def _outline(self) -> Outline:
+        breaks = [Fraction(time) for time in self.times.tolist()]
+        values, slopes = self.values.tolist(), (np.diff(self.values) / np.diff(self.times)).tolist()
+
+        def shape(index: int, start: Fraction) -> Shape:
+            return Shape(values[index] + slopes[index] * float(start - breaks[index]), slopes[index])
+
+        return Outline(breaks, shape)
+
+    def __repr__(self) -> str:
+        return f"Sampled(times={summary(self.times)}, values={summary(self.values)})"
+
+
+@dataclass(frozen=True)
+class Train(Envelope):
+    """See `train`."""
+
+    pulse: Pulse
+    period: float
+
+    def _values(self, times: Floats) -> Floats:
+        start, length = self.pulse._extent()
+        periods, phase = np.divmod(times, self.period)
+        total = np.zeros(times.shape)
+        for layer in range(math.floor(start / self.period), math.floor((start + length) / self.period) + 1):
+            own_times = phase + layer * self.period
+            # Where one copy ends just as the next begins, only the next counts.
+            total += self.pulse._values(own_times) * ((periods >= layer) & (own_times - start < length))
+        return total
+
+    def _schedule(self, always_on: bool = False) -> Schedule:
+        return repeated(self.pulse._outline(), Fraction(self.period), always_on=always_on)
+
+
+def square(duration: float, start: float = 0.0) -> Envelope:
+    """A pulse that is 1 for start <= t < start + duration, and otherwise 0. Its area is rabi * duration.
+
+    Parameters
+    ----------
+    duration : float
+        A positive time, in the inverse of the unit of angular frequency.
+    start : float
+        When it begins. Counting starts at t = 0, and any part of a pulse before then is cut off.
+
+    Examples
+    --------
+    >>> ps.pulses.square(duration=2, start=1)([0, 1, 2, 3])
+    array([0., 1., 1., 0.])
+    """
+    return Square(
+        _checks.real_number("duration", duration, positive=True), _checks.real_number("start", start)
+    )
+
+
+def gaussian(sigma: float, center: float) -> Envelope:
+    """The pulse exp(-(t - center)^2 / (2 sigma^2)). Its area is rabi * sigma * sqrt(2 pi).
+
+    Parameters
+    ----------
+    sigma : float
+        A positive time, in the inverse of the unit of angular frequency. It is the width of the field:
+        the intensity has a full width at half maximum of 2 sqrt(ln 2) sigma.
+    center : float
+        The time of the peak. The part before t = 0 is cut off, which at 6 sigma is 1e-9 of the area.
+
+    Examples
+    --------
+    >>> ps.pulses.gaussian(sigma=1, center=8)([7, 8]).round(4)
+    array([0.6065, 1.    ])
+    """
+    return Gaussian(_checks.real_number("sigma", sigma, positive=True), _checks.real_number("center", center))
+
+
+def sampled(times: ArrayLike, values: ArrayLike) -> Envelope:
+    """A pulse of straight lines between samples, and 0 outside them.
+
+    Parameters
+    ----------
+    times : array_like, shape (n,)
+        Two or more strictly increasing times, in the inverse of the unit of angular frequency.
+    values : array_like, shape (n,)
+        The real factors on the Rabi frequency. They may be negative, and are not rescaled.
+
+    Examples
+    --------
+    >>> ps.pulses.sampled(times=[0, 1, 3], values=[0, 1, 0])([0.5, 2.5, 4])
+    array([0.5 , 0.25, 0.  ])
+    """
+    times, values = _checks.real_vector("times", times, shortest=2), _checks.real_array("values", values)
+    if values.shape != times.shape:
+        requirement, remedy = f"have the shape of times, {times.shape}", "give one value for each time"
+        raise ValueError(_checks.refusal("values", requirement, f"shape {values.shape}", remedy))
+    if (stalled := np.diff(times, prepend=-np.inf) <= 0).any():
+        got, remedy = _checks.first_flagged(times, stalled), "sort the samples and remove repeated times"
+        raise ValueError(_checks.refusal("times", "increase strictly", got, remedy))
+    require_room(len(times))
+    return Sampled(times, values)
+
+
+def train(pulse: Envelope, period: float) -> Envelope:
+    """The endless train sum_k pulse(t - k period), for k = 0, 1, 2, ... Tails that overlap add up.
+
+    Parameters
+    ----------
+    pulse
+        A square, Gaussian or sampled pulse that spans at most 100 periods; a Gaussian spans 18 sigma.
+        A square one may be no longer than the period.
+    period : float
+        A positive time, in the inverse of the unit of angular frequency.
+
+    Examples
+    --------
+    >>> ps.pulses.train(ps.pulses.square(1), period=10)([0.5, 5, 1000.5])
+    array([1., 0., 1.])
+    """
+    period = _checks.real_number("period", period, positive=True)
+    if not isinstance(pulse, Pulse):
+        error = ValueError if isinstance(pulse, Train) else TypeError
+        got, remedy = _checks.described(pulse), "make it with ps.pulses.square, gaussian or sampled"
+        raise error(_checks.refusal("pulse", "be a single pulse", got, remedy))
+    length = pulse._extent()[1]
+    shortest = length if isinstance(pulse, Square) else length / _MOST_PERIODS_SPANNED
+    if period < shortest:
+        requirement = f"be at least {shortest} for a pulse that spans {length}"
+        remedy = "lengthen the period or shorten the pulse"
+        raise ValueError(_checks.refusal("period", requirement, str(period), remedy))
+    return Train(pulse, period)

@@ -1,0 +1,53 @@
+"""The named bath spectra. S(w) is the rate of giving the energy w to the bath; S(-w) = exp(-w/kT) S(w)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """S(w) = strength w^exponent (n(w) + 1) exp(-w / cutoff) for w > 0."""
+
+    strength: float
+    exponent: float
+    kT: float
+    cutoff: float | None = None
+
+    def __call__(self, frequencies: ArrayLike) -> Floats:
+        signed = np.asarray(frequencies, float)
+        size = abs(signed)
+        with np.errstate(all="ignore"):
+            downward = self.strength * size**self.exponent
+            if self.kT > 0:
+                downward = np.where(size == 0, self._warm_limit(), downward / -np.expm1(-size / self.kT))
+            return _balanced(downward, signed, self.kT, self.cutoff)
+
+    def _warm_limit(self) -> float:
+        """S(0) above zero temperature, where n(w) tends to kT / w."""
+        if self.exponent > 1 or self.strength == 0:
+            return 0.0
+        return self.strength * self.kT if self.exponent == 1 else math.inf
+
+
+@dataclass(frozen=True)
+class Flat:
+    """S(w) = rate exp(-w / cutoff) for w >= 0. `kT` may be infinite."""
+
+    rate: float
+    kT: float
+    cutoff: float | None = None
+
+    def __call__(self, frequencies: ArrayLike) -> Floats:
+        with np.errstate(all="ignore"):
+            return _balanced(self.rate, np.asarray(frequencies, float), self.kT, self.cutoff)
+
+
+def _balanced(downward: Floats | float, frequencies: Floats, kT: float, cutoff: float | None) -> Floats:
+    """S(w) from its value at |w| before the cutoff."""
+    rates: Floats = downward * (np.exp(np.minimum(frequencies, 0) / kT) if kT > 0 else frequencies >= 0)
+    return rates if cutoff is None else rates * np.exp(-abs(frequencies) / cutoff)

@@ -1,0 +1,50 @@
+"""Initial states as users give them."""
+
+import numpy as np
+
+from .. import _checks
+from .._arrays import Complexes
+from .rounding import ROUNDING
+
+# Admits single precision and the output of an ODE solver, but not a state typed to four digits.
+_TOLERANCE = 5e-6
+
+
+def density_matrix_of(name: str, value: object, size: int) -> Complexes:
+    """An exactly Hermitian, normalised complex matrix from a state vector or a density matrix."""
+    state = _checks.complex_array(name, _checks.dense(name, value)).astype(complex)
+    if state.shape == (size, size):
+        state = _checked_matrix(name, state)
+    elif state.shape in ((size,), (size, 1)):
+        norm = np.hypot.reduce(abs(state.ravel()))
+        if abs(norm - 1) > _TOLERANCE:
+            raise ValueError(
+                _checks.refusal(name, "have norm 1", f"norm {norm:.9g}", "divide it by its norm")
+            )
+        state = np.outer(state, state.conj())
+    else:
+        requirement = f"be a state vector of shape ({size},) or a density matrix of shape ({size}, {size})"
+        remedy = "include every level, in the order ground, excited, dark"
+        raise ValueError(_checks.refusal(name, requirement, f"shape {state.shape}", remedy))
+    state = state + state.conj().T
+    return np.asarray(state / state.trace().real)
+
+
+def _checked_matrix(name: str, state: Complexes) -> Complexes:
+    defect = abs(state - state.conj().T)
+    if defect.max() > _TOLERANCE:
+        got = _checks.first_flagged(state, defect > _TOLERANCE)
+        remedy = "make each element the conjugate of its mirror image"
+        raise ValueError(_checks.refusal(name, "be Hermitian", got, remedy))
+    trace = state.trace().real
+    if abs(trace - 1) > _TOLERANCE:
+        raise ValueError(
+            _checks.refusal(name, "have trace 1", f"trace {trace:.9g}", "divide it by its trace")
+        )
+    weights, vectors = np.linalg.eigh(0.5 * (state + state.conj().T))
+    if weights[0] < -_TOLERANCE:
+        remedy = "keep populations at least 0, and each |rho_ij|^2 at most rho_ii rho_jj"
+        raise ValueError(_checks.refusal(name, "have no negative eigenvalue", f"{weights[0]:.3g}", remedy))
+    # A tolerated negative weight would come back as a negative probability.
+    negative = weights < -ROUNDING
+    return np.asarray(state - (vectors[:, negative] * weights[negative]) @ vectors[:, negative].conj().T)

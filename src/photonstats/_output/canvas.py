@@ -1,0 +1,110 @@
+"""Panels, axis scales and colour maps."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .directions import Direction
+from .extras import require_extra
+from .labelled import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+# Offsets from a line crowd around zero without being logarithmic, so only these kinds may be.
+_MAY_BE_LOGARITHMIC = ("time", "delay", "rabi", "width")
+_LOGARITHMIC_SPAN = 99
+# Evenly spaced points also span decades, but their median is about half of their maximum.
+_LOGARITHMIC_MEDIAN = 0.2
+# Fewer cells than a panel has pixels, so that none is lost in drawing.
+_COLUMNS, _ROWS, _STRIPES = 300, 120, 100
+
+
+def panels(ax: "Axes | None", count: int) -> "list[Axes]":
+    """`ax` or a new Axes, and under it a second one if `count` is 2 and `ax` has a grid cell to share."""
+    require_extra("plot", "plot()", "matplotlib")
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(layout="constrained").add_subplot()
+    if not isinstance(ax, Axes):
+        raise TypeError(
+            f"ax must be one matplotlib Axes, but got {type(ax).__name__}; pass one, or leave it out."
+        )
+    if count == 1 or (cell := ax.get_subplotspec()) is None:
+        return [ax]
+    # The mark lets a second result drawn into `ax` find the same lower panel.
+    mark = f"below-{id(ax)}"
+    lower = next((other for other in ax.figure.axes if other.get_label() == mark), None)
+    if lower is None:
+        halves = cell.subgridspec(2, 1)
+        ax.set_subplotspec(halves[0])
+        ax.tick_params(labelbottom=False)
+        ax.xaxis.get_offset_text().set_visible(False)
+        lower = ax.figure.add_subplot(halves[1], sharex=ax, label=mark)
+    return [ax, lower]
+
+
+def set_scale(ax: "Axes", side: str, direction: Direction) -> None:
+    """Make the "x" or "y" side logarithmic if its points are, with a linear stretch through zero."""
+    positions = direction.positions
+    if positions.dtype.kind == "i":
+        ax.locator_params(side, integer=True, min_n_ticks=1)  # type: ignore[arg-type]
+    magnitudes = abs(positions[positions != 0])
+    if direction.name.split("_")[0] not in _MAY_BE_LOGARITHMIC or not len(magnitudes):
+        return
+    # The middle of a symmetric `linspace` may miss zero by a rounding error.
+    magnitudes = magnitudes[magnitudes > 4 * np.finfo(float).eps * -positions.min()]
+    least, most = magnitudes.min(), magnitudes.max()
+    if most > _LOGARITHMIC_SPAN * least and np.median(magnitudes) < _LOGARITHMIC_MEDIAN * most:
+        scale = ax.set_xscale if side == "x" else ax.set_yscale
+        if positions.min() > 0:
+            scale("log")
+        else:
+            # A power of ten, so that the first tick stands clear of the one at zero.
+            scale(
+                "symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=1 + np.log10(most / least) / 10
+            )
+            _side(ax, side).get_major_locator().set_params(numticks=8)  # type: ignore[call-arg]
+
+
+def draw_map(ax: "Axes", x: Direction, y: Direction, values: Array, caption: str, *, stripes: bool) -> None:
+    """Colour `values[y, x]`. With `stripes` the space between the points of `x` stays blank."""
+    set_scale(ax, "y", y)
+    ax.set_ylabel(y.caption)
+    if not values.size:
+        return
+    columns, values = _cells(ax.xaxis, x.positions, values.T, _STRIPES if stripes else _COLUMNS, stripes)
+    rows, values = _cells(ax.yaxis, y.positions, values.T, _ROWS, False)
+    low, high = np.nanmin(values), np.nanmax(values)
+    if low < 0 < high:
+        reach = max(-low, high)
+        mesh = ax.pcolormesh(columns, rows, values, cmap="RdBu_r", vmin=-reach, vmax=reach, rasterized=True)
+    else:
+        mesh = ax.pcolormesh(columns, rows, values, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=caption)
+
+
+def _side(ax: "Axes", side: str) -> "Axis":
+    return ax.xaxis if side == "x" else ax.yaxis
+
+
+def _cells(axis: "Axis", positions: Array, values: Array, count: int, stripes: bool) -> tuple[Array, Array]:
+    """Edges of `count` equal cells, and the first axis of `values` resampled onto them.
+
+    A cell shows the largest of the values in it, so that a line narrower than a pixel keeps its height.
+    An empty one shows the nearest value.
+    """
+    transform = axis.get_transform()
+    places = transform.transform(positions.astype(float))
+    margin = (places[-1] - places[0]) / (2 * len(places) - 2) or abs(places[0]) / 2 or 0.5
+    edges = np.linspace(places[0] - margin, places[-1] + margin, count + 1)
+    nearest = np.searchsorted((places[1:] + places[:-1]) / 2, (edges[1:] + edges[:-1]) / 2)
+    cells = np.full((count, values.shape[1]), np.nan) if stripes else values[nearest]
+    occupied, starts = np.unique(np.searchsorted(edges[1:-1], places), return_index=True)
+    highest, lowest = np.maximum.reduceat(values, starts), np.minimum.reduceat(values, starts)
+    cells[occupied] = np.where(highest >= -lowest, highest, lowest)
+    return transform.inverted().transform(edges), cells

@@ -97,7 +97,8 @@ def test_equal_constants_are_merged():
     assert train(square(1, 1e12), 4)._schedule() == ([(10**12, 0.0, 1)], [(1, 1.0, 1), (3, 0.0, 1)])
 
 
-def test_copies_that_touch_are_not_counted_twice():
+def test_copies_that_touch_neither_overlap_nor_leave_a_gap():
+    assert set(train(square(0.1, 0.3), 0.1)(np.linspace(0.5, 10, 9501))) == {1}
     assert train(sampled([0, 1], [1, 1]), 1)([-1, 0, 1, 2]).tolist() == [0, 1, 1, 1]
 
 

@@ -130,6 +130,9 @@ class Train(Envelope):
 
     def _values(self, times: Floats) -> Floats:
         start, length = self.pulse._extent()
+        if isinstance(self.pulse, Square):
+            # One remainder decides, so that rounding opens no gap between squares that touch.
+            return (times >= start) & ((times - start) % self.period < length)
         periods, phase = np.divmod(times, self.period)
         total = np.zeros(times.shape)
         for layer in range(math.floor(start / self.period), math.floor((start + length) / self.period) + 1):

@@ -1,0 +1,1 @@
+"""From an emitter and its detectors to one generator object. Knows nothing of solving."""

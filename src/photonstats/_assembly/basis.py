@@ -1,0 +1,89 @@
+"""Real coordinates for Hermitian matrices."""
+
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Complexes, Flags, Floats, Integers
+from .split_matrix import SplitMatrix
+
+
+class Basis:
+    """The coordinates of a density matrix: its populations, then Re and Im of each coherence in use.
+
+    A generator keeps matrices Hermitian, so it is real in these coordinates. Optical coherences come
+    last, from coordinate `inner` on, because they alone feel the detuning. A matrix that is not
+    Hermitian has complex coordinates.
+    """
+
+    def __init__(self, excited: Flags, upper_rows: Integers, upper_columns: Integers) -> None:
+        self.excited = excited
+        self.levels = len(excited)
+        optical = excited[upper_rows] != excited[upper_columns]
+        order = np.argsort(optical, kind="stable")
+        self._rows, self._columns = upper_rows[order], upper_columns[order]
+        self.size = self.levels + 2 * len(order)
+        self.inner = self.size - 2 * int(np.count_nonzero(optical))
+        diagonal = np.arange(self.levels)
+        self.first = np.concatenate([diagonal, self._rows], dtype=np.intc)
+        self.second = np.concatenate([diagonal, self._columns], dtype=np.intc)
+        self.position = np.full((self.levels, self.levels), -1, np.intc)
+        real_parts = np.concatenate([diagonal, np.arange(self.levels, self.size, 2)])
+        self.position[self.first, self.second] = self.position[self.second, self.first] = real_parts
+
+    @classmethod
+    def complete(cls, excited: Flags) -> Self:
+        index = np.arange(len(excited))
+        rows, columns = np.nonzero(index[:, None] < index)
+        return cls(excited, rows, columns)
+
+    def restricted(self, keep: Flags) -> Self:
+        """Without the coherences whose coordinates are not flagged."""
+        kept = keep[self.levels :: 2]
+        return type(self)(self.excited, self._rows[kept], self._columns[kept])
+
+    def partners(self) -> SplitMatrix:
+        """The matrix that swaps the two coordinates of each coherence."""
+        rows = np.arange(self.levels, self.size)
+        swapped = rows.reshape(-1, 2)[:, ::-1].ravel()
+        return SplitMatrix.from_elements((self.size, self.size), rows, swapped, np.ones(len(rows)))
+
+    def population_rows(self, weights: Floats) -> SplitMatrix:
+        """One functional for each row of `weights`, which weighs the leading populations."""
+        rows, columns = np.nonzero(weights)
+        return SplitMatrix.from_elements((len(weights), self.size), rows, columns, weights[rows, columns])
+
+    def coordinates(self, matrix: Complexes) -> Complexes:
+        """(levels, levels, ...) to (size, ...)."""
+        upper, lower = matrix[self._rows, self._columns], matrix[self._columns, self._rows]
+        x = np.empty((self.size, *matrix.shape[2:]), complex)
+        x[: self.levels] = matrix[self.first[: self.levels], self.first[: self.levels]]
+        x[self.levels :: 2] = 0.5 * (upper + lower)
+        x[self.levels + 1 :: 2] = -0.5j * (upper - lower)
+        return x
+
+    def matrix(self, x: Complexes) -> Complexes:
+        """(size, ...) to (levels, levels, ...)."""
+        real, imaginary = x[self.levels :: 2], 1j * x[self.levels + 1 :: 2]
+        matrix = np.zeros((self.levels, self.levels, *x.shape[1:]), complex)
+        matrix[self.first[: self.levels], self.first[: self.levels]] = x[: self.levels]
+        matrix[self._rows, self._columns] = real + imaginary
+        matrix[self._columns, self._rows] = real - imaginary
+        return matrix
+
+    def column_stacked(self, operator: sparse.csr_array) -> sparse.csr_array:
+        """The same superoperator acting on column-stacked matrices."""
+        count, real = len(self._rows), np.arange(self.levels, self.size, 2)
+        upper, lower = self._rows + self.levels * self._columns, self._columns + self.levels * self._rows
+        stacked = np.concatenate([np.arange(self.levels) * (self.levels + 1), upper, lower, upper, lower])
+        coordinate = np.concatenate([np.arange(self.levels), real, real, real + 1, real + 1])
+        values = np.repeat([1, 1, 1j, -1j], [self.levels, 2 * count, count, count])
+        shape = (self.levels**2, self.size)
+        to_stacked = sparse.csr_array((values, (stacked, coordinate)), shape=shape)
+        halved = np.where(coordinate < self.levels, 1, 0.5) * values.conj()
+        from_stacked = sparse.csr_array((halved, (coordinate, stacked)), shape=shape[::-1])
+        result = sparse.csr_array(to_stacked @ operator @ from_stacked)
+        result.eliminate_zeros()
+        result.sort_indices()
+        return result

@@ -1,0 +1,82 @@
+"""Lorentzian filters, as a closed hierarchy of normally ordered moments.
+
+A filter is a cavity in cascade, with no back-action. Its output amplitude b obeys
+db/dt = -(width / 2 + i offset) b + (width / 2) c, where c is the radiated field. The blocks
+R_mn = tr_cavity(b^m rho b^dagger^n) form one Hermitian matrix R, which obeys a master equation of
+the usual shape, with block 00 the emitter's own state. Counting a photon maps R_(m+1)(n+1) to R_mn,
+so statistics of order k need m, n <= k and nothing more: the cut is exact.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Complexes, Floats
+from .._limits import MAX_LEVELS, require_at_most
+from .superoperator import Channels
+
+
+class Mode(NamedTuple):
+    """One radiated field behind one filter."""
+
+    filter: int
+    rate: float
+    operator: Complexes
+
+
+class Cascade:
+    """The occupations of all modes with at most `depth` quanta, in order of their total."""
+
+    def __init__(self, modes: Sequence[Mode], depth: int, levels: int) -> None:
+        self.copies = comb(len(modes) + depth, depth)
+        what = "The number of levels times filter states"
+        require_at_most(
+            what, self.copies * levels, MAX_LEVELS, "use a lower order, or fewer levels or filters"
+        )
+        self.modes, self.levels = modes, levels
+        states = [
+            quanta
+            for total in range(depth + 1)
+            for quanta in combinations_with_replacement(range(len(modes)), total)
+        ]
+        self.occupations = np.array(
+            [[state.count(mode) for mode in range(len(modes))] for state in states], int
+        )
+        # lowered[copy, mode] is the copy with one quantum less, where there is one.
+        self.lowered = np.zeros_like(self.occupations)
+        for copy, state in enumerate(states):
+            for place, mode in enumerate(state):
+                self.lowered[copy, mode] = states.index(state[:place] + state[place + 1 :])
+
+    def quanta(self, filter: int | None = None) -> Floats:
+        """The quanta of each copy in one filter, or in all."""
+        own = np.array([filter in (None, mode.filter) for mode in self.modes], bool)
+        return np.asarray(self.occupations[:, own].sum(axis=1), float)
+
+    def number(self, filter: int | None = None) -> Floats:
+        """`quanta` as an operator."""
+        return np.diag(np.repeat(self.quanta(filter), self.levels))
+
+    def width_drift(self, filter: int) -> Complexes:
+        """The decay of a filter and its feeding by the emitter, per unit width."""
+        drift: Complexes = -0.5 * self.number(filter).astype(complex)
+        for index, mode in enumerate(self.modes):
+            if mode.filter == filter:
+                raising = np.zeros((self.copies, self.copies))
+                raising[np.arange(self.copies), self.lowered[:, index]] = self.occupations[:, index]
+                drift += 0.5 * np.kron(raising, mode.operator)
+        return drift
+
+    def counting(self, filter: int, efficiency: float) -> Channels:
+        """The jumps that count the photons behind one filter."""
+        jumps, level = [], np.arange(self.levels)
+        for index, mode in enumerate(self.modes):
+            if mode.filter == filter:
+                (occupied,) = np.nonzero(self.occupations[:, index])
+                row = (self.lowered[occupied, index, None] * self.levels + level).ravel()
+                column = (occupied[:, None] * self.levels + level).ravel()
+                jumps.append(Channels.lindblad(row, column, np.ones(len(row)), efficiency * mode.rate))
+        return Channels.join(jumps)

@@ -1,0 +1,43 @@
+"""The generator that every question goes through."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .basis import Basis
+from .cascade import Cascade
+from .split_matrix import SplitMatrix
+
+# Positions in `Generator.parts`. Each filter adds two more: its centre and its width.
+FIXED, DETUNING, FIELD, FIRST_FILTER = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Generator:
+    """L(s) = sum_p coefficient_p parts[p] + sum_a (s_a - 1) counters[a].
+
+    The coefficients are 1, the detuning, the Rabi frequency, and each filter's centre and width.
+    The trace is the sum of the first `levels` coordinates. Behind filters the basis spans several
+    copies of the emitter's levels, as `cascade` describes, and `bare` is the emitter's own generator.
+    """
+
+    basis: Basis
+    levels: int
+    parts: tuple[SplitMatrix, ...]
+    counters: tuple[SplitMatrix, ...]
+    cascade: Cascade | None = None
+    bare: "Generator | None" = None
+
+    @property
+    def size(self) -> int:
+        return self.basis.size
+
+    @cached_property
+    def trace(self) -> SplitMatrix:
+        return self.basis.population_rows(np.ones((1, self.levels)))
+
+    @cached_property
+    def count_rates(self) -> tuple[SplitMatrix, ...]:
+        """The functional x -> tr J x of each counter."""
+        return tuple(counter.sum_of_rows(self.levels) for counter in self.counters)

@@ -1,0 +1,65 @@
+# Arithmetic on pairs: unevaluated sums high + low of two doubles, good to about 32 digits.
+
+from libc.math cimport fma
+
+
+cdef extern from *:
+    """
+    /* Where the toolchain can, build a second copy of a kernel for processors with fused
+       multiply-add, and choose between the copies at load time. */
+    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+    #define PHOTONSTATS_DISPATCH __attribute__((target_clones("fma", "default"), flatten))
+    #else
+    #define PHOTONSTATS_DISPATCH
+    #endif
+    """
+    ctypedef void dispatched "PHOTONSTATS_DISPATCH void"
+
+
+cdef struct Pair:
+    double high
+    double low
+
+
+cdef inline Pair pair(double high, double low) noexcept nogil:
+    cdef Pair result
+    result.high = high
+    result.low = low
+    return result
+
+
+cdef inline Pair exact_sum(double a, double b) noexcept nogil:
+    cdef double total = a + b
+    cdef double from_b = total - a
+    return pair(total, (a - (total - from_b)) + (b - from_b))
+
+
+cdef inline Pair exact_product(double a, double b) noexcept nogil:
+    cdef double product = a * b
+    return pair(product, fma(a, b, -product))
+
+
+cdef inline Pair gather(Pair a, Pair b) noexcept nogil:
+    # A sum whose low word may outgrow its place; `add` is the form to store.
+    cdef Pair total = exact_sum(a.high, b.high)
+    return pair(total.high, a.low + (total.low + b.low))
+
+
+cdef inline Pair add(Pair a, Pair b) noexcept nogil:
+    cdef Pair total = gather(a, b)
+    return exact_sum(total.high, total.low)
+
+
+cdef inline Pair negative(Pair a) noexcept nogil:
+    return pair(-a.high, -a.low)
+
+
+cdef inline Pair multiply(Pair a, Pair b) noexcept nogil:
+    cdef Pair product = exact_product(a.high, b.high)
+    return pair(product.high, fma(a.high, b.low, fma(a.low, b.high, product.low)))
+
+
+cdef inline Pair divide(Pair a, Pair b) noexcept nogil:
+    cdef double quotient = a.high / b.high
+    cdef Pair remainder = add(a, multiply(b, pair(-quotient, 0.0)))
+    return exact_sum(quotient, remainder.high / b.high)

@@ -1,0 +1,86 @@
+"""The Python side of the assembly kernel."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._arrays import Complexes, Integers
+from .._limits import require_at_most, require_memory
+from .basis import Basis
+from .kernel import Assembler
+from .split_matrix import SplitMatrix
+
+_BYTES_PER_ELEMENT = 20
+_MAX_ELEMENTS = 2**31 - 1
+
+
+class Channels(NamedTuple):
+    """The terms B_c rho A_c^dagger + h.c., as a list of the elements of all B_c (left) and A_c (right)."""
+
+    channel: Integers
+    row: Integers
+    column: Integers
+    left: Complexes
+    right: Complexes
+
+    @classmethod
+    def lindblad(cls, row: Integers, column: Integers, values: Complexes, rate: float = 1.0) -> Self:
+        """rate C rho C^dagger, for the one operator C with these elements."""
+        return cls(np.zeros(len(row), int), row, column, 0.5 * rate * values, values)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """All the channels of `parts`, kept apart."""
+        if not parts:
+            none = np.zeros(0, int)
+            return cls(none, none, none, none, none)
+        renumbered, offset = [], 0
+        for part in parts:
+            renumbered.append(part._replace(channel=part.channel + offset))
+            offset += int(part.channel.max(initial=-1)) + 1
+        return cls(*map(np.concatenate, zip(*renumbered, strict=True)))
+
+    def repeated(self, copies: int, levels: int) -> Self:
+        """Each operator X as the block diagonal of `copies` X."""
+        if copies == 1:
+            return self
+        tiled = type(self)(*(np.tile(field, copies) for field in self))
+        shift = np.repeat(np.arange(copies) * levels, len(self.row))
+        return tiled._replace(row=tiled.row + shift, column=tiled.column + shift)
+
+
+_NO_CHANNELS = Channels.join([])
+
+
+def superoperator(
+    basis: Basis, drift: Complexes | None = None, channels: Channels = _NO_CHANNELS, *, loss: bool = False
+) -> SplitMatrix:
+    """rho -> drift rho + channels + h.c. With `loss`, the channels also take away what they move."""
+    shape = (basis.levels, basis.levels)
+    order = np.lexsort((channels.channel, channels.row))
+    assembler = Assembler(
+        basis.first,
+        basis.second,
+        basis.position,
+        _parts(np.zeros(shape) if drift is None else drift),
+        np.searchsorted(channels.row[order], np.arange(basis.levels + 1)).astype(np.intc),
+        channels.channel[order].astype(np.intc),
+        channels.column[order].astype(np.intc),
+        _parts(channels.left[order]),
+        _parts(channels.right[order]),
+        loss,
+    )
+    capacity = assembler.capacity()
+    remedy = "use fewer levels, sparser bath and jump operators, or secular emission"
+    require_memory(f"A superoperator on {basis.levels} levels", capacity * _BYTES_PER_ELEMENT, remedy)
+    require_at_most("The number of superoperator elements", capacity, _MAX_ELEMENTS, remedy)
+    indptr, indices = np.empty(basis.size + 1, np.intc), np.empty(capacity, np.intc)
+    high, low = np.empty(capacity), np.zeros(capacity)
+    assembler.fill(indptr, indices, high, low)
+    used = indptr[-1]
+    return SplitMatrix(indptr, indices[:used], high[:used], low[:used], basis.size)
+
+
+def _parts(values: Complexes) -> Complexes:
+    return np.ascontiguousarray(values, complex).view(float).reshape(*values.shape, 2)

@@ -1,0 +1,96 @@
+"""The operators of the master equation, read off an emitter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Complexes, Flags, Floats
+from ..physics import Bath, Emitter, MasterEquation
+from ..physics.lines import cluster
+from .superoperator import Channels
+
+Source = Emitter | MasterEquation
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """H = hamiltonian - detuning P_excited + rabi coupling, with the dissipators."""
+
+    excited: Flags
+    hamiltonian: Complexes
+    coupling: Complexes
+    dissipators: Channels
+
+
+def terms_of(source: Source, *, collective: bool) -> Terms:
+    """With `collective`, an emitter radiates through one dipole operator, whatever its own setting."""
+    jumps = [Channels.lindblad(jump.row, jump.col, jump.data) for jump in source.jumps]
+    excited = np.zeros(source.size, bool)
+    if isinstance(source, MasterEquation):
+        everything = emission(source, np.ones(len(source.counted), bool), collective=collective)
+        return Terms(
+            excited,
+            source.hamiltonian,
+            np.zeros(source.hamiltonian.shape),
+            Channels.join([everything, *jumps]),
+        )
+    energies, ground = source.energies, len(source.ground)
+    excited[ground : ground + len(source.excited)] = True
+    coupling = np.zeros((source.size, source.size), source.dipole.dtype)
+    coupling[excited, :ground] = -0.5 * source.dipole
+    everything = emission(source, np.ones(source.dipole.shape, bool), collective=collective)
+    baths = [redfield(bath, energies) for bath in source.baths]
+    return Terms(
+        excited, np.diag(energies), coupling + coupling.conj().T, Channels.join([everything, *jumps, *baths])
+    )
+
+
+def redfield(bath: Bath, energies: Floats) -> Channels:
+    """B_ik = A_ik S(E_k - E_i) / 2. A secular bath has one channel for each Bohr frequency."""
+    row, column = np.nonzero(bath.operator)
+    values, frequencies = bath.operator[row, column], energies[column] - energies[row]
+    channel = cluster(frequencies, abs(energies).max()) if bath.secular else np.zeros(len(row), int)
+    return Channels(channel, row, column, 0.5 * bath._rates(frequencies) * values, values)
+
+
+def emission(source: Source, chosen: Flags, *, collective: bool, efficiency: float = 1.0) -> Channels:
+    """The jumps of the `chosen` transitions, or of the chosen counted operators."""
+    if isinstance(source, MasterEquation):
+        operators = [operator for operator, flag in zip(source.counted, chosen, strict=True) if flag]
+        return Channels.join([Channels.lindblad(c.row, c.col, c.data, efficiency) for c in operators])
+    upper, lower = np.nonzero(chosen & (source.dipole != 0))
+    overlaps = source.dipole[upper, lower].conj()
+    jumps = Channels.lindblad(lower, upper + len(source.ground), overlaps, efficiency * source.gamma)
+    return (
+        jumps
+        if collective or source.emission == "collective"
+        else jumps._replace(channel=np.arange(len(upper)))
+    )
+
+
+def radiated_fields(source: Source, chosen: Flags) -> list[tuple[float, Complexes]]:
+    """The independent fields sqrt(rate) c that the chosen transitions radiate, as (rate, c), c a pure number."""
+    jumps = emission(source, chosen, collective=True)
+    fields = []
+    for channel in np.unique(jumps.channel):
+        own = jumps.channel == channel
+        operator = np.zeros((source.size, source.size), complex)
+        operator[jumps.row[own], jumps.column[own]] = jumps.right[own]
+        # A power of two, so that scaling rounds nothing.
+        size = 2.0 ** np.round(np.log2(abs(operator).max()))
+        rate = source.gamma if isinstance(source, Emitter) else 1.0
+        fields.append((rate * size**2, operator / size))
+    return fields
+
+
+def is_lindblad(source: Source) -> bool:
+    """Whether the form of the equation alone guarantees positive rates and no growing mode."""
+    return isinstance(source, MasterEquation) or all(bath.secular for bath in source.baths)
+
+
+def transition_widths(emitter: Emitter) -> Floats:
+    """Roughly the full width of each transition with no laser: the rates out of its two levels."""
+    jumps = terms_of(emitter, collective=False).dissipators
+    rates = np.bincount(jumps.column, 2 * (jumps.left * jumps.right.conj()).real, emitter.size)
+    ground = len(emitter.ground)
+    return np.asarray(rates[ground : ground + len(emitter.excited), None] + rates[:ground])

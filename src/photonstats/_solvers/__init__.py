@@ -1,0 +1,1 @@
+"""Stationary solves and propagation in time, on generators. Knows nothing of molecules."""

@@ -1,0 +1,128 @@
+"""One step of Radau IIA collocation, for dx/dt = (A + drive(t) F) x + source(t).
+
+The method is L-stable and of very high order, so a step follows the pulse and not the level gaps:
+coherences that oscillate far too fast to be excited simply follow the drive, as they should.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.linalg import get_lapack_funcs
+
+from .._arrays import Complexes, Floats
+from .direct import LU
+
+# Up to this size all stages are solved at once. Larger systems iterate, with fewer stages, whose
+# matrix is still well enough conditioned to diagonalise.
+_LARGEST_DIRECT = 24
+_DIRECT_STAGES, _ITERATED_STAGES = 16, 10
+_MAX_ITERATIONS = 30
+_ITERATION_TOLERANCE = 1e-13
+# Factorisations are kept while the step and the frozen drive stay within one of these bins.
+_BINS_PER_OCTAVE, _BINS_PER_RADIAN = 4, 2
+
+# From the slopes at the start state, (stages, size, columns), to the stages' changes from that state.
+StageSolve = Callable[[Complexes], Complexes]
+
+
+class Rule(NamedTuple):
+    """On [0, 1], for a polynomial that is zero at 0 and is given at the nodes."""
+
+    nodes: Floats
+    derivative: Floats
+    integral: Floats
+    # Extrapolates to 0 from the nodes alone. What comes out is the part that the step does not resolve.
+    defect: Floats
+
+
+@cache
+def _rule(stages: int) -> Rule:
+    polynomial = legendre.Legendre.basis(stages) - legendre.Legendre.basis(stages - 1)
+    roots = polynomial.roots()
+    roots -= polynomial(roots) / polynomial.deriv()(roots)
+    points = np.concatenate([[0], (roots[:-1] + 1) / 2, [1]])
+    distances = points[:, None] - points + np.eye(stages + 1)
+    weights = 1 / distances.prod(axis=1)
+    derivative = weights / weights[:, None] / distances
+    derivative -= np.diag(derivative.sum(axis=1))
+    inner = derivative[1:, 1:]
+    return Rule(points[1:], inner, np.linalg.inv(inner), -weights[1:] / weights[0])
+
+
+class Collocation:
+    def __init__(self, undriven: Complexes, field: Floats) -> None:
+        self._undriven, self._field, self._size = undriven, field, len(field)
+        self._direct = self._size <= _LARGEST_DIRECT
+        self.rule = _rule(_DIRECT_STAGES if self._direct else _ITERATED_STAGES)
+        self.field_norm = float(abs(field).max())
+        if self._direct:
+            self._mixing = np.kron(self.rule.derivative, np.eye(self._size)).astype(undriven.dtype)
+            self._factorise, self._substitute = get_lapack_funcs(("getrf", "getrs"), (undriven,))
+        else:
+            self._rates, self._modes = np.linalg.eig(self.rule.derivative)
+            self._duals = np.linalg.inv(self._modes)
+            self._frozen: tuple[tuple[int, int], dict[int, LU]] | None = None
+
+    def slopes(self, drives: Floats, x: Complexes) -> Complexes:
+        """(A + drive F) x at each node, for one x or one for each node."""
+        return np.asarray(self._undriven @ x + drives[:, None, None] * (self._field @ x))
+
+    def solver(self, step: float, drives: Floats) -> StageSolve:
+        """It returns NaN if the step is too long for its iteration."""
+        return self._all_at_once(step, drives) if self._direct else self._iterated(step, drives)
+
+    def _all_at_once(self, step: float, drives: Floats) -> StageSolve:
+        stage, matrix = np.arange(len(drives)), self._mixing / step
+        blocks = matrix.reshape(len(drives), self._size, len(drives), self._size)
+        blocks[stage, :, stage] -= self._undriven + drives[:, None, None] * self._field
+        factors, pivots, _ = self._factorise(matrix.T, overwrite_a=True)
+
+        def solve(slopes: Complexes) -> Complexes:
+            changes = self._substitute(factors, pivots, slopes.reshape(len(matrix), -1), trans=1)[0]
+            return np.asarray(changes).reshape(slopes.shape)
+
+        return solve
+
+    def _iterated(self, step: float, drives: Floats) -> StageSolve:
+        """Iterate about a frozen drive, for which the stages separate."""
+        real = not np.iscomplexobj(self._undriven)
+        key = (
+            round(np.log2(step) * _BINS_PER_OCTAVE),
+            round(drives.mean() * self.field_norm * step * _BINS_PER_RADIAN),
+        )
+        if self._frozen is None or self._frozen[0] != key:
+            frozen = self._undriven + drives.mean() * self._field
+            # For real equations, one of each conjugate pair of modes is enough.
+            modes = np.flatnonzero(self._rates.imag > 0) if real else range(len(drives))
+            self._frozen = (
+                key,
+                {mode: LU(np.eye(self._size) * (self._rates[mode] / step) - frozen) for mode in modes},
+            )
+        factors = self._frozen[1]
+        modes, duals = self._modes[:, list(factors)], self._duals[list(factors)]
+
+        def solve(slopes: Complexes) -> Complexes:
+            changes, residual, previous = np.zeros_like(slopes), slopes, np.inf
+            for _ in range(_MAX_ITERATIONS):
+                separated = [
+                    lu.solve(part)
+                    for lu, part in zip(factors.values(), np.tensordot(duals, residual, 1), strict=True)
+                ]
+                correction = np.tensordot(modes, separated, 1)
+                changes += 2 * correction.real if real else correction
+                moved, size = abs(correction).max(), abs(changes).max()
+                # Once rounding stops the progress, a result within a hundred tolerances will do.
+                if moved <= _ITERATION_TOLERANCE * size * (100 if moved > previous / 2 else 1):
+                    return changes
+                previous = moved
+                residual = (
+                    slopes
+                    + self.slopes(drives, changes)
+                    - np.tensordot(self.rule.derivative / step, changes, 1)
+                )
+            return np.full_like(slopes, np.nan)
+
+        return solve

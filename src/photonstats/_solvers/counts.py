@@ -1,0 +1,155 @@
+"""What is read off a propagated series: moments, cumulants, the generating function, rates and states."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Complexes, Floats, Pairs
+from .._assembly.split_matrix import SplitMatrix
+from ..physics.schedule import Schedule
+from .dynamics import Columns, Dynamics, Series, add_pairs
+from .ladder import Ladder, kernels
+from .orders import HIGHEST_CONVERTED, cumulants_from_factorial, exponential_weights, factorials
+from .propagation import Reading, propagate, verified
+from .timeline import Timeline, is_smooth
+
+# Cumulants are verified down to this share of the mean: far below any Q that pairs can resolve under
+# a piecewise constant drive, and where the doubles of a smooth one end.
+_CUMULANT_FLOOR = {False: 1e-18, True: 1e-5}
+# Probabilities and rates, which decay or pass through zero, are verified down to this share of their largest.
+DECAY_FLOOR = 1e-2
+
+
+class Counts(NamedTuple):
+    """Orders or levels, then times."""
+
+    factorial_moments: Floats
+    factorial_cumulants: Floats
+    cumulants: Floats
+    rate: Floats
+    populations: Floats
+
+
+def count_moments(dynamics: Dynamics, schedule: Schedule | None, times: Floats, order: int) -> Counts:
+    generator, scale = dynamics.generator, factorials(order)[:, None]
+    converted = order <= HIGHEST_CONVERTED
+
+    def read(columns: Columns) -> Reading:
+        log, states = _log_trace(columns), dynamics.states(columns)
+        rate = (generator.count_rates[0] @ states)[0]
+        rows = [log[0, 1:], rate, states[0, : generator.levels]]
+        floors = [_cumulant_floor(log[0, 1:], schedule), DECAY_FLOOR * abs(rate).max(initial=0), 1.0]
+        if converted:
+            rows.append(
+                np.where(columns.log[0, 1] == 0, columns.x[0, 1:, 0], kernels().series_exp(log, 1.0)[0, 1:])
+            )
+            floors.append(0.0)
+        floor = [np.broadcast_to(floor, row.shape) for floor, row in zip(floors, rows, strict=True)]
+        return Reading(np.concatenate(rows), np.concatenate(floor))
+
+    values = propagate(dynamics, Series(order + 1, centred=True), schedule, times, read)
+    factorial_cumulants, rate, populations, moments = np.split(
+        values, [order, order + 1, order + 1 + generator.levels]
+    )
+    factorial_cumulants = scale * factorial_cumulants
+    if converted:
+        cumulants = cumulants_from_factorial(factorial_cumulants)
+    else:
+        moments = propagate(
+            dynamics, Series(order + 1), schedule, times, lambda columns: Reading(columns.x[0, 1:, 0])
+        )
+        cumulants = scale * log_series(dynamics, schedule, times, order, exponential_weights(order))
+    return Counts(scale * moments, factorial_cumulants, cumulants, rate[0], populations)
+
+
+def log_series(
+    dynamics: Dynamics,
+    schedule: Schedule | None,
+    times: Floats,
+    order: int,
+    weights: tuple[float, ...] = (1.0,),
+) -> Floats:
+    """The coefficients 1 .. order of ln G at each time."""
+
+    def read(columns: Columns) -> Reading:
+        log = _log_trace(columns)[0, 1:]
+        return Reading(log, _cumulant_floor(log, schedule))
+
+    return propagate(dynamics, Series(order + 1, weights, centred=True), schedule, times, read)
+
+
+def train_rates(
+    dynamics: Dynamics, schedule: Schedule, order: int, weights: tuple[float, ...] = (1.0,)
+) -> Floats:
+    """The same coefficients per unit time, long after a pulse train has begun."""
+
+    def attempt(ladder: Ladder) -> Reading:
+        timeline = Timeline(ladder, schedule)
+        columns, time = timeline.settled()
+        per_period = np.diff(_log_trace(columns)[0, 1:]) * (timeline.period / time)
+        return Reading(per_period / timeline.period, _cumulant_floor(per_period, schedule) / timeline.period)
+
+    return verified(dynamics, Series(order + 1, weights, centred=True), schedule, np.inf, attempt)[:, 0]
+
+
+def train_state(dynamics: Dynamics, schedule: Schedule, *, coherences: bool) -> Pairs:
+    """The state at the start of each period, long after a pulse train has begun."""
+
+    def attempt(ladder: Ladder) -> Reading:
+        columns, _ = Timeline(ladder, schedule, coherences=coherences).settled()
+        return Reading(dynamics.states(columns)[:, :, 0].reshape(-1, 1), 1.0)
+
+    return verified(dynamics, Series(), schedule, np.inf, attempt).reshape(2, -1, 1)
+
+
+def states_at(
+    dynamics: Dynamics, schedule: Schedule | None, times: Floats, *, coherences: bool = True
+) -> Floats:
+    """The coordinates of the density matrix at each time."""
+    return propagate(
+        dynamics,
+        Series(),
+        schedule,
+        times,
+        lambda columns: Reading(dynamics.states(columns)[0], 1.0),
+        coherences=coherences,
+    )
+
+
+def generating_values(
+    dynamics: Dynamics, schedule: Schedule | None, times: Floats, *shift: complex
+) -> Complexes:
+    """G at s = 1 + sum(shift), at each time."""
+
+    def read(columns: Columns) -> Reading:
+        parts = columns.x[0, :, 0]
+        return Reading(parts, abs(parts).max(axis=0) + DECAY_FLOOR)
+
+    real, *imaginary = propagate(dynamics, Series.at(*shift), schedule, times, read)
+    return np.asarray(real + 1j * sum(imaginary))
+
+
+def rate_after(dynamics: Dynamics, functional: SplitMatrix, delays: Floats, *, uninterrupted: bool) -> Floats:
+    """A count rate under a constant drive. If `uninterrupted`, that of the first count only."""
+
+    def read(columns: Columns) -> Reading:
+        rate = (functional @ dynamics.states(columns))[0]
+        return Reading(rate, DECAY_FLOOR * abs(rate).max(initial=0))
+
+    return np.asarray(
+        propagate(dynamics, Series.at(-1.0) if uninterrupted else Series(), None, delays, read)[0]
+    )
+
+
+def _log_trace(columns: Columns) -> Pairs:
+    log = kernels().series_log(columns.x[:, :, 0].copy())
+    add_pairs(log, columns.log)
+    return log
+
+
+def _cumulant_floor(log: Floats, schedule: Schedule | None) -> Floats:
+    mean = abs(log[0])
+    powers = (
+        np.minimum(mean, 1) ** np.arange(len(log))[:, None] if is_smooth(schedule) else np.ones((len(log), 1))
+    )
+    return np.asarray(_CUMULANT_FLOOR[is_smooth(schedule)] * mean * powers)

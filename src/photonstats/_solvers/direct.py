@@ -1,0 +1,82 @@
+"""Inverses from dense factorisations, one for each point."""
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from .._arrays import Complexes, Floats, Pairs
+from .._threads import checkpoint
+from .elimination import eliminate, substitute
+from .system import Inverse, System
+
+# Up to this size NumPy's batched inverse beats a loop of LU factorisations.
+LARGEST_BATCHED = 48
+# A pivot this far below the fastest rate is zero: rounding the input to doubles couples a dark
+# state at about 1e-32, while rates that span 14 orders of magnitude stay far above.
+SINGULAR_PIVOT = 1e-26
+_STEPS_BETWEEN_CHECKPOINTS = 32
+
+
+class SingularError(Exception):
+    """The system is singular at these coefficients."""
+
+    def __init__(self, coefficients: Floats) -> None:
+        super().__init__()
+        self.coefficients = coefficients
+
+
+class LU:
+    """A factorisation that overwrites its matrix. A singular one solves to infinities."""
+
+    def __init__(self, matrix: Complexes) -> None:
+        # Rows range from rates to level gaps, so pivots are chosen after scaling each to one.
+        self._scale = 1 / abs(matrix).max(axis=1, keepdims=True)
+        matrix *= self._scale
+        factorise, self._substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
+        # LAPACK reads a C-ordered matrix as its transpose, which spares a copy.
+        self._factors, self._pivots, _ = factorise(matrix.T, overwrite_a=True)
+
+    def solve(self, columns: Complexes) -> Complexes:
+        return np.asarray(self._substitute(self._factors, self._pivots, columns * self._scale, trans=1)[0])
+
+
+def dense_inverse(system: System) -> Inverse:
+    """In doubles. Beyond `LARGEST_BATCHED` unknowns it takes one point at a time."""
+    stack = system.dense_stack()
+    if system.points == 1:
+        factors = LU(stack[0])
+        return lambda right_side: factors.solve(right_side[0])[None]
+    scale = 1 / abs(stack).max(axis=2, keepdims=True)
+    stack *= scale
+    try:
+        inverses = np.linalg.inv(stack)
+    except np.linalg.LinAlgError:
+        inverses = np.full_like(stack, np.nan)
+    return lambda right_side: (inverses @ (right_side[0].T[:, :, None] * scale)).transpose(2, 1, 0).copy()
+
+
+def paired_inverse(system: System, populations: int) -> Inverse:
+    """In pairs of doubles, for one point. It tells a singular system from a merely slow one."""
+    coefficients = system.coefficients[:, 0]
+    factors = system.dense(coefficients, words=2)
+    largest = abs(factors[0]).max(axis=1)
+    rates = abs(factors[0].diagonal()[:populations])
+    rates[system.replaced] = 0
+    floor = np.full(system.size, rates.max())
+    floor[system.replaced] = 0
+    scale = np.ldexp(1.0, -np.frexp(np.maximum(largest, floor))[1])
+    factors *= scale[:, None]
+    rows, columns = np.arange(system.size, dtype=np.intc), np.arange(system.size, dtype=np.intc)
+    for begin in range(0, system.size, _STEPS_BETWEEN_CHECKPOINTS):
+        checkpoint()
+        end = min(begin + _STEPS_BETWEEN_CHECKPOINTS, system.size)
+        if eliminate(factors, rows, columns, begin, end, SINGULAR_PIVOT) < end:
+            raise SingularError(coefficients)
+
+    def inverse(right_side: Pairs) -> Pairs:
+        permuted = np.ascontiguousarray((right_side[:, :, 0] * scale)[:, rows])
+        substitute(factors, permuted)
+        x = np.empty((2, system.size, 1))
+        x[:, columns, 0] = permuted
+        return x
+
+    return inverse

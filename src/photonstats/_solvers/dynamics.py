@@ -1,0 +1,149 @@
+"""The generator at one laser setting, as dense matrices in which the trace is a coordinate.
+
+The most populated level gives up its coordinate to the trace. The trace's row of L is then exactly
+zero, so no rounding can make probability leak, however long the window.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._arrays import Floats, Integers, Pairs
+from .._assembly.generator import FIELD, Generator
+from .._assembly.pair_kernels import add_scaled
+from .._assembly.split_matrix import SplitMatrix, dense_sum, paired
+
+
+def add_pairs(total: Pairs, other: Pairs, factor: float = 1.0) -> None:
+    """total += factor * other, for pairs of any one shape. `total` must be contiguous."""
+    count = total[0].size
+    if count and factor:
+        scale = np.zeros((2, total.shape[-1]))
+        scale[0] = factor
+        shape = (2, -1, total.shape[-1])
+        add_scaled(total.reshape(shape), np.ascontiguousarray(other).reshape(shape), scale)
+
+
+class Series(NamedTuple):
+    """The generator L + (sum(shift) + sum_j weights[j - 1] z^j) J, to `blocks` powers of z.
+
+    A complex shift leaves no room for powers of z: its two blocks are the real and imaginary part.
+    """
+
+    blocks: int = 1
+    weights: tuple[float, ...] = (1.0,)
+    shift: tuple[complex, ...] = ()
+    centred: bool = False
+
+    @classmethod
+    def at(cls, *shift: complex) -> Self:
+        """The value of the generating function at s = 1 + sum(shift)."""
+        imaginary = sum(shift).imag
+        return cls(2 if imaginary else 1, (imaginary,), shift)
+
+    @property
+    def imaginary(self) -> bool:
+        return bool(sum(self.shift).imag)
+
+    def top_rows(self, size: int) -> int:
+        """Where the trace is conserved, only the trace of the last block ever matters."""
+        return 1 if self.blocks > 1 and not self.shift else size
+
+
+class Columns(NamedTuple):
+    """Series of states exp(log) x, with shapes (2, blocks, size, columns) and (2, blocks, columns)."""
+
+    x: Pairs
+    log: Pairs
+
+    @classmethod
+    def of(cls, states: Pairs, blocks: int) -> Self:
+        """States before any photon is counted."""
+        x = np.zeros((2, blocks, *states.shape[1:]))
+        x[:, 0] = states
+        return cls(x, np.zeros((2, blocks, states.shape[2])))
+
+    def take(self, columns: Integers) -> Self:
+        return type(self)(self.x.take(columns, axis=-1), self.log.take(columns, axis=-1))
+
+    def put(self, columns: Integers, source: "Columns") -> None:
+        self.x[..., columns], self.log[..., columns] = source
+
+    @property
+    def width(self) -> int:
+        return int(self.x.shape[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    generator: Generator
+    pivot: int
+    start: Pairs
+    undriven: Pairs
+    field: Pairs
+    counter: Pairs
+
+    @classmethod
+    def of(cls, generator: Generator, coefficients: Floats, state: Pairs, counters: Floats) -> Self:
+        """From a `state` of unit trace, counting the sum of the generator's counters with these weights."""
+        levels, size = generator.levels, generator.size
+        pivot = int(state[0, :levels, 0].argmax())
+        order = np.arange(size)
+        order[[0, pivot]] = pivot, 0
+
+        def transformed(
+            matrices: tuple[SplitMatrix, ...], scales: Floats, *, conserving: bool = True
+        ) -> Pairs:
+            matrix = dense_sum(matrices, scales, words=2) if matrices else np.zeros((2, size, size))
+            if conserving or not matrices:
+                matrix[:, pivot] = 0
+            else:
+                matrix[:, pivot] = dense_sum(generator.count_rates, scales, words=2)[:, 0]
+            if pivot:
+                matrix = matrix.take(order, axis=1).take(order, axis=2)
+            populations = matrix[:, :, 1:levels].copy()
+            add_pairs(populations, matrix[:, :, :1].repeat(levels - 1, axis=2), -1.0)
+            matrix[:, :, 1:levels] = populations
+            return matrix
+
+        start = state.take(order, axis=1)
+        start[:, 0, 0] = 1, 0
+        laser_off = coefficients.copy()
+        laser_off[FIELD] = 0
+        return cls(
+            generator,
+            pivot,
+            start,
+            transformed(generator.parts, laser_off),
+            transformed(generator.parts[FIELD : FIELD + 1], coefficients[FIELD : FIELD + 1]),
+            transformed(generator.counters, counters, conserving=False),
+        )
+
+    @property
+    def size(self) -> int:
+        return self.generator.size
+
+    def identity(self, blocks: int) -> Columns:
+        return Columns.of(paired(np.eye(self.size)), blocks)
+
+    def matrices(self, series: Series, drive: float) -> Pairs:
+        """The blocks of the generator, up to its last non-zero one, under `drive` times the full field."""
+        weights = series.weights[: series.blocks - 1]
+        constant = self.undriven.copy()
+        add_pairs(constant, self.field, drive)
+        for shift in series.shift:
+            add_pairs(constant, self.counter, shift.real)
+        blocks = [constant, *(np.zeros_like(constant) for _ in weights)]
+        for block, weight in zip(blocks[1:], weights, strict=True):
+            add_pairs(block, self.counter, weight)
+        return np.stack(blocks, axis=1)
+
+    def states(self, columns: Columns) -> Pairs:
+        """The first block of `columns`, back in the generator's own coordinates."""
+        x, levels = columns.x[:, 0].copy(), self.generator.levels
+        weights = np.full((1, levels), -1.0)
+        weights[0, 0] = 1
+        x[:, :1] = self.generator.basis.population_rows(weights) @ x
+        x[:, [0, self.pivot]] = x[:, [self.pivot, 0]]
+        return x

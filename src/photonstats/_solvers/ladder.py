@@ -1,0 +1,100 @@
+"""Propagation under a constant generator, and through repeats of one propagator."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from math import frexp, ldexp
+from types import ModuleType
+
+import numpy as np
+
+from .._arrays import Floats, Pairs
+from .._progress import progress
+from .._threads import checkpoint
+from .dynamics import Columns, Dynamics, Series, add_pairs
+
+# The first rung's step brings the generator's norm below 2^-3. Taylor's series then reaches the last
+# digit of a double, or of a pair, by these degrees.
+_HALVINGS = 3
+_DEGREE = {False: 11, True: 18}
+# Each further photon takes three factors of the generator: two to excite, and one to emit.
+_DEGREE_PER_BLOCK = 3
+# Later terms underflow.
+_MAX_DEGREE = 130
+# Below this share of non-zero elements, skipping zeros in pairs beats BLAS in doubles.
+_SPARSE = 1 / 8
+_OPERATIONS_BETWEEN_CHECKPOINTS = 1e9
+
+
+@cache
+def kernels() -> ModuleType:
+    """Loaded on first use, so that stationary work never waits for numba."""
+    return import_module(".series_kernels", __package__)
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """One attempt at a propagation.
+
+    Products are `exact` to 32 digits, or BLAS's. A `twin` perturbs the generator by about its own
+    rounding error: the distance between the two answers then estimates their error.
+    """
+
+    dynamics: Dynamics
+    series: Series
+    exact: bool
+    twin: bool = False
+
+    def matrices(self, drive: float) -> Pairs:
+        return self.perturbed(self.dynamics.matrices(self.series, drive), paired=self.exact)
+
+    def perturbed(self, matrices: Pairs, *, paired: bool) -> Pairs:
+        if self.twin:
+            signs = np.random.default_rng(0).integers(-1, 2, matrices.shape[1:], np.int8)
+            matrices[int(paired)] += (2.0**-104 if paired else 2.0**-52) * matrices[0] * signs
+        return matrices
+
+    def evolve(self, drive: float, columns: Columns, times: Floats) -> None:
+        """Advance each column by its own time, in place."""
+        generator = self.matrices(drive)
+        norm = float(abs(generator[0]).sum(axis=(0, 1)).max())
+        if norm == 0:
+            return
+        step = ldexp(1.0, -frexp(norm)[1] - _HALVINGS)
+        generator *= step
+        fractions, counts = np.modf(times / step)
+        sparse = self.exact or bool(np.count_nonzero(generator[0]) < _SPARSE * generator[0].size)
+        # The imaginary block counts no photon of its own.
+        degree = _DEGREE[self.exact] + _DEGREE_PER_BLOCK * (self.series.blocks - 1 - self.series.imaginary)
+        options = (
+            min(degree, _MAX_DEGREE),
+            self.series.top_rows(self.dynamics.size),
+            self.series.imaginary,
+            sparse,
+        )
+        if fractions.any():
+            add_pairs(columns.x, kernels().taylor(generator, columns.x, fractions, *options))
+        if counts.any():
+            identity = self.dynamics.identity(self.series.blocks)
+            change = kernels().taylor(generator, identity.x, np.ones(identity.width), *options)
+            self._climb(change, np.zeros((2, self.series.blocks, 1)), columns, counts)
+
+    def repeat(self, propagator: Columns, columns: Columns, counts: Floats) -> None:
+        """Apply `propagator`, the image of the identity, a whole number of times to each column."""
+        change = propagator.x.copy()
+        add_pairs(change, self.dynamics.identity(self.series.blocks).x, -1.0)
+        self._climb(change, propagator.log[:, :, :1].copy(), columns, counts)
+
+    def _climb(self, change: Pairs, log: Pairs, columns: Columns, counts: Floats) -> None:
+        size, series = self.dynamics.size, self.series
+        unit, rungs = np.ones(size), frexp(counts.max())[1]
+        reference = self.dynamics.start[0, :, 0].copy() if series.centred else np.zeros(0)
+        options = reference, series.top_rows(size), series.imaginary, self.exact
+        operations = series.blocks**2 * size**2 * (size + columns.width) * (8 if self.exact else 1)
+        stride = max(1, int(_OPERATIONS_BETWEEN_CHECKPOINTS / operations))
+        with progress(rungs, "propagating") as advance:
+            for begin in range(0, rungs, stride):
+                checkpoint()
+                end = min(begin + stride, rungs)
+                kernels().climb(change, unit, log, columns.x, columns.log, counts, begin, end, *options)
+                advance(end - begin)

@@ -1,0 +1,121 @@
+"""Propagate in the cheapest arithmetic that can be shown to be enough."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import ConvergenceError
+from .._limits import MAX_DENSE_UNKNOWNS, require_at_most, require_memory
+from .._threads import each
+from ..physics.schedule import Schedule
+from .dynamics import Columns, Dynamics, Series
+from .ladder import Ladder
+from .orders import finite
+from .timeline import Timeline, is_smooth
+
+# Up to this size pairs cost less than two runs in doubles; up to the second they are the fallback.
+_LARGEST_ALWAYS_EXACT, _LARGEST_EXACT = 64, 1700
+# Rounding grows no faster than (fastest rate) x (time). Within this reach pairs need no check, nor
+# do the doubles of a smooth pulse within the second.
+_SAFE_REACH = {False: 1e17, True: 1e5}
+_MAX_REACH = 1e200
+# How closely twins must agree, under a piecewise constant and under a smooth drive.
+_TOLERANCE = {False: 1e-10, True: 2e-9}
+# Under a smooth drive, errors are relative to the pulse as a whole and not to its first flank.
+_SMOOTH_FLOOR = 1e-4
+# A value that passes through zero is held to this share of its smaller neighbour in time.
+_CROSSING = 1e-2
+_STATE_BYTES = 2**26
+_TYPICAL_RUNGS = 30
+
+
+class Reading(NamedTuple):
+    """Values (rows, times), and a size below which their relative error does not matter."""
+
+    values: Floats
+    floor: Floats | float = 0.0
+
+
+def require_room(size: int, blocks: int) -> None:
+    remedy = "use fewer levels, or ask for long-time results"
+    require_at_most("The number of unknowns in a time-resolved question", size, MAX_DENSE_UNKNOWNS, remedy)
+    # Two runs, each with a few working copies of the series, in pairs.
+    require_memory("Propagating in time", 16 * size**2 * (3 + 2 * (2 + 4 * blocks)), remedy)
+
+
+def operations(size: int, blocks: int) -> float:
+    """Roughly what one propagation costs."""
+    return 2.0 * _TYPICAL_RUNGS * blocks**2 * size**3
+
+
+def propagate(
+    dynamics: Dynamics,
+    series: Series,
+    schedule: Schedule | None,
+    times: Floats,
+    read: Callable[[Columns], Reading],
+    *,
+    coherences: bool = False,
+) -> Floats:
+    """What `read` makes of the series at `times`, which ascend."""
+    length = max(dynamics.size, _STATE_BYTES // (16 * series.blocks * dynamics.size))
+
+    def part(times: Floats) -> Floats:
+        def attempt(ladder: Ladder) -> Reading:
+            return read(Timeline(ladder, schedule, coherences=coherences).at(times))
+
+        return verified(dynamics, series, schedule, float(times.max(initial=0)), attempt)
+
+    return np.concatenate(
+        [part(times[start : start + length]) for start in range(0, max(len(times), 1), length)], axis=1
+    )
+
+
+def verified(
+    dynamics: Dynamics,
+    series: Series,
+    schedule: Schedule | None,
+    time: float,
+    attempt: Callable[[Ladder], Reading],
+) -> Floats:
+    """The values of the first attempt that its twin confirms, or that needs no confirming."""
+    require_room(dynamics.size, series.blocks)
+    smooth = is_smooth(schedule)
+    fastest = max(abs(matrix[0]).max() for matrix in (dynamics.undriven, dynamics.field, dynamics.counter))
+    if np.isfinite(time) and fastest * time > _MAX_REACH:
+        raise ValueError(
+            f"The time must be below {_MAX_REACH / fastest:.0e} for these rates, but is {time:g}."
+        )
+    safe = fastest * time < _SAFE_REACH[False]
+    if smooth and schedule is not None:
+        stepped = float(sum(piece.duration for piece in schedule.opening if callable(piece.shape)))
+        safe &= fastest * stepped < _SAFE_REACH[True] and not (series.centred or schedule.cycle)
+    size = dynamics.size
+    for exact in [False] * (size > _LARGEST_ALWAYS_EXACT) + [True] * (size <= _LARGEST_EXACT):
+        readings: dict[bool, Reading] = {}
+        twins = [False] if exact and safe else [False, True]
+
+        def run(twin: bool, exact: bool = exact, readings: dict[bool, Reading] = readings) -> None:
+            readings[twin] = attempt(Ladder(dynamics, series, exact, twin))
+
+        each(run, twins, count=len(twins), operations=operations(size, series.blocks) * (8 if exact else 1))
+        values, floor = readings[False]
+        finite(values)
+        if len(twins) == 1:
+            return values
+        error = (abs(values - readings[True].values) / _scale(values, floor, smooth)).max(initial=0)
+        if error <= _TOLERANCE[smooth]:
+            return values
+    raise ConvergenceError(
+        f"Rounding leaves a relative error of about {error:.0e} in this propagation, above {_TOLERANCE[smooth]:.0e}. "
+        "Ask for a shorter time or a lower order, or use square pulses, which are exact."
+    )
+
+
+def _scale(values: Floats, floor: Floats | float, smooth: bool) -> Floats:
+    size = abs(values)
+    scale = size + floor + np.finfo(float).tiny / _TOLERANCE[False]
+    scale[:, 1:-1] += _CROSSING * np.minimum(size[:, :-2], size[:, 2:])
+    return np.asarray(scale + smooth * _SMOOTH_FLOOR * size.max(axis=1, keepdims=True, initial=0))

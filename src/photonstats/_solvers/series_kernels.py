@@ -1,0 +1,288 @@
+"""The numba kernels: exponentials of a power series of matrices, acting on series of vectors.
+
+The paper's block matrix is a power series in z, cut after a few terms. Arrays here have the shape
+(2, blocks, rows, columns): the high and low word of a pair of doubles, then the power of z. A
+complex matrix is the series of two blocks in which z^2 = -1.
+
+A propagator is held as exp(log) (diag(unit) + matrix). While a coordinate has hardly moved, its 1
+stays in `unit`, so that slow changes are not rounded away. `log` is a scalar series that takes up
+the growth of the cumulants, so that nothing of the size mean^k has to cancel.
+
+Helpers stay in this file because numba's cache watches only the file that defines a kernel.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from .._arrays import Floats, Pairs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Pair = tuple[float, float]
+
+# Centring starts once the top factorial moment is this share of a Poisson stream's. Earlier, an
+# antibunched emitter's moments are far below its cumulants and could not be recovered from them.
+_NEARLY_POISSON = 1 / 64
+# ... or at this many counts per order, for a stream too regular ever to pass that test.
+_MANY_COUNTS = 4.0
+
+
+def _kernel(function: Function) -> Function:
+    """Compile on first use, and cache on disk if any folder is writable."""
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+def _fused_multiply_add(_context: Any, a: Any, b: Any, c: Any) -> Any:
+    def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return numba.float64(numba.float64, numba.float64, numba.float64), emit
+
+
+_fma: Callable[[float, float, float], float] = intrinsic(_fused_multiply_add)
+
+
+@_kernel
+def _exact_sum(a: float, b: float) -> Pair:
+    total = a + b
+    from_b = total - a
+    return total, (a - (total - from_b)) + (b - from_b)
+
+
+@_kernel
+def _multiply(a: Pair, b: Pair) -> Pair:
+    product = a[0] * b[0]
+    return product, _fma(a[0], b[1], _fma(a[1], b[0], _fma(a[0], b[0], -product)))
+
+
+@_kernel
+def _add(a: Pair, b: Pair) -> Pair:
+    total, error = _exact_sum(a[0], b[0])
+    return _exact_sum(total, error + (a[1] + b[1]))
+
+
+@_kernel
+def _divide(a: Pair, divisor: float) -> Pair:
+    quotient = a[0] / divisor
+    return _exact_sum(quotient, (_fma(-quotient, divisor, a[0]) + a[1]) / divisor)
+
+
+@_kernel
+def _add_matrix_product(
+    out: Pairs, k: int, rows: int, a: Pairs, i: int, x: Pairs, j: int, sign: float
+) -> None:
+    """out[k] += sign a[i] @ x[j] in pairs, passing over the zeros of a. Low words are left untidy."""
+    for row in range(rows):
+        out_high, out_low = out[0, k, row], out[1, k, row]
+        for inner in range(a.shape[3]):
+            element = sign * a[0, i, row, inner], sign * a[1, i, row, inner]
+            if element[0] != 0:
+                x_high, x_low = x[0, j, inner], x[1, j, inner]
+                for column in range(x.shape[3]):
+                    product, low = _multiply(element, (x_high[column], x_low[column]))
+                    total, error = _exact_sum(out_high[column], product)
+                    out_high[column] = total
+                    out_low[column] += error + low
+
+
+@_kernel
+def _product(a: Pairs, x: Pairs, out: Pairs, top_rows: int, imaginary: bool, exact: bool) -> None:
+    """out = a x. Of the last block only the first `top_rows` rows are wanted. BLAS does it unless `exact`."""
+    blocks, size, columns = x.shape[1:]
+    flat = out.reshape(2, -1)
+    for place in range(flat.shape[1]):
+        flat[0, place] = flat[1, place] = 0.0
+    work = np.empty((0 if exact else size, columns))
+    for i in range(a.shape[1]):
+        for j in range(blocks if imaginary else blocks - i):
+            k, sign = (i + j) % blocks, 1.0 if i + j < blocks else -1.0
+            rows = top_rows if k == blocks - 1 else size
+            if exact:
+                _add_matrix_product(out, k, rows, a, i, x, j, sign)
+            else:
+                np.dot(a[0, i, :rows], x[0, j], work[:rows])
+                for row in range(rows):
+                    for column in range(columns):
+                        out[0, k, row, column] += sign * work[row, column]
+
+
+@_kernel
+def taylor(
+    a: Pairs, x: Pairs, fractions: Floats, degree: int, top_rows: int, imaginary: bool, exact: bool
+) -> Pairs:
+    """(exp(fraction a) - 1) x, with one fraction for each column."""
+    total, term, following = np.zeros(x.shape), x.copy(), np.empty(x.shape)
+    columns = x.shape[3]
+    factor = np.empty((2, columns))
+    for power in range(1, degree + 1):
+        _product(a, term, following, top_rows, imaginary, exact)
+        for column in range(columns):
+            factor[0, column], factor[1, column] = _divide((fractions[column], 0.0), float(power))
+        for block in range(x.shape[1]):
+            for row in range(top_rows if block == x.shape[1] - 1 else x.shape[2]):
+                high, low = term[0, block, row], term[1, block, row]
+                raw_high, raw_low = following[0, block, row], following[1, block, row]
+                for column in range(columns):
+                    raw = _exact_sum(raw_high[column], raw_low[column])
+                    high[column], low[column] = _multiply(raw, (factor[0, column], factor[1, column]))
+                _add_row(total[0, block, row], total[1, block, row], high, low, (1.0, 0.0))
+    return total
+
+
+@_kernel
+def _add_row(high: Floats, low: Floats, x_high: Floats, x_low: Floats, factor: Pair) -> None:
+    for column in range(len(high)):
+        term = _multiply(factor, (x_high[column], x_low[column]))
+        high[column], low[column] = _add((high[column], low[column]), term)
+
+
+@_kernel
+def series_log(series: Pairs) -> Pairs:
+    """The logarithm of each column of (2, blocks, columns), whose first block is taken to be 1."""
+    log = np.zeros(series.shape)
+    for column in range(series.shape[2]):
+        for k in range(1, series.shape[1]):
+            lower = _convolution(log, series, k, column)
+            value = _add((series[0, k, column], series[1, k, column]), (-lower[0], -lower[1]))
+            log[0, k, column], log[1, k, column] = value
+    return log
+
+
+@_kernel
+def series_exp(log: Pairs, sign: float) -> Pairs:
+    """exp(sign log), for a logarithm whose first block is 0."""
+    series = np.zeros(log.shape)
+    for column in range(log.shape[2]):
+        series[0, 0, column] = 1.0
+        for k in range(1, log.shape[1]):
+            value = _convolution(log, series, k, column)
+            series[0, k, column], series[1, k, column] = sign * value[0], sign * value[1]
+    return series
+
+
+@_kernel
+def _convolution(log: Pairs, series: Pairs, k: int, column: int) -> Pair:
+    """sum_j (j / k) log_j series_(k-j), the recurrence that links a series with its logarithm."""
+    total = 0.0, 0.0
+    for j in range(1, k + 1):
+        weighted = _multiply((log[0, j, column], log[1, j, column]), (float(j), 0.0))
+        total = _add(total, _multiply(weighted, (series[0, k - j, column], series[1, k - j, column])))
+    return _divide(total, float(k))
+
+
+@_kernel
+def _centre(matrix: Pairs, unit: Floats, log: Pairs, reference: Floats, top_rows: int) -> None:
+    """Move into `log` what the propagator does to the trace of `reference`."""
+    blocks, size = matrix.shape[1:3]
+    trace = np.zeros((2, blocks, 1))
+    poisson = 1.0
+    for k in range(1, blocks):
+        for column in range(size):
+            trace[0, k, 0] += matrix[0, k, 0, column] * reference[column]
+        poisson *= abs(trace[0, 1, 0]) / k
+    started = log[0, 1, 0] != 0 or abs(trace[0, 1, 0]) > _MANY_COUNTS * blocks
+    if not started and abs(trace[0, blocks - 1, 0]) <= _NEARLY_POISSON * poisson:
+        return
+    step = series_log(trace)
+    inverse = series_exp(step, -1.0)
+    for k in range(blocks - 1, 0, -1):
+        log[0, k, 0], log[1, k, 0] = _add((log[0, k, 0], log[1, k, 0]), (step[0, k, 0], step[1, k, 0]))
+        for row in range(top_rows if k == blocks - 1 else size):
+            high, low = matrix[0, k, row], matrix[1, k, row]
+            for j in range(k):
+                factor = inverse[0, k - j, 0], inverse[1, k - j, 0]
+                _add_row(high, low, matrix[0, j, row], matrix[1, j, row], factor)
+            diagonal = unit[row] * inverse[0, k, 0], unit[row] * inverse[1, k, 0]
+            high[row], low[row] = _add((high[row], low[row]), diagonal)
+
+
+@_kernel
+def _square(matrix: Pairs, work: Pairs, unit: Floats, top_rows: int, imaginary: bool, exact: bool) -> None:
+    blocks, size = matrix.shape[1:3]
+    for row in range(size):
+        if unit[row] and matrix[0, 0, row, row] < -0.5:
+            unit[row] = 0.0
+            decayed = _add((matrix[0, 0, row, row], matrix[1, 0, row, row]), (1.0, 0.0))
+            matrix[0, 0, row, row], matrix[1, 0, row, row] = decayed
+    _product(matrix, matrix, work, top_rows, imaginary, exact)
+    for block in range(blocks):
+        for row in range(top_rows if block == blocks - 1 else size):
+            high, low = matrix[0, block, row], matrix[1, block, row]
+            work_high, work_low, own = work[0, block, row], work[1, block, row], unit[row]
+            for column in range(size):
+                count = own + unit[column]
+                linear = count * high[column], count * low[column]
+                high[column], low[column] = _add(linear, (work_high[column], work_low[column]))
+
+
+@_kernel
+def _apply(
+    matrix: Pairs, unit: Floats, x: Pairs, chosen: Floats, top_rows: int, imaginary: bool, exact: bool
+) -> None:
+    """Propagate the `chosen` columns of x in place."""
+    blocks, size = x.shape[1:3]
+    part = np.empty((2, blocks, size, len(chosen)))
+    rows, part_rows = x.reshape(-1, x.shape[3]), part.reshape(-1, len(chosen))
+    for row in range(len(rows)):
+        for place in range(len(chosen)):
+            part_rows[row, place] = rows[row, chosen[place]]
+    moved = np.empty(part.shape)
+    _product(matrix, part, moved, top_rows, imaginary, exact)
+    for block in range(blocks):
+        for row in range(size):
+            kept = unit[row], 0.0
+            _add_row(
+                moved[0, block, row], moved[1, block, row], part[0, block, row], part[1, block, row], kept
+            )
+    moved_rows = moved.reshape(-1, len(chosen))
+    for row in range(len(rows)):
+        for place in range(len(chosen)):
+            rows[row, chosen[place]] = moved_rows[row, place]
+
+
+@_kernel
+def climb(
+    matrix: Pairs,
+    unit: Floats,
+    log: Pairs,
+    x: Pairs,
+    x_log: Pairs,
+    counts: Floats,
+    begin: int,
+    end: int,
+    reference: Floats,
+    top_rows: int,
+    imaginary: bool,
+    exact: bool,
+) -> None:
+    """Rungs `begin` to `end` of a ladder of squarings, in place.
+
+    Rung r holds the propagator's power 2^r, and acts on the columns of x whose count has that binary
+    digit. So one ladder serves all times. An empty `reference` turns centring off.
+    """
+    work, chosen = np.empty(matrix.shape), np.empty(len(counts), np.uintp)
+    for rung in range(begin, end):
+        if rung > 0:
+            _square(matrix, work, unit, top_rows, imaginary, exact)
+            for k in range(log.shape[1]):
+                log[0, k, 0], log[1, k, 0] = 2 * log[0, k, 0], 2 * log[1, k, 0]
+        if len(reference):
+            _centre(matrix, unit, log, reference, top_rows)
+        found, scale = 0, math.ldexp(0.5, -rung)
+        for column in range(len(counts)):
+            half = counts[column] * scale
+            chosen[found] = column
+            found += half - np.floor(half) >= 0.5
+        if found:
+            _apply(matrix, unit, x, chosen[:found], top_rows, imaginary, exact)
+            for k in range(1, log.shape[1]):
+                for column in chosen[:found]:
+                    total = _add((x_log[0, k, column], x_log[1, k, column]), (log[0, k, 0], log[1, k, 0]))
+                    x_log[0, k, column], x_log[1, k, column] = total

@@ -1,0 +1,151 @@
+"""Work on several cores, without fighting BLAS for them, and stop promptly on Ctrl-C.
+
+Threads are started for one call and end with it, so nothing is left to break in a forked child.
+"""
+
+import contextvars
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ._progress import progress
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+# Starting threads is not worth it below this many floating-point operations: a few milliseconds.
+_WORTH_THREADS = 5e7
+# One call into compiled code cannot be interrupted, so work that may hold one for long gets a thread.
+_WORTH_WATCHING = 5e9
+_POLL_SECONDS = 0.1
+
+_stop: contextvars.ContextVar[threading.Event | None] = contextvars.ContextVar("stop", default=None)
+
+
+class _StoppedError(Exception):
+    """Unwinds a worker whose caller has gone."""
+
+
+def checkpoint() -> None:
+    """End this worker if its call was interrupted or has failed. Long loops call it."""
+    if (stop := _stop.get()) is not None and stop.is_set():
+        raise _StoppedError
+
+
+def each(function: Callable[[Item], object], items: Iterable[Item], *, count: int, operations: float) -> None:
+    """Call `function` on `count` items, which take about `operations` in all. The first error is raised."""
+    if _stop.get() is not None or operations < (_WORTH_THREADS if count > 1 else _WORTH_WATCHING):
+        for item in items:
+            checkpoint()
+            function(item)
+    elif count == 1:
+        _in_threads(function, iter(items), 1)
+    else:
+        with _blas.single_threaded() as cores:
+            _in_threads(function, iter(items), min(cores, count))
+
+
+def each_with_progress(function: Callable[[int], None], count: int, operations: float) -> None:
+    """Call `function` on 0 .. count - 1, at `operations` each. A lone call keeps the cores and the bar."""
+    if count == 1:
+        function(0)
+        return
+    with progress(count, "sweeping") as advance:
+
+        def step(index: int) -> None:
+            function(index)
+            advance()
+
+        each(step, range(count), count=count, operations=operations * count)
+
+
+def watched(function: Callable[[], Value], *, operations: float) -> Value:
+    """Call `function` so that Ctrl-C does not wait for it."""
+    values: list[Value] = []
+    each(lambda _: values.append(function()), [None], count=1, operations=operations)
+    return values[0]
+
+
+def _in_threads(function: Callable[[Item], object], items: Iterator[Item], workers: int) -> None:
+    stop, lock = threading.Event(), threading.Lock()
+    errors: list[BaseException] = []
+    floating_point = np.geterr()
+
+    def work() -> None:
+        _stop.set(stop)
+        np.seterr(**floating_point)
+        try:
+            while not stop.is_set():
+                with lock:
+                    item = next(items)
+                function(item)
+        except StopIteration:
+            pass
+        except BaseException as error:
+            errors.append(error)
+            stop.set()
+
+    threads = [
+        threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True)
+        for _ in range(workers)
+    ]
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            while thread.is_alive():
+                thread.join(_POLL_SECONDS)
+    finally:
+        stop.set()
+    if errors:
+        raise errors[0]
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _BlasLimit:
+    """BLAS's thread count belongs to the process: the first caller in lowers it, the last out restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._callers = 0
+        self._cores = 1
+        self._restore: Callable[[], object] = lambda: None
+
+    @contextmanager
+    def single_threaded(self) -> Iterator[int]:
+        """Yields the number of cores to use instead: as many as BLAS was allowed."""
+        with self._lock:
+            if self._callers == 0:
+                allowed = [library["num_threads"] for library in _libraries().info()]
+                self._cores = min(allowed, default=os.cpu_count() or 1)
+                self._restore = _libraries().limit(limits=1).restore_original_limits
+            self._callers += 1
+        try:
+            yield self._cores
+        finally:
+            with self._lock:
+                self._callers -= 1
+                if self._callers == 0:
+                    self._restore()
+
+    def forget_callers(self) -> None:
+        """The callers of a parent process do not exist in its child."""
+        self._lock = threading.Lock()
+        if self._callers:
+            self._callers = 0
+            self._restore()
+
+
+_blas = _BlasLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_blas.forget_callers)

@@ -2,22 +2,59 @@
 
 from . import models, pulses, units
 from ._errors import ConvergenceError, NonUniqueSteadyStateError, TooLargeError, ValidityWarning
+from ._progress import quiet
 from ._version import __version__
 from .physics import Bath, Detector, Emitter, Filter, Laser, MasterEquation
+from .statistics._result import Result
+from .statistics.covariance import Covariance, covariance
+from .statistics.density_matrix import density_matrix
+from .statistics.distribution import Distribution, distribution
+from .statistics.emission_lines import EmissionLines, emission_lines
+from .statistics.emission_spectrum import EmissionSpectrum, emission_spectrum
+from .statistics.g2 import G2, g2
+from .statistics.generating_function import GeneratingFunction, generating_function
+from .statistics.liouvillian import liouvillian
+from .statistics.moments import Moments, moments
+from .statistics.resonance_grid import resonance_grid
+from .statistics.steady_state import SteadyState, steady_state
+from .statistics.waiting_time import WaitingTime, waiting_time
 
 __all__ = [
+    "G2",
     "Bath",
     "ConvergenceError",
+    "Covariance",
     "Detector",
+    "Distribution",
+    "EmissionLines",
+    "EmissionSpectrum",
     "Emitter",
     "Filter",
+    "GeneratingFunction",
     "Laser",
     "MasterEquation",
+    "Moments",
     "NonUniqueSteadyStateError",
+    "Result",
+    "SteadyState",
     "TooLargeError",
     "ValidityWarning",
+    "WaitingTime",
     "__version__",
+    "covariance",
+    "density_matrix",
+    "distribution",
+    "emission_lines",
+    "emission_spectrum",
+    "g2",
+    "generating_function",
+    "liouvillian",
     "models",
+    "moments",
     "pulses",
+    "quiet",
+    "resonance_grid",
+    "steady_state",
     "units",
+    "waiting_time",
 ]

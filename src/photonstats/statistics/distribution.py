@@ -3,10 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Integers
+from .._arrays import Floats, Integers
+from .._checks import integer
+from .._limits import MAX_COUNT, require_at_most
 from .._output.plots import Picture, against_poisson
+from .._solvers.probabilities import count_distribution
+from ..physics import Detector, Emitter, Laser, MasterEquation
+from ._evolution import Evolution, Initial, Times
+from ._experiment import Experiment
 from ._layout import TIMES, Axis, Quantity
+from ._question import question
 from ._result import Result, Values
 
 _TIME = TIMES._replace(attribute="time")
@@ -50,3 +58,72 @@ class Distribution(Result):
     def counts(self) -> Integers:
         """The numbers of counts along the last axis of `probabilities`."""
         return np.arange(self.probabilities.shape[-1])
+
+
+@question
+def distribution(
+    emitter: Emitter | MasterEquation,
+    laser: Laser | None,
+    time: ArrayLike,
+    detector: Detector | None = None,
+    *,
+    max_count: int | None = None,
+    initial: Initial = None,
+) -> Distribution:
+    """The probability p_n of n counts between time 0 and `time`: the coefficient of s^n in G(s, t).
+
+    Parameters
+    ----------
+    emitter : Emitter or MasterEquation
+        What emits.
+    laser : Laser or None
+        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    time : float or array_like
+        The end of the window, in the inverse unit of the rates.
+    detector : Detector, optional
+        What is counted; by default every photon. It cannot have a filter.
+    max_count : int, optional
+        The last count listed. By default the list leaves out less than 1e-12 of the probability.
+    initial : {"steady", "thermal", "ground"} or array_like, optional
+        The state at time 0: stationary under the laser, stationary without it, level 0, a state vector or
+        a density matrix. By default steady under a constant laser, and thermal under an envelope.
+
+    Returns
+    -------
+    Distribution
+        Shapes are the sweep's, then that of `time`, then the count.
+
+    Examples
+    --------
+    >>> pi_pulse = ps.Laser(np.pi, envelope=ps.pulses.square(1))
+    >>> ps.distribution(ps.models.two_level(gamma=1), pi_pulse, 40, max_count=2).probabilities.round(4)
+    array([0.0199, 0.8876, 0.091 ])
+    """
+    windows = Times("time", time)
+    with Experiment(emitter, laser, [detector]) as experiment:
+        experiment.require_no_filter("distribution")
+        if max_count is not None:
+            max_count = integer("max_count", max_count, minimum=0)
+            require_at_most("max_count", max_count, MAX_COUNT, "leave it out, and the range is picked")
+        table = experiment.table(windows.size, 1 + (max_count or 0), copies=2)
+        evolution = Evolution(experiment, initial, 3)
+        found: dict[int, list[tuple[Floats, float]]] = {}
+
+        def solve(point: int) -> None:
+            dynamics = evolution.dynamics(point)
+            found[point] = [
+                count_distribution(dynamics, experiment.schedule, t, max_count) for t in windows.distinct
+            ]
+            evolution.inspect(point, dynamics, windows.distinct)
+
+        experiment.each_point(solve, evolution.operations)
+        length = max((len(listed) for row in found.values() for listed, _ in row), default=table.shape[2])
+        table, tail = experiment.table(windows.size, length), experiment.table(windows.size)
+        for point, row in found.items():
+            for place, (listed, beyond) in enumerate(row[index] for index in windows.places):
+                table[point, place], tail[point, place] = np.pad(listed, (0, length - len(listed))), beyond
+        return Distribution(
+            time=windows.given,
+            probabilities=experiment.shaped(table, *windows.shape, length),
+            tail=experiment.shaped(tail, *windows.shape),
+        )

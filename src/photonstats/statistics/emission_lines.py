@@ -2,8 +2,20 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from .._arrays import Floats, Integers
+from .._assembly.assemble import Counting
+from .._checks import instance
 from .._output.plots import Picture, sticks
+from .._solvers import orders
+from .._solvers.stationary import Expansion
+from ..physics import Emitter, Laser
+from ..physics.lines import cluster, transition_frequencies
+from ._experiment import Experiment
 from ._layout import Axis, Quantity
+from ._long_time import long_time_series
+from ._question import question
 from ._result import Result, Values
 
 _LINES = Axis("frequency", "frequency", "emitted frequency", "rad/s")
@@ -39,3 +51,56 @@ class EmissionLines(Result):
         Quantity("mandel_q", "Mandel Q", axes=(_LINES,)),
     )
     _picture = Picture(("intensity", "mandel_q"), "frequency", sticks)
+
+
+@question
+def emission_lines(emitter: Emitter, laser: Laser) -> EmissionLines:
+    """The long-time count rate and Q of each emission line: the paper's emission spectra.
+
+    Each photon is given the frequency of its transition, so the lines have no width; `emission_spectrum`
+    and `Filter` count by true colour. Degenerate transitions are one line, and forbidden ones are left out.
+
+    Parameters
+    ----------
+    emitter : Emitter
+        What emits.
+    laser : Laser
+        What drives it. Arrays in it are swept.
+
+    Returns
+    -------
+    EmissionLines
+        Frequencies and rates are in the emitter's unit. Shapes are the sweep's, then the line.
+
+    Examples
+    --------
+    >>> lines = ps.emission_lines(ps.Emitter([0, 50], [0], [[0.8, 0.6]], 1, jumps=[np.diag([1, 0], 1)]), ps.Laser(1))
+    >>> lines.frequency, (lines.intensity / lines.intensity.sum()).round(2)
+    (array([-50.,   0.]), array([0.36, 0.64]))
+    """
+    instance(
+        "emitter", emitter, Emitter, remedy="for a MasterEquation, use covariance with one detector a jump"
+    )
+    with Experiment(emitter, laser) as experiment:
+        allowed = emitter.dipole != 0
+        frequencies, labels = transition_frequencies(emitter)[allowed], np.full(allowed.shape, -1)
+        labels[allowed] = cluster(frequencies, max(abs(emitter.ground).max(), abs(emitter.excited).max()))
+        _, first = np.unique(labels[allowed], return_index=True)
+        intensity, mandel_q = experiment.table(len(first), copies=2), experiment.table(len(first))
+        experiment.countings = [Counting(labels == line) for line in range(len(first))]
+        if emitter.emission == "collective":
+            experiment.validity.resolution(emitter, labels, experiment.rabi)
+
+        def store(points: Integers, series: Floats) -> None:
+            intensity[points], mandel_q[points] = (
+                series[:, 0].T,
+                orders.mandel_q(series[:, 0], 2 * series[:, 1]).T,
+            )
+
+        if len(first):
+            long_time_series(experiment, [Expansion(line, 2) for line in range(len(first))], store)
+        return EmissionLines(
+            frequency=frequencies[first],
+            intensity=experiment.shaped(intensity, len(first)),
+            mandel_q=experiment.shaped(mandel_q, len(first)),
+        )

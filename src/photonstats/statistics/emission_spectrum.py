@@ -2,8 +2,19 @@
 
 from dataclasses import dataclass
 
+from numpy.typing import ArrayLike
+
+from .._assembly.terms import radiated_fields
+from .._checks import real_array
 from .._output.plots import Picture, line_and_elastic
+from .._solvers.grid import Grid
+from .._solvers.spectrum import Spectrum
+from .._solvers.stationary import stationary_states
+from ..physics import Emitter, Laser, MasterEquation
+from ._evolution import inspect_states
+from ._experiment import Experiment
 from ._layout import Axis, Quantity
+from ._question import question
 from ._result import Result, Values
 
 _FREQUENCIES = Axis("frequency", "frequencies", "emitted frequency", "rad/s")
@@ -40,3 +51,56 @@ class EmissionSpectrum(Result):
         Quantity("elastic", "elastic weight", "1/s"),
     )
     _picture = Picture(("density",), "frequency", line_and_elastic)
+
+
+@question
+def emission_spectrum(
+    emitter: Emitter | MasterEquation, laser: Laser | None, frequencies: ArrayLike
+) -> EmissionSpectrum:
+    """The stationary spectrum of the emitted light, with its true widths, shifts and sidebands.
+
+    It is the Fourier transform of gamma <c^dagger(t) c(0)>. Photons of one colour from two transitions
+    cannot be told apart, so c is the collective dipole operator, whatever the emitter's `emission` says.
+    The counted operators of a `MasterEquation` are independent fields, whose spectra add.
+
+    Parameters
+    ----------
+    emitter : Emitter or MasterEquation
+        What emits.
+    laser : Laser or None
+        A constant laser. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    frequencies : array_like
+        Angular frequencies, as offsets from the bare electronic transition.
+
+    Returns
+    -------
+    EmissionSpectrum
+        The elastic weight plus the integral of the density is the total count rate. The density's shape is
+        the sweep's, then that of `frequencies`.
+
+    Examples
+    --------
+    >>> mollow = ps.emission_spectrum(ps.models.two_level(gamma=1), ps.Laser(20), [0, 10, 20])
+    >>> mollow.density.round(3)
+    array([0.159, 0.001, 0.053])
+    """
+    colours = real_array("frequencies", frequencies)
+    with Experiment(emitter, laser, [None]) as experiment:
+        experiment.require_constant_laser("emission_spectrum")
+        density, elastic = experiment.table(colours.size), experiment.table()
+        generator = experiment.assemble(colour=True)
+        spectrum = Spectrum(generator, radiated_fields(emitter, experiment.countings[0].chosen))
+
+        def solve(point: int) -> None:
+            coefficients = experiment.grid.point(point)
+            state = stationary_states(generator, Grid(list(coefficients)))
+            inspect_states(experiment, generator, point, state[0])
+            density[point], elastic[point] = spectrum.at(coefficients, state, colours.ravel())
+            experiment.validity.rates(point, density[point])
+
+        experiment.each_point(solve, 40.0 * generator.size**2 * (generator.size + colours.size))
+        return EmissionSpectrum(
+            frequencies=colours,
+            density=experiment.shaped(density, *colours.shape),
+            elastic=experiment.shaped(elastic),
+        )

@@ -1,9 +1,19 @@
 """The intensity correlation function."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import described, refusal
 from .._output.plots import Picture
+from ..physics import Detector, Emitter, Laser, MasterEquation
+from ._after_count import AfterCount
+from ._evolution import Times
+from ._experiment import Experiment
 from ._layout import DELAYS, Quantity
+from ._question import question
 from ._result import Result, Values
 
 
@@ -31,3 +41,63 @@ class G2(Result):
 
     _quantities = (Quantity("values", "g2", axes=(DELAYS,)),)
     _picture = Picture(("values",), "delay")
+
+
+@question
+def g2(
+    emitter: Emitter | MasterEquation,
+    laser: Laser | None,
+    delays: ArrayLike,
+    detector: Detector | Sequence[Detector] | None = None,
+) -> G2:
+    """The stationary intensity correlation, g2(t) = tr(J_b exp(L t) J_a rho) / (I_a I_b).
+
+    Parameters
+    ----------
+    emitter : Emitter or MasterEquation
+        What emits.
+    laser : Laser or None
+        A constant laser. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    delays : array_like
+        Times from the first count to the second, of either sign, in the inverse unit of the rates.
+    detector : Detector or a pair of them, optional
+        What is counted; by default every photon. With a pair (a, b), a positive delay means that b counts
+        after a. Efficiencies cancel, unless there is background.
+
+    Returns
+    -------
+    G2
+        The shape is the sweep's, then that of `delays`.
+
+    Raises
+    ------
+    ValueError
+        Where a detector counts nothing, since g2 is then 0 / 0.
+
+    Examples
+    --------
+    >>> ps.g2(ps.models.two_level(gamma=1), ps.Laser(0.25), [-4, 0, 4]).values.round(4)
+    array([0.8009, 0.    , 0.8009])
+    """
+    signed = Times("delays", delays, minimum=None)
+    detectors = list(detector) if isinstance(detector, tuple | list) else [detector]
+    if isinstance(detector, tuple | list) and len(detectors) != 2:
+        raise ValueError(
+            refusal("detector", "be one Detector or two", described(detector), "pass (first, second)")
+        )
+    with Experiment(emitter, laser, detectors) as experiment:  # type: ignore[arg-type]
+        table = experiment.table(signed.size)
+        after, last = AfterCount(experiment, "g2"), len(detectors) - 1
+        # With one detector, both signs of the delay share one propagation.
+        reversed_ = (signed.given.ravel() < 0) & (last > 0)
+        sides = [(0, last, ~reversed_), (last, 0, reversed_)]
+        spans = [Times("delays", abs(signed.given.ravel()[side])) for _, _, side in sides]
+
+        def solve(point: int) -> None:
+            for (first, second, side), span in zip(sides, spans, strict=True):
+                if span.size:
+                    rate, stationary = after.rate(point, first, second, span.distinct, uninterrupted=False)
+                    table[point, np.flatnonzero(side)] = rate[span.places] / stationary
+
+        experiment.each_point(solve, after.operations)
+        return G2(delays=signed.given, values=experiment.shaped(table, *signed.shape))

@@ -2,8 +2,18 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import complex_array
 from .._output.plots import Picture
+from .._solvers.counts import generating_values
+from .._threads import each_with_progress
+from ..physics import Detector, Emitter, Laser, MasterEquation
+from ._evolution import Evolution, Initial, Times
+from ._experiment import Experiment
 from ._layout import TIMES, Axis, Quantity
+from ._question import question
 from ._result import Result, Values
 
 
@@ -34,3 +44,64 @@ class GeneratingFunction(Result):
 
     _quantities = (Quantity("values", "G(s, t)", axes=(TIMES, Axis("s", "s", "s"))),)
     _picture = Picture(("values",), "time")
+
+
+@question
+def generating_function(
+    emitter: Emitter | MasterEquation,
+    laser: Laser | None,
+    times: ArrayLike,
+    s: ArrayLike,
+    detector: Detector | None = None,
+    *,
+    initial: Initial = None,
+) -> GeneratingFunction:
+    """G(s, t) = sum_n s^n p_n(t) = tr exp[(L + (s - 1) J) t] rho.
+
+    Parameters
+    ----------
+    emitter : Emitter or MasterEquation
+        What emits.
+    laser : Laser or None
+        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    times : array_like
+        The ends of the windows, in the inverse unit of the rates.
+    s : array_like
+        The counting variable: pure numbers, real or complex.
+    detector : Detector, optional
+        What is counted; by default every photon. It cannot have a filter.
+    initial : {"steady", "thermal", "ground"} or array_like, optional
+        The state at time 0: stationary under the laser, stationary without it, level 0, a state vector or
+        a density matrix. By default steady under a constant laser, and thermal under an envelope.
+
+    Returns
+    -------
+    GeneratingFunction
+        The shape is the sweep's, then that of `times`, then that of `s`.
+
+    Examples
+    --------
+    >>> ps.generating_function(ps.models.two_level(gamma=1), ps.Laser(0.5), 4, [0, 1], initial="ground").values
+    array([0.67667642, 1.        ])
+    """
+    windows, variable = Times("times", times), complex_array("s", s)
+    with Experiment(emitter, laser, [detector]) as experiment:
+        experiment.require_no_filter("generating_function")
+        table = experiment.table(windows.size, variable.size, dtype=variable.dtype.type)
+        evolution = Evolution(experiment, initial, 2)
+
+        def solve(point: int) -> None:
+            dynamics = evolution.dynamics(point)
+
+            def evaluate(place: int) -> None:
+                values = generating_values(
+                    dynamics, experiment.schedule, windows.distinct, variable.item(place), -1.0
+                )
+                table[point, :, place] = (values if np.iscomplexobj(table) else values.real)[windows.places]
+
+            each_with_progress(evaluate, variable.size, evolution.operations)
+            evolution.inspect(point, dynamics, windows.distinct)
+
+        experiment.each_point(solve, evolution.operations * variable.size)
+        values = experiment.shaped(table, *windows.shape, *variable.shape)
+        return GeneratingFunction(times=windows.given, s=variable, values=values)

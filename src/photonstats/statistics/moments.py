@@ -2,8 +2,17 @@
 
 from dataclasses import dataclass
 
+from numpy.typing import ArrayLike
+
 from .._output.plots import Picture
+from .._solvers import orders
+from .._solvers.counts import count_moments
+from ..physics import Detector, Emitter, Laser, MasterEquation
+from ._evolution import RATE_NOISE, Evolution, Initial, Times
+from ._experiment import Experiment
 from ._layout import ORDER, TIMES, Quantity
+from ._long_time import checked_order
+from ._question import question
 from ._result import Result, Values
 
 
@@ -49,3 +58,76 @@ class Moments(Result):
         Quantity("cumulants", "cumulant", axes=(TIMES, ORDER)),
     )
     _picture = Picture(("mean", "mandel_q"), "time", growing="mean")
+
+
+@question
+def moments(
+    emitter: Emitter | MasterEquation,
+    laser: Laser | None,
+    times: ArrayLike,
+    detector: Detector | None = None,
+    *,
+    order: int = 2,
+    initial: Initial = None,
+) -> Moments:
+    """Moments and cumulants of the number of counts between time 0 and each of `times`.
+
+    The factorial moments are the derivatives at s = 1 of G(s, t) = tr exp[(L + (s - 1) J) t] rho.
+
+    Parameters
+    ----------
+    emitter : Emitter or MasterEquation
+        What emits.
+    laser : Laser or None
+        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    times : array_like
+        The ends of the windows, of any shape and in any order, in the inverse unit of the rates.
+    detector : Detector, optional
+        What is counted; by default every photon.
+    order : int
+        The highest order returned.
+    initial : {"steady", "thermal", "ground"} or array_like, optional
+        The state at time 0: stationary under the laser, stationary without it, level 0, a state vector or
+        a density matrix. By default steady under a constant laser, and thermal under an envelope.
+
+    Returns
+    -------
+    Moments
+        Shapes are the sweep's, then that of `times`, then the order.
+
+    Examples
+    --------
+    >>> atom = ps.models.two_level(gamma=1)
+    >>> ps.moments(atom, ps.Laser(1), [0, 10, 1e9], initial="ground").mandel_q.round(4)
+    array([ 0.    , -0.6545, -0.6667])
+    """
+    order, windows = checked_order(order), Times("times", times)
+    with Experiment(emitter, laser, [detector]) as experiment:
+        depth = max(order, 2)
+        series = [experiment.table(windows.size, depth, copies=5) for _ in range(3)]
+        rate = experiment.table(windows.size)
+        evolution = Evolution(experiment, initial, depth + 1)
+
+        def solve(point: int) -> None:
+            counts = count_moments(evolution.dynamics(point), experiment.schedule, windows.distinct, depth)
+            for table, values in zip(series, counts[:3], strict=True):
+                table[point] = orders.finite(values).T[windows.places]
+            rate[point] = counts.rate[windows.places]
+            experiment.validity.rates(point, counts.rate, noise=RATE_NOISE * abs(counts.rate).max(initial=0))
+            experiment.validity.populations(point, counts.populations)
+
+        experiment.each_point(solve, evolution.operations)
+        factorial_moments, factorial_cumulants, cumulants = (
+            experiment.shaped(table[..., :order], *windows.shape, order) for table in series
+        )
+        mean, second = series[1][..., 0], series[1][..., 1]
+        return Moments(
+            times=windows.given,
+            mean=experiment.shaped(mean.copy(), *windows.shape),
+            variance=experiment.shaped(series[2][..., 1].copy(), *windows.shape),
+            mandel_q=experiment.shaped(orders.mandel_q(mean, second), *windows.shape),
+            rate=experiment.shaped(rate, *windows.shape),
+            factorial_moments=factorial_moments,
+            factorial_cumulants=factorial_cumulants,
+            cumulants=cumulants,
+        )

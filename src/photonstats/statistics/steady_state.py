@@ -2,8 +2,15 @@
 
 from dataclasses import dataclass
 
+from .._arrays import Floats, Integers
 from .._output.plots import Picture
+from .._solvers import orders
+from .._solvers.stationary import Expansion
+from ..physics import Detector, Emitter, Laser, MasterEquation
+from ._experiment import Experiment
 from ._layout import ORDER, Quantity
+from ._long_time import checked_order, long_time_series
+from ._question import question
 from ._result import Result, Values
 
 
@@ -41,3 +48,67 @@ class SteadyState(Result):
         Quantity("factorial_cumulants", "factorial cumulant rate", "1/s", (ORDER,)),
     )
     _picture = Picture(("intensity", "mandel_q"))
+
+
+@question
+def steady_state(
+    emitter: Emitter | MasterEquation,
+    laser: Laser | None,
+    detector: Detector | None = None,
+    *,
+    order: int = 2,
+) -> SteadyState:
+    """The count rate, Mandel's Q and higher cumulants, in the limit of a long window.
+
+    The factorial cumulant rates are the derivatives at s = 1 of the leading eigenvalue of L + (s - 1) J.
+    Under a pulse train they are averages over many periods.
+
+    Parameters
+    ----------
+    emitter : Emitter or MasterEquation
+        What emits.
+    laser : Laser or None
+        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    detector : Detector, optional
+        What is counted; by default every photon.
+    order : int
+        The highest order returned.
+
+    Returns
+    -------
+    SteadyState
+        Rates are per unit time, in the unit of the emitter's own rates. Shapes are the sweep's.
+
+    Raises
+    ------
+    NonUniqueSteadyStateError
+        If the long-time state depends on the initial one.
+
+    Examples
+    --------
+    >>> spectrum = ps.steady_state(ps.models.two_level(gamma=1), ps.Laser(1, detuning=[0, 1]))
+    >>> spectrum.intensity.round(4), spectrum.mandel_q.round(4)
+    (array([0.3333, 0.1429]), array([-0.6667,  0.0408]))
+    """
+    order = checked_order(order)
+    with Experiment(emitter, laser, [detector]) as experiment:
+        depth = max(order, 2)
+        factorial, ordinary = experiment.table(order, copies=3), experiment.table(order)
+        mandel_q, scale = experiment.table(), orders.factorials(depth)[:, None]
+        expansions = [Expansion(0, depth)]
+        if depth > orders.HIGHEST_CONVERTED:
+            expansions.append(Expansion(0, depth, orders.exponential_weights(depth)))
+
+        def store(points: Integers, series: Floats) -> None:
+            rates, *own = orders.finite(scale * series)
+            factorial[points] = rates[:order].T
+            ordinary[points] = (own[0] if own else orders.cumulants_from_factorial(rates))[:order].T
+            mandel_q[points] = orders.mandel_q(rates[0], rates[1])
+
+        long_time_series(experiment, expansions, store)
+        return SteadyState(
+            intensity=experiment.shaped(factorial[:, 0].copy()),
+            mandel_q=experiment.shaped(mandel_q),
+            cumulants=experiment.shaped(ordinary, order),
+            factorial_cumulants=experiment.shaped(factorial, order),
+        )

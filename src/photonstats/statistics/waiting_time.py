@@ -2,8 +2,15 @@
 
 from dataclasses import dataclass
 
+from numpy.typing import ArrayLike
+
 from .._output.plots import Picture
+from ..physics import Detector, Emitter, Laser, MasterEquation
+from ._after_count import AfterCount
+from ._evolution import Times
+from ._experiment import Experiment
 from ._layout import DELAYS, Quantity
+from ._question import question
 from ._result import Result, Values
 
 
@@ -31,3 +38,50 @@ class WaitingTime(Result):
 
     _quantities = (Quantity("values", "waiting-time density", "1/s", (DELAYS,)),)
     _picture = Picture(("values",), "delay")
+
+
+@question
+def waiting_time(
+    emitter: Emitter | MasterEquation,
+    laser: Laser | None,
+    delays: ArrayLike,
+    detector: Detector | None = None,
+) -> WaitingTime:
+    """The density of the wait between one count and the next, w(t) = tr(J exp[(L - J) t] J rho) / I.
+
+    Parameters
+    ----------
+    emitter : Emitter or MasterEquation
+        What emits.
+    laser : Laser or None
+        A constant laser. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    delays : array_like
+        The waits, in the inverse unit of the rates.
+    detector : Detector, optional
+        What is counted; by default every photon. It cannot have a filter.
+
+    Returns
+    -------
+    WaitingTime
+        Probability per unit time. The shape is the sweep's, then that of `delays`.
+
+    Raises
+    ------
+    ValueError
+        Where the detector counts nothing.
+
+    Examples
+    --------
+    >>> ps.waiting_time(ps.models.two_level(gamma=1), ps.Laser(0.5), [0, 4]).values.round(4)
+    array([0.    , 0.1353])
+    """
+    waits = Times("delays", delays)
+    with Experiment(emitter, laser, [detector]) as experiment:
+        experiment.require_no_filter("waiting_time")
+        table, after = experiment.table(waits.size), AfterCount(experiment, "waiting_time")
+
+        def solve(point: int) -> None:
+            table[point] = after.rate(point, 0, 0, waits.distinct, uninterrupted=True)[0][waits.places]
+
+        experiment.each_point(solve, after.operations)
+        return WaitingTime(delays=waits.given, values=experiment.shaped(table, *waits.shape))

@@ -1,0 +1,49 @@
+"""The count rate after a count, on which g2 and the waiting time rest."""
+
+import numpy as np
+
+from .._arrays import Floats
+from .._solvers.counts import rate_after
+from .._solvers.dynamics import Dynamics
+from .._solvers.grid import Grid
+from .._solvers.propagation import operations, require_room
+from .._solvers.stationary import stationary_states
+from ._evolution import RATE_NOISE
+from ._experiment import Experiment
+
+
+class AfterCount:
+    def __init__(self, experiment: Experiment, name: str) -> None:
+        experiment.require_constant_laser(name)
+        self._experiment, self._name = experiment, name
+        # Two counts take two quanta from the filters; after the first, one is left to follow.
+        self._after = experiment.assemble(depth=1)
+        require_room(self._after.size, 1)
+        self._before = experiment.assemble(depth=2) if experiment.filtered else self._after
+        self.operations = operations(self._after.size, 1)
+
+    def rate(
+        self, point: int, first: int, second: int, delays: Floats, *, uninterrupted: bool
+    ) -> tuple[Floats, float]:
+        """Detector `second`'s rate at `delays` after a count of `first`, and its stationary rate."""
+        before, after, validity = self._before, self._after, self._experiment.validity
+        coefficients = self._experiment.grid.point(point)
+        state = stationary_states(before, Grid(list(coefficients)))
+        stationary = np.array([(functional @ state)[0].item() for functional in before.count_rates])
+        if not stationary.all():
+            raise ValueError(
+                f"{self._name} needs a detector that counts, but the count rate is zero{self._experiment.where(coefficients)}; "
+                "turn the laser on, or widen the detector's choice."
+            )
+        jumped = np.zeros_like(state)
+        before.counters[first].accumulate(jumped, state, np.array([1 / stationary[first]]))
+        if before is not after:
+            kept = slice(after.basis.levels)
+            jumped = np.stack(
+                [after.basis.coordinates(before.basis.matrix(word)[kept, kept]).real for word in jumped]
+            )
+        dynamics = Dynamics.of(after, coefficients, jumped, np.eye(len(stationary))[second])
+        rate = rate_after(dynamics, after.count_rates[second], delays, uninterrupted=uninterrupted)
+        validity.populations(point, state[0, : before.levels])
+        validity.rates(point, np.append(rate, stationary), noise=RATE_NOISE * abs(stationary).min())
+        return rate, float(stationary[second])

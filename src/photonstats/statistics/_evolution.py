@@ -1,0 +1,101 @@
+"""The set-up of a time-resolved question: its times, its initial state and its dynamics at each point."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Complexes, Floats, Pairs
+from .._assembly.generator import FIELD, Generator
+from .._assembly.split_matrix import paired
+from .._checks import real_array
+from .._solvers import counts
+from .._solvers.dynamics import Dynamics
+from .._solvers.grid import Grid
+from .._solvers.propagation import operations, require_room
+from .._solvers.stationary import stationary_states
+from ..physics.state import density_matrix_of
+from ._experiment import Experiment
+
+Initial = Literal["steady", "thermal", "ground"] | ArrayLike | None
+
+# A rate that starts from zero may round to either side of it by this share of its largest value.
+RATE_NOISE = 1e-12
+
+
+class Times:
+    """Times as the user gave them, and the ascending, distinct ones that are computed."""
+
+    def __init__(self, name: str, times: ArrayLike, *, minimum: float | None = 0.0) -> None:
+        self.given = real_array(name, times, minimum=minimum)
+        self.distinct, self.places = np.unique(self.given.ravel(), return_inverse=True)
+        self.shape, self.size = self.given.shape, self.given.size
+
+
+class Evolution:
+    """`blocks` is the longest series that will be propagated, and filters are followed to its order."""
+
+    def __init__(self, experiment: Experiment, initial: Initial, blocks: int) -> None:
+        self.experiment = experiment
+        if initial is None:
+            initial = "thermal" if experiment.envelope else "steady"
+        self._named, self._given = _initial_state(initial, experiment.emitter.size)
+        self.generator = experiment.assemble(depth=blocks - 1, initial=self._given)
+        require_room(self.generator.size, blocks)
+        self.operations = operations(self.generator.size, blocks)
+
+    def dynamics(self, point: int, counters: Any = None) -> Dynamics:
+        """Counting the sum of the detectors with the weights `counters`, by default all ones."""
+        generator, coefficients = self.generator, self.experiment.grid.point(point)
+        weights = np.ones(len(generator.counters)) if counters is None else np.asarray(counters, float)
+        return Dynamics.of(generator, coefficients, self._start(coefficients), weights)
+
+    def inspect(self, point: int, dynamics: Dynamics, times: Floats) -> None:
+        """Check the model's validity, for a question that does not follow the state itself."""
+        if self.experiment.validity.at_risk:
+            self.inspect_states(
+                point, counts.states_at(dynamics, self.experiment.schedule, times, coherences=False)
+            )
+
+    def inspect_states(self, point: int, states: Floats) -> None:
+        inspect_states(self.experiment, self.generator, point, states)
+
+    def _start(self, coefficients: Floats) -> Pairs:
+        generator, envelope = self.generator, self.experiment.envelope
+        if self._given is not None:
+            # Filters start empty.
+            matrix = np.pad(self._given, (0, generator.basis.levels - generator.levels))
+            return paired(generator.basis.coordinates(matrix).real[:, None])
+        if self._named == "steady" and envelope is not None and envelope.period is not None:
+            dynamics = Dynamics.of(
+                generator, coefficients, ground_state(generator), np.zeros(len(generator.counters))
+            )
+            return counts.train_state(dynamics, envelope._schedule(always_on=True), coherences=False)
+        coefficients = coefficients.copy()
+        coefficients[FIELD] *= self._named == "steady"
+        return stationary_states(generator, Grid(list(coefficients)))
+
+
+def ground_state(generator: Generator) -> Pairs:
+    return paired(np.eye(generator.size, 1))
+
+
+def inspect_states(experiment: Experiment, generator: Generator, points: Any, states: Floats) -> None:
+    """Check the validity of states, one a column."""
+    if experiment.validity.at_risk:
+        experiment.validity.populations(points, states[: generator.levels])
+        for functional in generator.count_rates:
+            rates = (functional @ paired(states))[0]
+            experiment.validity.rates(points, rates[0], noise=RATE_NOISE * abs(rates).max(initial=0))
+
+
+def _initial_state(initial: Initial, size: int) -> tuple[str | None, Complexes | None]:
+    if not isinstance(initial, str):
+        return None, density_matrix_of("initial", initial, size)
+    if initial == "ground":
+        return None, np.diag(np.eye(1, size)[0])
+    if initial not in ("steady", "thermal"):
+        raise ValueError(
+            f"initial must be 'steady', 'thermal', 'ground', a state vector or a density matrix, but is {initial!r}."
+        )
+    return initial, None

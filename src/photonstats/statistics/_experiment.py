@@ -1,0 +1,176 @@
+"""An emitter, a laser and detectors, checked against each other and ready for the solvers."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from math import prod
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+
+from .._arrays import Complexes, Floats
+from .._assembly.assemble import Counting, assemble
+from .._assembly.generator import DETUNING, FIELD, FIRST_FILTER, Generator
+from .._checks import instance
+from .._errors import ConvergenceError, NonUniqueSteadyStateError, ValidityWarning
+from .._limits import MAX_POINTS, require_at_most, require_memory
+from .._solvers.direct import SINGULAR_PIVOT, SingularError
+from .._solvers.grid import Grid
+from .._solvers.methods import UnsolvedError, require_resolvable
+from .._solvers.stability import closed_groups
+from .._threads import each_with_progress
+from ..physics import Detector, Emitter, Laser, MasterEquation
+from ..physics.lines import selected
+from ..physics.schedule import Schedule
+from ._validity import Validity
+
+# From the warning to the user's line: __exit__, the question, its wrapper, the caller.
+_USER_FRAME = 4
+_GROUPS_NAMED = 4
+
+
+class Experiment:
+    """Use it in a `with` block, which words the solvers' failures and gives the call's one warning."""
+
+    def __init__(
+        self,
+        emitter: Emitter | MasterEquation,
+        laser: Laser | None,
+        detectors: Sequence[Detector | None] = (),
+    ) -> None:
+        if isinstance(emitter, MasterEquation):
+            if laser is not None:
+                raise ValueError("laser must be None for a MasterEquation: put the drive in its Hamiltonian.")
+        elif isinstance(emitter, Emitter):
+            instance("laser", laser, Laser)
+        else:
+            raise TypeError(
+                f"emitter must be an Emitter or a MasterEquation, but is {type(emitter).__name__}; "
+                "ps.models has ready-made ones."
+            )
+        self.emitter, self.envelope = emitter, laser.envelope if laser else None
+        self.detectors = [Detector() if detector is None else detector for detector in detectors]
+        coefficients: list[Floats | float] = [1.0, laser.detuning, laser.rabi] if laser else [1.0, 0.0, 0.0]
+        self.countings = []
+        for detector in self.detectors:
+            instance("detector", detector, Detector)
+            filtered = detector.filter is not None
+            self.countings.append(
+                Counting(selected(emitter, detector), detector.efficiency, detector.background, filtered)
+            )
+            if detector.filter is not None:
+                coefficients += [detector.filter.center, detector.filter.width]
+        shapes = [np.shape(values) for values in coefficients]
+        try:
+            points = prod(np.broadcast_shapes(*shapes))
+        except ValueError:
+            raise ValueError(
+                f"The laser's and the filters' arrays must broadcast together, but have the shapes {shapes[1:]}; "
+                "give each its own axis, as in center[:, None]."
+            ) from None
+        require_at_most("The number of points", points, MAX_POINTS, "split the sweep")
+        self.grid, self.filtered = Grid(coefficients), len(coefficients) > FIRST_FILTER
+        self.validity = Validity(emitter, lambda point: self.where(self.grid.point(point)))
+        self.rabi = float(abs(laser.rabi).max(initial=0)) if laser else 0.0
+        self._generator: Generator | None = None
+        self._floating_point = np.errstate(all="ignore")
+        if isinstance(emitter, Emitter) and (self.filtered or emitter.emission == "collective"):
+            for counting in self.countings:
+                if not counting.chosen.all():
+                    self.validity.resolution(emitter, counting.chosen, self.rabi)
+
+    def __enter__(self) -> Self:
+        # Quick methods may overflow where they fail. Their checks see that, so NumPy need not report it.
+        self._floating_point.__enter__()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._floating_point.__exit__(kind, error, trace)
+        if isinstance(error, SingularError | UnsolvedError):
+            raise self._failure(error) from None
+        if error is None and (message := self.validity.message()):
+            warnings.warn(message, ValidityWarning, stacklevel=_USER_FRAME)
+
+    def assemble(
+        self, *, depth: int = 0, initial: Complexes | None = None, colour: bool = False
+    ) -> Generator:
+        """The generator, as `assemble` describes it. Questions about `colour` need all of it, and collective."""
+        if colour or self.filtered:
+            require_resolvable(self.emitter.size**2)
+        self._generator = assemble(
+            self.emitter, self.countings, depth=depth, initial=initial, complete=colour, collective=colour
+        )
+        self.validity.stability(self._generator, self.grid)
+        return self._generator
+
+    @cached_property
+    def schedule(self) -> Schedule | None:
+        return self.envelope._schedule() if self.envelope else None
+
+    def endless_train(self) -> Schedule | None:
+        """The schedule of a train that has always been on, or None for a constant laser."""
+        if self.envelope is not None and self.envelope.period is None:
+            raise ValueError(
+                "laser.envelope must be None or a train for a long-time result, but is a single pulse; "
+                "ask at finite times, as with moments(..., times), or repeat it with ps.pulses.train."
+            )
+        return self.envelope._schedule(always_on=True) if self.envelope else None
+
+    def require_constant_laser(self, name: str) -> None:
+        if self.envelope is not None:
+            raise ValueError(
+                f"laser.envelope must be None for {name}, which describes a constant laser; "
+                "under pulses, use moments, distribution or covariance."
+            )
+
+    def require_no_filter(self, name: str) -> None:
+        if self.filtered:
+            raise ValueError(
+                f"detector.filter must be None for {name}, which would need the filter's moments of every order; "
+                "steady_state, moments, g2 and covariance take a filter, and `window` picks whole lines here."
+            )
+
+    def table(self, *own: int, copies: int = 1, dtype: type = float) -> Floats:
+        """An empty result, with one row a point. The whole result takes `copies` such tables."""
+        size = copies * self.grid.size * prod(own) * np.dtype(dtype).itemsize
+        require_memory("The result", size, "split the sweep")
+        return np.empty((self.grid.size, *own), dtype)
+
+    def shaped(self, table: Floats, *own: int) -> Any:
+        """A table in the sweep's shape. With no axis at all it is a scalar."""
+        return table.reshape((*self.grid.shape, *own))[()]
+
+    def each_point(self, function: Callable[[int], None], operations: float) -> None:
+        """Call `function` on every point, each of which takes about `operations`."""
+        each_with_progress(function, self.grid.size, operations)
+
+    def where(self, coefficients: Floats) -> str:
+        if isinstance(self.emitter, MasterEquation):
+            return ""
+        centers = "".join(
+            f", filter center {center:.6g}" for center in coefficients[FIRST_FILTER::2] if self.filtered
+        )
+        return f" at detuning {coefficients[DETUNING]:.6g}, rabi {coefficients[FIELD]:.6g}{centers}"
+
+    def _failure(self, error: SingularError | UnsolvedError) -> Exception:
+        where, generator = self.where(error.coefficients), self._generator
+        groups = closed_groups(generator.bare or generator, error.coefficients) if generator else []
+        if len(groups) > 1:
+            named = " and ".join(
+                np.array2string(group, threshold=8, separator=", ") for group in groups[:_GROUPS_NAMED]
+            )
+            cause = f"population never leaves {len(groups)} separate groups of levels, such as {named}"
+        elif isinstance(error, SingularError):
+            cause = f"a dark state or a symmetry keeps part of the state from relaxing at even {SINGULAR_PIVOT:g} of the fastest rate"
+        else:
+            return ConvergenceError(
+                f"No method solved the stationary equations{where}: they are singular or nearly so, and too large "
+                "for extended precision. Use fewer levels, or look for a dark state or a symmetry."
+            )
+        return NonUniqueSteadyStateError(
+            f"There is more than one stationary state{where}: {cause}. Results then depend on the initial state: "
+            "use moments(..., initial=...) with 'ground', a state vector or a density matrix."
+        )

@@ -1,0 +1,55 @@
+"""Long-time series of cumulants, under a constant laser or a pulse train."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._arrays import Floats, Integers
+from .._checks import integer
+from .._limits import MAX_ORDER, require_at_most
+from .._solvers import counts
+from .._solvers.stationary import Expansion, cumulant_series
+from ._evolution import Evolution
+from ._experiment import Experiment
+
+
+def checked_order(order: int) -> int:
+    order = integer("order", order, minimum=1)
+    require_at_most("order", order, MAX_ORDER, "`distribution` holds every moment")
+    return order
+
+
+def long_time_series(
+    experiment: Experiment, expansions: Sequence[Expansion], store: Callable[[Integers, Floats], None]
+) -> None:
+    """Hand `store` points and their coefficients, with shape (expansions, order, points)."""
+    order, train = max((expansion.order for expansion in expansions), default=1), experiment.endless_train()
+
+    def checked(points: Integers, series: Floats) -> None:
+        series = series.reshape(len(expansions), order, len(points))
+        experiment.validity.rates(points, series[:, 0])
+        store(points, series)
+
+    if train is None:
+        generator = experiment.assemble(depth=order)
+
+        def split(points: Integers, columns: Floats) -> None:
+            experiment.validity.populations(points, columns[: generator.levels])
+            checked(points, columns[generator.levels :])
+
+        cumulant_series(generator, experiment.grid, expansions, split)
+        return
+    evolution, detectors = Evolution(experiment, "ground", order + 1), np.eye(len(experiment.countings))
+
+    def solve(point: int) -> None:
+        rates = [
+            counts.train_rates(evolution.dynamics(point, detectors[counter]), train, order, tuple(weights))
+            for counter, _, weights in expansions
+        ]
+        checked(np.array([point]), np.array(rates))
+        if experiment.validity.at_risk:
+            evolution.inspect_states(
+                point, counts.train_state(evolution.dynamics(point), train, coherences=False)[0]
+            )
+
+    experiment.each_point(solve, evolution.operations)

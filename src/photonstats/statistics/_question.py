@@ -1,0 +1,50 @@
+"""What every question does around its own work."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, ParamSpec, TypeVar
+
+from ..physics import Detector, Laser, MasterEquation
+from ._result import Result
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+
+def question(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Let a master equation's laser be left out, and give the result its axes and the call's record."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def ask(*positional: Any, **named: Any) -> Answer:
+        if (
+            isinstance(positional[0] if positional else named.get("emitter"), MasterEquation)
+            and "laser" not in named
+        ):
+            if len(positional) < 2:
+                named["laser"] = None
+            elif not isinstance(positional[1], Laser | None):
+                positional = (positional[0], None, *positional[1:])
+        answer = function(*positional, **named)
+        if not isinstance(answer, Result):
+            return answer
+        call = signature.bind(*positional, **named)
+        call.apply_defaults()
+        setup = {"question": function.__name__, **call.arguments}
+        axes = _filter_axes(setup.get("detector", setup.get("detectors")))
+        if (laser := setup["laser"]) is not None:
+            axes |= {"rabi": laser.rabi, "detuning": laser.detuning}
+        return replace(answer, _setup=setup, **axes)
+
+    return ask
+
+
+def _filter_axes(detectors: Any) -> dict[str, Any]:
+    several = not isinstance(detectors, Detector | None)
+    filters = [getattr(detector, "filter", None) for detector in (detectors if several else [detectors])]
+    if not any(filters):
+        return {}
+    axes = {name: tuple(getattr(each, name, None) for each in filters) for name in ("center", "width")}
+    return axes if several else {name: values[0] for name, values in axes.items()}

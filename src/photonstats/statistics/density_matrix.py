@@ -1,0 +1,74 @@
+"""The emitter's own state."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Complexes
+from .._checks import refusal
+from .._solvers import counts
+from .._solvers.stationary import stationary_states
+from ..physics import Emitter, Laser, MasterEquation
+from ._evolution import Evolution, Initial, Times, inspect_states
+from ._experiment import Experiment
+from ._question import question
+
+
+@question
+def density_matrix(
+    emitter: Emitter | MasterEquation,
+    laser: Laser | None,
+    times: ArrayLike | None = None,
+    *,
+    initial: Initial = None,
+) -> Complexes:
+    """The density matrix, in the frame that rotates with the laser. Levels are ground, excited, dark.
+
+    Parameters
+    ----------
+    emitter : Emitter or MasterEquation
+        What emits.
+    laser : Laser or None
+        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    times : array_like, optional
+        In the inverse unit of the rates. By default the stationary state; under a train, the long-time state
+        at the start of each period.
+    initial : optional
+        The state at time 0, as in `moments`. It needs `times`.
+
+    Returns
+    -------
+    ndarray of complex
+        The shape is the sweep's, then that of `times`, then (levels, levels).
+
+    Examples
+    --------
+    >>> ps.density_matrix(ps.models.two_level(gamma=1), ps.Laser(1)).diagonal().real.round(4)
+    array([0.6667, 0.3333])
+    """
+    if times is None and initial is not None:
+        raise ValueError(
+            refusal("initial", "be None for the stationary state", "a state", "pass `times` too")
+        )
+    moments = Times("times", 0.0 if times is None else times)
+    with Experiment(emitter, laser, [None]) as experiment:
+        table = experiment.table(moments.size, emitter.size, emitter.size, copies=4, dtype=complex)
+        train = experiment.endless_train() if times is None else None
+        if times is None and train is None:
+            generator = experiment.assemble()
+            states = stationary_states(generator, experiment.grid)[0]
+            inspect_states(experiment, generator, np.arange(experiment.grid.size), states)
+            table[:, 0] = generator.basis.matrix(states).transpose(2, 0, 1)
+        else:
+            evolution = Evolution(experiment, "ground" if train else initial, 1)
+
+            def solve(point: int) -> None:
+                dynamics = evolution.dynamics(point)
+                if train:
+                    states = counts.train_state(dynamics, train, coherences=True)[0]
+                else:
+                    states = counts.states_at(dynamics, experiment.schedule, moments.distinct)
+                evolution.inspect_states(point, states)
+                table[point] = evolution.generator.basis.matrix(states[:, moments.places]).transpose(2, 0, 1)
+
+            experiment.each_point(solve, evolution.operations)
+        return np.asarray(experiment.shaped(table, *moments.shape, emitter.size, emitter.size))

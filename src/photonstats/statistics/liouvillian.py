@@ -1,0 +1,45 @@
+"""The generator itself, for use with other tools."""
+
+from scipy import sparse
+
+from .._assembly.assemble import assemble
+from .._checks import refusal
+from ..physics import Emitter, Laser, MasterEquation
+from ._experiment import Experiment
+from ._question import question
+
+
+@question
+def liouvillian(emitter: Emitter | MasterEquation, laser: Laser | None) -> sparse.csr_array:
+    """L in d rho / dt = L rho, in the frame that rotates with the laser.
+
+    It acts on column-stacked matrices, ``rho.ravel(order="F")``, as QuTiP's does.
+
+    Parameters
+    ----------
+    emitter : Emitter or MasterEquation
+        What emits.
+    laser : Laser or None
+        A constant laser with one Rabi frequency and one detuning. None, or left out, for a `MasterEquation`.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        Complex, of shape (levels^2, levels^2), in the unit of the emitter's rates.
+
+    Examples
+    --------
+    >>> ps.liouvillian(ps.models.two_level(gamma=2), ps.Laser(0)).diagonal().real
+    array([ 0., -1., -1., -2.])
+    """
+    with Experiment(emitter, laser) as experiment:
+        experiment.require_constant_laser("liouvillian")
+        if experiment.grid.size != 1:
+            got = f"shape {experiment.grid.shape}"
+            raise ValueError(refusal("laser", "have one rabi and one detuning", got, "call once for each"))
+        generator = assemble(emitter, complete=True)
+        total = generator.parts[0].rounded()
+        for part, coefficient in zip(generator.parts[1:], experiment.grid.point(0)[1:], strict=True):
+            if coefficient:
+                total = total + coefficient * part.rounded()
+        return generator.basis.column_stacked(total)

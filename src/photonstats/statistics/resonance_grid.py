@@ -1,0 +1,71 @@
+"""Detunings that resolve every line."""
+
+import numpy as np
+
+from .._arrays import Floats, Integers
+from .._assembly.terms import transition_widths
+from .._checks import instance, real_number, refusal
+from .._solvers import orders
+from .._solvers.grid import Grid
+from .._solvers.line_finder import detuning_poles, resolving_grid
+from .._solvers.stationary import Expansion, cumulant_series
+from ..physics import Emitter, Laser
+from ..physics.lines import transition_frequencies
+from ._experiment import Experiment
+from ._question import question
+
+
+@question
+def resonance_grid(emitter: Emitter, laser: Laser, low: float, high: float) -> Floats:
+    """Detunings that resolve every line of the stationary spectrum, however narrow.
+
+    Lines are found as the poles of the stationary state in the detuning, so power-broadened, motionally
+    narrowed and hot lines are all there. Points are then added until each line's height, and its area by
+    the trapezoid rule, are right to 0.1%.
+
+    Parameters
+    ----------
+    emitter : Emitter
+        What emits.
+    laser : Laser
+        A constant laser, whose detuning is ignored. With several Rabi frequencies the grid serves them all.
+    low, high : float
+        The range of detunings, in the emitter's unit of angular frequency.
+
+    Returns
+    -------
+    ndarray, shape (points,)
+        Ascending, from `low` to `high`: a few hundred points a line.
+
+    Examples
+    --------
+    >>> atom = ps.models.two_level(gamma=1)
+    >>> detuning = ps.resonance_grid(atom, ps.Laser(1), -1e6, 2e6)
+    >>> print(ps.steady_state(atom, ps.Laser(1, detuning)).intensity.max().round(4))
+    0.3333
+    """
+    instance("emitter", emitter, Emitter, remedy="a MasterEquation has no laser to tune")
+    instance("laser", laser, Laser)
+    low, high = real_number("low", low), real_number("high", high)
+    if not low < high:
+        raise ValueError(refusal("high", f"be above low, {low}", str(high), "swap the two"))
+    with Experiment(emitter, Laser(laser.rabi, 0, laser.envelope), [None]) as experiment:
+        experiment.require_constant_laser("resonance_grid")
+        generator = experiment.assemble()
+        bare = (transition_frequencies(emitter) + 0.5j * transition_widths(emitter))[emitter.dipole != 0]
+        grid = np.array([low, high])
+        for rabi in np.unique(abs(laser.rabi)):
+
+            def spectrum(detuning: Floats, rabi: float = rabi) -> Floats:
+                values = np.empty((2, len(detuning)))
+
+                def store(points: Integers, columns: Floats) -> None:
+                    intensity, half = columns[generator.levels :]
+                    values[:, points] = intensity, orders.mandel_q(intensity, 2 * half)
+
+                cumulant_series(generator, Grid([1.0, detuning, rabi]), [Expansion(0, 2)], store)
+                return values
+
+            poles = detuning_poles(generator, np.array([1, (low + high) / 2, rabi]), high - low)
+            grid = np.union1d(grid, resolving_grid(spectrum, poles if len(poles) else bare, low, high))
+        return grid

@@ -1,0 +1,168 @@
+"""A function over a grid of parameters."""
+
+import math
+import reprlib
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._arrays import Flags
+from .._limits import MAX_POINTS, require_at_most
+from .._progress import progress
+from ._batches import Point, Run
+from ._stacking import objects, stack
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 80
+
+
+class ScanError(RuntimeError):
+    """A `scan` stopped early. The error that stopped it is the ``__cause__``.
+
+    Attributes
+    ----------
+    point : dict or None
+        The arguments of the point that failed. None after Ctrl-C.
+    finished : ndarray of bool, with the grid's shape
+        Which points finished.
+    results : ndarray of object, with the grid's shape
+        What the function returned at each finished point, and None elsewhere.
+
+    Examples
+    --------
+    >>> try:
+    ...     ps.scan(lambda x: 1 / x, x=[2, 1, 0, -1])
+    ... except ps.ScanError as error:
+    ...     print(error.point, error.results[error.finished])
+    {'x': 0} [0.5 1.0]
+    """
+
+    point: dict[str, Any] | None
+    finished: Flags
+    results: np.ndarray[Any, np.dtype[np.object_]]
+
+
+class _Client(Protocol):
+    def get_executor(self) -> Executor: ...
+
+
+def scan(function: Callable[..., Any], *, executor: Executor | _Client | None = None, **axes: Any) -> Any:
+    """Call ``function(**point)`` at every point of a grid, and stack what it returns.
+
+    Use it for the parameters of a model. Sweeps of the laser, of a filter or of time are far quicker
+    as arrays passed to the question itself.
+
+    Parameters
+    ----------
+    function : callable
+        Takes one keyword argument for each of `axes`. A process pool must be able to pickle it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where the points run; it is left open. By default they run here, one after another.
+    **axes : sequence
+        The values of each argument. The grid has one dimension for each, in the order given. A number,
+        a string, a dictionary or another single object is passed to every point and adds no dimension.
+
+    Returns
+    -------
+    ndarray, tuple or dict
+        Numbers and arrays give an array of shape ``grid + value.shape``. Tuples and dictionaries are
+        stacked entry by entry. Anything else, such as results or arrays of differing shapes, gives an
+        object array of the grid's shape.
+
+    Raises
+    ------
+    ScanError
+        If a point or the executor fails. It names the point and holds the finished ones.
+    KeyboardInterrupt
+        On Ctrl-C. Its ``__cause__`` is a `ScanError` that holds the finished points.
+
+    Examples
+    --------
+    >>> def intensity(gamma, rabi):
+    ...     return ps.steady_state(ps.models.two_level(gamma=gamma), ps.Laser(rabi)).intensity
+    >>> ps.scan(intensity, gamma=[1, 2], rabi=[1, 2, 4]).round(3)
+    array([[0.333, 0.444, 0.485],
+           [0.333, 0.667, 0.889]])
+    """
+    if not callable(function):
+        raise TypeError(
+            f"function must be callable, but got {type(function).__name__}; pass the function, not its value."
+        )
+    pool, grid = _executor(executor), _Grid(axes)
+    run = Run(function, grid.point, grid.size)
+    try:
+        with progress(grid.size, "scan") as advance:
+            if pool is None:
+                run.here(advance)
+            else:
+                run.on(pool, advance)
+    except KeyboardInterrupt as interrupt:
+        # It stays a KeyboardInterrupt, so that no `except Exception` swallows it.
+        raise interrupt from _stopped("was interrupted", None, run, grid)
+    if run.failures:
+        failure = min(run.failures, key=lambda failure: (failure.from_executor, failure.number))
+        point = grid.point(failure.number)
+        where = "lost its executor's answer at or after" if failure.from_executor else "failed at"
+        arguments = ", ".join(f"{name}={_shown(value)}" for name, value in point.items())
+        reason = f"{where} {arguments} ({type(failure.error).__name__}: {failure.error})"
+        raise _stopped(reason, point, run, grid) from failure.error
+    return stack([run.values[number] for number in range(grid.size)], grid.shape)
+
+
+class _Grid:
+    """The points, numbered with the last axis running fastest."""
+
+    def __init__(self, axes: Mapping[str, Any]) -> None:
+        self._arguments = dict(axes)
+        self._swept = {name: _values(name, axis) for name, axis in axes.items() if _is_swept(axis)}
+        self.shape = tuple(map(len, self._swept.values()))
+        self.size = math.prod(self.shape)
+        require_at_most("The number of points in a scan", self.size, MAX_POINTS, "use shorter axes")
+
+    def point(self, number: int) -> Point:
+        point = self._arguments.copy()
+        for name, values in reversed(self._swept.items()):
+            number, index = divmod(number, len(values))
+            point[name] = values[index]
+        return point
+
+
+def _is_swept(axis: object) -> bool:
+    single = isinstance(axis, str | bytes | Mapping) or getattr(axis, "ndim", None) == 0
+    return isinstance(axis, Iterable) and not single
+
+
+def _values(name: str, axis: Iterable[Any]) -> Any:
+    if isinstance(axis, set | frozenset):
+        raise TypeError(f"{name} must have an order, but got a set; pass sorted({name}).")
+    return axis if isinstance(axis, range | np.ndarray) else list(axis)
+
+
+def _executor(executor: Any) -> Executor | None:
+    # A Dask client has `submit` too, but its futures are of another kind.
+    pool: Executor | None = executor.get_executor() if hasattr(executor, "get_executor") else executor
+    if pool is not None and (isinstance(pool, type) or not hasattr(pool, "submit")):
+        raise TypeError(
+            f"executor must be a concurrent.futures executor or a Dask client, but got {_shown(executor)}; "
+            "pass one such as ProcessPoolExecutor(), or leave it out."
+        )
+    return pool
+
+
+def _shown(value: object) -> str:
+    return _SHORT.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def _stopped(reason: str, point: Point | None, run: Run, grid: _Grid) -> ScanError:
+    error = ScanError(
+        f"scan {reason}. {len(run.values):,} of {grid.size:,} points had finished; "
+        "they are in this error's `results`, where its `finished` is true."
+    )
+    error.point = point
+    error.results = np.full(grid.shape, None)
+    error.finished = np.zeros(grid.shape, bool)
+    np.put(error.results, list(run.values), objects(list(run.values.values()), (-1,)))
+    np.put(error.finished, list(run.values), True)
+    return error

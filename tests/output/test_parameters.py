@@ -1,0 +1,50 @@
+import json
+
+import numpy as np
+import pytest
+from output.synthetic import steady
+from scipy import sparse
+
+from photonstats import models
+from photonstats.physics import Emitter, Laser
+
+
+def recorded(value, detuning=0.0):
+    return json.loads(steady(1, detuning, _setup={"value": value}).to_xarray().attrs["parameters"])["value"]
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [
+        (np.float32(0.5), 0.5),
+        (np.longdouble(0.5), 0.5),
+        ((np.int64(1), np.True_, None), [1, True, None]),
+        (np.array([-np.inf, 0.1]), ["-inf", 0.1]),
+        (np.array([1, 2j]), {"real": [1, 0], "imag": [0, 2]}),
+        (abs, "<built-in function abs>"),
+        (
+            sparse.csr_array([[0, 3], [0, 0]]),
+            {"type": "sparse", "shape": [2, 2], "rows": [0], "columns": [1], "values": [3]},
+        ),
+    ],
+)
+def test_values_become_strict_json(value, expected):
+    assert recorded(value) == expected
+
+
+def test_a_model_is_recorded_by_name_and_another_emitter_by_its_fields():
+    model = recorded(models.two_level(gamma=2))
+    assert (model["type"], model["model"], model["arguments"]["gamma"]) == ("Emitter", "two_level", 2)
+    own = recorded(Emitter([0], [0, 3], [[1], [0.5]], 2))
+    assert (own["excited"], own["dipole"], own["gamma"]) == ([0, 3], [[1], [0.5]], 2)
+
+
+def test_a_long_axis_is_not_written_twice():
+    detuning = np.arange(1001.0)
+    laser = recorded(Laser(1, detuning), detuning)
+    assert laser == {
+        "type": "Laser",
+        "rabi": 1,
+        "detuning": {"axis": "detuning", "shape": [1001]},
+        "envelope": None,
+    }

@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+from output.synthetic import binomial, line_shape, poisson_generating, poisson_moments, steady, two_colours
+
+from photonstats.statistics.emission_lines import EmissionLines
+from photonstats.statistics.emission_spectrum import EmissionSpectrum
+from photonstats.statistics.g2 import G2
+from photonstats.statistics.waiting_time import WaitingTime
+
+DECADES = np.geomspace(1e-9, 1, 30)
+
+
+@pytest.fixture
+def ax():
+    figure = Figure(layout="constrained")
+    yield figure.add_subplot()
+    # Some mistakes show only when the figure is laid out.
+    figure.draw_without_rendering()
+
+
+def test_a_line_shape_is_sorted_and_drawn_over_q():
+    upper = steady(1, [1, -1, 0]).plot()
+    pyplot.close(upper.figure)
+    _, lower = upper.figure.axes
+    assert_allclose(upper.lines[0].get_xydata(), [[-1, 1 / 7], [0, 1 / 3], [1, 1 / 7]])
+    assert_allclose(lower.lines[0].get_ydata(), [2 / 49, -2 / 3, 2 / 49])
+    assert (upper.get_ylabel(), lower.get_ylabel()) == ("intensity (1/s)", "Mandel Q")
+    assert lower.get_xlabel() == "detuning (rad/s)"
+
+
+def test_results_overlay_in_both_panels(ax):
+    assert steady(2, [0, 1]).plot(steady(1, [0, 1]).plot(ax)) is ax
+    assert [len(panel.lines) for panel in ax.figure.axes] == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("delays", "scale"),
+    [
+        (np.linspace(0, 10, 10_001), "linear"),
+        (np.linspace(-0.7, 0.7, 1001), "linear"),
+        (DECADES, "log"),
+        (np.r_[DECADES, 0], "symlog"),
+        (np.r_[-DECADES, 0, DECADES], "symlog"),
+        (-DECADES, "symlog"),
+        (np.zeros(2), "linear"),
+    ],
+)
+@pytest.mark.parametrize("kind", [G2, WaitingTime])
+def test_the_time_axis_suits_the_times_and_shows_them_all(ax, kind, delays, scale):
+    kind(delays=delays, values=np.exp(-abs(delays))).plot(ax)
+    assert ax.get_xscale() == scale
+    assert ax.get_xlim()[0] <= delays.min() <= delays.max() <= ax.get_xlim()[1]
+
+
+def test_a_few_lasers_give_a_curve_each(ax):
+    poisson_moments(np.r_[0, DECADES], [2, 1]).plot(ax)
+    assert [line.get_label() for line in ax.lines] == [f"Rabi frequency = {rabi} rad/s" for rabi in (1, 2)]
+    assert [line.get_ydata()[-1] for line in ax.lines] == [1, 2]
+    assert ax.get_yscale() == "log"
+
+
+def test_a_block_of_times_is_one_axis(ax):
+    poisson_moments([[4, 2], [1, 3]], 2).plot(ax)
+    assert_array_equal(ax.lines[0].get_xydata(), [[1, 2], [2, 4], [3, 6], [4, 8]])
+
+
+def test_a_map_keeps_a_narrow_line_at_its_place_and_height(ax):
+    steady([[2], [1]], np.linspace(3e4, -1e4, 40_001)).plot(ax)
+    cells, corners = ax.collections[0].get_array(), ax.collections[0].get_coordinates()
+    assert_allclose(cells.max(axis=1)[[0, -1]], [1 / 3, 4 / 9])
+    peak = cells[0].argmax()
+    assert corners[0, peak, 0] <= 0 <= corners[0, peak + 1, 0]
+    assert ax.get_ylabel() == "Rabi frequency (rad/s)"
+
+
+def test_a_distribution_is_set_against_poisson(ax):
+    binomial(2, 2).plot(ax)
+    drawn = {line.get_label(): line.get_ydata() for line in ax.lines}
+    assert_allclose(drawn["emitter"], [0.25, 0.5, 0.25])
+    assert_allclose(drawn["Poisson, mean 1"], np.array([1, 1, 0.5]) / np.e)
+
+
+def test_a_cut_distribution_has_no_known_mean_to_compare(ax):
+    binomial(2, 1).plot(ax)
+    assert ax.get_legend_handles_labels()[1] == ["emitter (0.25 lies past n = 1)"]
+
+
+def test_emission_lines_are_sticks(ax):
+    EmissionLines(frequency=np.array([-1.0, 2]), intensity=np.array([3.0, 4]), mandel_q=np.zeros(2)).plot(ax)
+    assert_array_equal(ax.collections[0].get_segments(), [[[-1, 0], [-1, 3]], [[2, 0], [2, 4]]])
+
+
+@pytest.mark.parametrize(("detuning", "place"), [(np.float64(1.5), 1.5), (None, 0)])
+def test_the_elastic_line_is_marked_at_the_laser(ax, detuning, place):
+    frequencies = np.linspace(-3, 3)
+    density = line_shape(1, frequencies)
+    EmissionSpectrum(detuning=detuning, frequencies=frequencies, density=density, elastic=0.25).plot(ax)
+    assert (ax.lines[1].get_xdata()[0], ax.lines[1].get_label()) == (place, "elastic line, 0.25 /s")
+
+
+def test_complex_values_take_two_panels(ax):
+    poisson_generating([0, 1], 1 + 1j).plot(ax)
+    assert_allclose([panel.lines[0].get_ydata()[1] for panel in ax.figure.axes], [np.cos(1), np.sin(1)])
+
+
+def test_a_covariance_has_a_curve_for_each_pair(ax):
+    two_colours([1, 2], 5).plot(ax)
+    assert_array_equal([line.get_ydata() for line in ax.lines], [[2, 2], [5, 10], [3, 3]])
+
+
+def test_a_covariance_map_shows_the_cross_term(ax):
+    two_colours([[1], [2]], [5, 7]).plot(ax)
+    assert set(ax.collections[0].get_array().flat) == {5, 7, 10, 14}
+
+
+@pytest.mark.parametrize(
+    ("result", "points"),
+    [(steady(), 1), (steady(1, []), 0), (steady([[1], [2]], []), 0), (poisson_moments([], [1, 2]), 0)],
+)
+def test_single_points_and_empty_sweeps(ax, result, points):
+    assert sum(len(line.get_xdata()) for line in result.plot(ax).lines) == points
+
+
+def test_bad_input():
+    axis = np.array([1.0, 2.0])
+    with pytest.raises(ValueError, match=r"at most two axes.* 3 \(delay, detuning, rabi\)"):
+        G2(rabi=axis[:, None], detuning=axis, delays=axis, values=np.ones((2, 2, 2))).plot()
+    with pytest.raises(TypeError, match="ax must be one matplotlib Axes"):
+        steady().plot("left")

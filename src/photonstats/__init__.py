@@ -16,6 +16,7 @@ from .statistics.generating_function import GeneratingFunction, generating_funct
 from .statistics.liouvillian import liouvillian
 from .statistics.moments import Moments, moments
 from .statistics.resonance_grid import resonance_grid
+from .statistics.scan import ScanError, scan
 from .statistics.steady_state import SteadyState, steady_state
 from .statistics.waiting_time import WaitingTime, waiting_time
 
@@ -36,6 +37,7 @@ __all__ = [
     "Moments",
     "NonUniqueSteadyStateError",
     "Result",
+    "ScanError",
     "SteadyState",
     "TooLargeError",
     "ValidityWarning",
@@ -54,6 +56,7 @@ __all__ = [
     "pulses",
     "quiet",
     "resonance_grid",
+    "scan",
     "steady_state",
     "units",
     "waiting_time",

@@ -26,7 +26,8 @@ def require_memory(what: str, size: float, remedy: str) -> None:
     """Refuse a job of `size` bytes that this process cannot hold."""
     if size > _ALWAYS_FITS and size > (available := _available_memory()):
         raise TooLargeError(
-            f"{what} needs {size / 1e9:.3g} GB of memory, but {available / 1e9:.3g} GB is available; {remedy}."
+            f"{what} needs {size / 1e9:.3g} GB of memory, but {available / 1e9:.3g} GB is "
+            f"available; {remedy}."
         )
 
 

@@ -172,9 +172,8 @@ cdef class Assembler:
                 for q in range(b, b_end):
                     term = times_conjugate(&self.left[p, 0], &self.right[q, 0])
                     mirror = times_conjugate(&self.right[p, 0], &self.left[q, 0])
-                    self.couple(
-                        self.column[p], self.column[q], add(term.real, mirror.real), add(term.imag, mirror.imag)
-                    )
+                    term.real, term.imag = add(term.real, mirror.real), add(term.imag, mirror.imag)
+                    self.couple(self.column[p], self.column[q], term.real, term.imag)
             a, b = a_end, b_end
 
 

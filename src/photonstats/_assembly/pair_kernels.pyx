@@ -4,14 +4,12 @@ A block of vectors has shape (2, size, points): high and low words, then coordin
 of a sweep, which lie side by side in memory so that the compiler can work on several at once.
 """
 
-import numpy as np
-
 from libc.math cimport fabs
 
-from photonstats._assembly.pairs cimport Pair, add, dispatched, gather, multiply, pair
+from photonstats._assembly.pairs cimport Pair, add, dispatched, gather, keep_scalar, multiply, pair
 
 cdef enum:
-    LANES = 8
+    LANES = 16
 
 
 def accumulate(
@@ -45,23 +43,26 @@ cdef dispatched accumulate_rows(
     cdef const double *x_high
     cdef const double *x_low
     cdef Pair total, element
-    for row in range(out.shape[1]):
-        if indptr[row] == indptr[row + 1]:
-            continue
-        for block in range(whole // LANES):
-            point = block * LANES
+    # One narrow strip of x at a time, which stays in cache from row to row.
+    for block in range(whole // LANES):
+        point = block * LANES
+        for row in range(out.shape[1]):
+            if indptr[row] == indptr[row + 1]:
+                continue
             for lane in range(LANES):
                 sum_high[lane] = sum_low[lane] = 0
             for entry in range(indptr[row], indptr[row + 1]):
+                keep_scalar()
                 element = pair(high[entry], low[entry])
                 x_high, x_low = &x[0, indices[entry], point], &x[1, indices[entry], point]
                 add_lanes(sum_high, sum_low, element, x_high, x_low)
             store_lanes(&out[0, row, point], &out[1, row, point], sum_high, sum_low, &scale[point])
-        for point in range(whole, points):
+    for point in range(whole, points):
+        for row in range(out.shape[1]):
             total = pair(0, 0)
             for entry in range(indptr[row], indptr[row + 1]):
                 element = pair(x[0, indices[entry], point], x[1, indices[entry], point])
-                total = gather(total, multiply(pair(high[entry], low[entry]), element))
+                total = gather(total, pair(high[entry], low[entry]), element)
             total = add(pair(out[0, row, point], out[1, row, point]), multiply(total, pair(scale[point], 0)))
             out[0, row, point], out[1, row, point] = total.high, total.low
 
@@ -72,7 +73,7 @@ cdef inline void add_lanes(
     cdef int lane
     cdef Pair total
     for lane in range(LANES):
-        total = gather(pair(sum_high[lane], sum_low[lane]), multiply(element, pair(x_high[lane], x_low[lane])))
+        total = gather(pair(sum_high[lane], sum_low[lane]), element, pair(x_high[lane], x_low[lane]))
         sum_high[lane], sum_low[lane] = total.high, total.low
 
 
@@ -187,19 +188,3 @@ cdef inline int root(int[::1] parent, int node) noexcept nogil:
         parent[node] = parent[parent[node]]
         node = parent[node]
     return node
-
-
-def strong_elements(
-    const int[::1] indptr, const int[::1] indices, const double[::1] values, double scale, const double[::1] root
-):
-    """Where in `values` scale * |element| exceeds root[row] * root[column]."""
-    found = np.empty(values.shape[0], np.intc)
-    cdef int[::1] places = found
-    cdef int row, entry, count = 0
-    with nogil:
-        for row in range(root.shape[0]):
-            for entry in range(indptr[row], indptr[row + 1]):
-                if scale * fabs(values[entry]) > root[row] * root[indices[entry]]:
-                    places[count] = entry
-                    count += 1
-    return found[:count]

@@ -9,11 +9,15 @@ cdef extern from *:
        multiply-add, and choose between the copies at load time. */
     #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
     #define PHOTONSTATS_DISPATCH __attribute__((target_clones("fma", "default"), flatten))
+    /* Keeps GCC from vectorising a loop with gathers in place of the contiguous loop inside it. */
+    #define PHOTONSTATS_KEEP_SCALAR() __asm__ volatile("")
     #else
     #define PHOTONSTATS_DISPATCH
+    #define PHOTONSTATS_KEEP_SCALAR()
     #endif
     """
     ctypedef void dispatched "PHOTONSTATS_DISPATCH void"
+    void keep_scalar "PHOTONSTATS_KEEP_SCALAR"() noexcept nogil
 
 
 cdef struct Pair:
@@ -39,15 +43,18 @@ cdef inline Pair exact_product(double a, double b) noexcept nogil:
     return pair(product, fma(a, b, -product))
 
 
-cdef inline Pair gather(Pair a, Pair b) noexcept nogil:
-    # A sum whose low word may outgrow its place; `add` is the form to store.
-    cdef Pair total = exact_sum(a.high, b.high)
-    return pair(total.high, a.low + (total.low + b.low))
-
-
 cdef inline Pair add(Pair a, Pair b) noexcept nogil:
-    cdef Pair total = gather(a, b)
-    return exact_sum(total.high, total.low)
+    cdef Pair total = exact_sum(a.high, b.high)
+    return exact_sum(total.high, total.low + (a.low + b.low))
+
+
+cdef inline Pair gather(Pair total, Pair a, Pair b) noexcept nogil:
+    # total + a b, for running sums: the low word may outgrow its place. One fused operation finds the
+    # rounding errors of both the product and its share of the sum.
+    cdef double high = total.high + a.high * b.high
+    cdef double taken = high - total.high
+    cdef double missed = fma(a.high, b.low, fma(a.low, b.high, fma(a.high, b.high, -taken)))
+    return pair(high, total.low + ((total.high - (high - taken)) + missed))
 
 
 cdef inline Pair negative(Pair a) noexcept nogil:

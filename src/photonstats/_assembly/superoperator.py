@@ -78,8 +78,9 @@ def superoperator(
     indptr, indices = np.empty(basis.size + 1, np.intc), np.empty(capacity, np.intc)
     high, low = np.empty(capacity), np.zeros(capacity)
     assembler.fill(indptr, indices, high, low)
-    used = indptr[-1]
-    return SplitMatrix(indptr, indices[:used], high[:used], low[:used], basis.size)
+    for array in indices, high, low:
+        array.resize(indptr[-1], refcheck=False)
+    return SplitMatrix(indptr, indices, high, low, basis.size)
 
 
 def _parts(values: Complexes) -> Complexes:

@@ -69,7 +69,7 @@ def emission(source: Source, chosen: Flags, *, collective: bool, efficiency: flo
 
 
 def radiated_fields(source: Source, chosen: Flags) -> list[tuple[float, Complexes]]:
-    """The independent fields sqrt(rate) c that the chosen transitions radiate, as (rate, c), c a pure number."""
+    """The independent fields sqrt(rate) c of the chosen transitions, as (rate, c). c has no unit."""
     jumps = emission(source, chosen, collective=True)
     fields = []
     for channel in np.unique(jumps.channel):

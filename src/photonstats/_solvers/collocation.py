@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg import get_lapack_funcs
 
 from .._arrays import Complexes, Floats
 from .direct import LU
@@ -41,7 +40,7 @@ class Rule(NamedTuple):
 @cache
 def _rule(stages: int) -> Rule:
     polynomial = legendre.Legendre.basis(stages) - legendre.Legendre.basis(stages - 1)
-    roots = polynomial.roots()
+    roots: Floats = polynomial.roots()
     roots -= polynomial(roots) / polynomial.deriv()(roots)
     points = np.concatenate([[0], (roots[:-1] + 1) / 2, [1]])
     distances = points[:, None] - points + np.eye(stages + 1)
@@ -60,7 +59,6 @@ class Collocation:
         self.field_norm = float(abs(field).max())
         if self._direct:
             self._mixing = np.kron(self.rule.derivative, np.eye(self._size)).astype(undriven.dtype)
-            self._factorise, self._substitute = get_lapack_funcs(("getrf", "getrs"), (undriven,))
         else:
             self._rates, self._modes = np.linalg.eig(self.rule.derivative)
             self._duals = np.linalg.inv(self._modes)
@@ -78,13 +76,8 @@ class Collocation:
         stage, matrix = np.arange(len(drives)), self._mixing / step
         blocks = matrix.reshape(len(drives), self._size, len(drives), self._size)
         blocks[stage, :, stage] -= self._undriven + drives[:, None, None] * self._field
-        factors, pivots, _ = self._factorise(matrix.T, overwrite_a=True)
-
-        def solve(slopes: Complexes) -> Complexes:
-            changes = self._substitute(factors, pivots, slopes.reshape(len(matrix), -1), trans=1)[0]
-            return np.asarray(changes).reshape(slopes.shape)
-
-        return solve
+        factors = LU(matrix)
+        return lambda slopes: factors.solve(slopes.reshape(len(matrix), -1)).reshape(slopes.shape)
 
     def _iterated(self, step: float, drives: Floats) -> StageSolve:
         """Iterate about a frozen drive, for which the stages separate."""
@@ -96,10 +89,10 @@ class Collocation:
         if self._frozen is None or self._frozen[0] != key:
             frozen = self._undriven + drives.mean() * self._field
             # For real equations, one of each conjugate pair of modes is enough.
-            modes = np.flatnonzero(self._rates.imag > 0) if real else range(len(drives))
+            kept = [mode for mode, rate in enumerate(self._rates) if rate.imag > 0 or not real]
             self._frozen = (
                 key,
-                {mode: LU(np.eye(self._size) * (self._rates[mode] / step) - frozen) for mode in modes},
+                {mode: LU(np.eye(self._size) * (self._rates[mode] / step) - frozen) for mode in kept},
             )
         factors = self._frozen[1]
         modes, duals = self._modes[:, list(factors)], self._duals[list(factors)]

@@ -142,7 +142,7 @@ def rate_after(dynamics: Dynamics, functional: SplitMatrix, delays: Floats, *, u
 
 
 def _log_trace(columns: Columns) -> Pairs:
-    log = kernels().series_log(columns.x[:, :, 0].copy())
+    log: Pairs = kernels().series_log(columns.x[:, :, 0].copy())
     add_pairs(log, columns.log)
     return log
 

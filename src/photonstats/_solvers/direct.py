@@ -1,7 +1,9 @@
 """Inverses from dense factorisations, one for each point."""
 
+from typing import Any
+
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import lapack
 
 from .._arrays import Complexes, Floats, Pairs
 from .._threads import checkpoint
@@ -28,15 +30,15 @@ class LU:
     """A factorisation that overwrites its matrix. A singular one solves to infinities."""
 
     def __init__(self, matrix: Complexes) -> None:
-        # Rows range from rates to level gaps, so pivots are chosen after scaling each to one.
-        self._scale = 1 / abs(matrix).max(axis=1, keepdims=True)
-        matrix *= self._scale
-        factorise, self._substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
-        # LAPACK reads a C-ordered matrix as its transpose, which spares a copy.
+        real = matrix.dtype == float
+        factorise: Any = lapack.dgetrf if real else lapack.zgetrf
+        self._substitute: Any = lapack.dgetrs if real else lapack.zgetrs
+        # LAPACK reads a C-ordered matrix as its transpose. That spares a copy, and seeks each pivot along
+        # a row, so it does not matter that rows range in size from slow rates to level gaps.
         self._factors, self._pivots, _ = factorise(matrix.T, overwrite_a=True)
 
     def solve(self, columns: Complexes) -> Complexes:
-        return np.asarray(self._substitute(self._factors, self._pivots, columns * self._scale, trans=1)[0])
+        return np.asarray(self._substitute(self._factors, self._pivots, columns, trans=1)[0])
 
 
 def dense_inverse(system: System) -> Inverse:

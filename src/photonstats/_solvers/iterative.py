@@ -7,8 +7,8 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 from .._arrays import Floats, Pairs
 from .._assembly.basis import Basis
 from .._assembly.generator import DETUNING, FIELD, FIXED
-from .._assembly.pair_kernels import strong_elements
 from .._threads import checkpoint
+from .sparse_kernels import strong_elements
 from .system import Inverse, System
 
 # A coupling is strong beyond this share of the geometric mean of the two coordinates' own frequencies.

@@ -21,8 +21,6 @@ _DEGREE = {False: 11, True: 18}
 _DEGREE_PER_BLOCK = 3
 # Later terms underflow.
 _MAX_DEGREE = 130
-# Below this share of non-zero elements, skipping zeros in pairs beats BLAS in doubles.
-_SPARSE = 1 / 8
 _OPERATIONS_BETWEEN_CHECKPOINTS = 1e9
 
 
@@ -63,14 +61,13 @@ class Ladder:
         step = ldexp(1.0, -frexp(norm)[1] - _HALVINGS)
         generator *= step
         fractions, counts = np.modf(times / step)
-        sparse = self.exact or bool(np.count_nonzero(generator[0]) < _SPARSE * generator[0].size)
         # The imaginary block counts no photon of its own.
         degree = _DEGREE[self.exact] + _DEGREE_PER_BLOCK * (self.series.blocks - 1 - self.series.imaginary)
         options = (
             min(degree, _MAX_DEGREE),
             self.series.top_rows(self.dynamics.size),
             self.series.imaginary,
-            sparse,
+            self.exact,
         )
         if fractions.any():
             add_pairs(columns.x, kernels().taylor(generator, columns.x, fractions, *options))

@@ -8,13 +8,20 @@ the field only links o with p. Eliminating p leaves, on o,
 which is one fixed matrix minus a shift, whichever of the two is swept.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from .._arrays import Floats, Pairs
 from .._assembly.generator import DETUNING, FIELD
-from .._assembly.split_matrix import dense_sum
+from .._assembly.split_matrix import SplitMatrix, dense_sum
 from .poles import Poles
+from .sparse_kernels import multiply
 from .system import Inverse, System
+
+# BLAS beats the sparse product above this share of non-zero elements, unless the matrix is tiny.
+_DENSE, _TINY = 0.5, 256
 
 
 class LaserSweep:
@@ -23,41 +30,48 @@ class LaserSweep:
     def __init__(self, system: System, inner: int, swept: int) -> None:
         _, detuning, rabi = system.coefficients[:, 0]
         p, o = slice(0, inner), slice(inner, None)
-        unit_drive = system.dense(np.array([1, 0 if swept == DETUNING else detuning, 1]))[0]
-        scale = 1 / abs(unit_drive[p, p]).max(axis=1)
-        rest = np.linalg.inv(unit_drive[p, p] * scale[:, None]) * scale
-        pumping, feeding = rest @ unit_drive[p, o], unit_drive[o, p] @ rest
-        saturation = unit_drive[o, p] @ pumping
+        matrix = system.dense(np.array([1, 0, rabi] if swept == DETUNING else [1, detuning, 1]))[0]
+        scale = 1 / abs(matrix[p, p]).max(axis=1)
+        rest = np.linalg.inv(matrix[p, p] * scale[:, None]) * scale
+        saturation = matrix[o, p] @ rest @ matrix[p, o]
         if swept == DETUNING:
             # D only rotates each coherence, so its transpose is its inverse.
             normal = -dense_sum([system.matrices[DETUNING]], [1.0])[0, o, o].T
-            self._poles = Poles(normal @ (unit_drive[o, o] - rabi**2 * saturation))
+            self._poles = Poles(normal @ (matrix[o, o] - saturation))
         else:
-            normal = -np.linalg.inv(unit_drive[o, o])
+            normal = -np.linalg.inv(matrix[o, o])
             self._poles = Poles(-normal @ saturation)
         self._swept, self._inner = swept, inner
-        self._from_optical = self._poles.duals @ normal
-        self._from_rest = np.vstack([rest, self._from_optical @ feeding])
-        self._to_all = np.vstack([-pumping @ self._poles.vectors, self._poles.vectors])
+        self.poles = self._poles.values
+        if swept == FIELD:
+            self.poles = np.outer([1, -1], self.poles[self.poles != 0].astype(complex) ** -0.5).ravel()
+        self._to_poles, self._from_poles = _product(self._poles.duals @ normal), _product(self._poles.vectors)
+        self._rest, self._feeding, self._pumping = (
+            _product(rest),
+            _product(matrix[o, p]),
+            _product(matrix[p, o]),
+        )
 
     def inverse(self, system: System) -> Inverse:
-        inner, rabi = self._inner, system.coefficients[FIELD]
-        if self._swept == DETUNING:
-            rabi, divide = rabi[0], self._poles.divider(system.coefficients[DETUNING])
-        else:
-            shift = rabi**-2.0
-            by_poles = self._poles.divider(shift)
+        inner, rabi = self._inner, None if self._swept == DETUNING else system.coefficients[FIELD]
+        shifts = np.ascontiguousarray(system.coefficients[DETUNING] if rabi is None else rabi**-2.0)
 
-            def divide(y: Floats) -> Floats:
-                return np.asarray(shift * by_poles(y))
+        def driven(values: Floats, power: int = 1) -> Floats:
+            """Along a detuning sweep the matrices hold the drive already."""
+            return values if rabi is None else values * rabi**power
 
         def solve(right_side: Pairs) -> Floats:
-            direct = self._from_rest @ right_side[0, :inner]
-            x: Floats = self._to_all @ divide(
-                self._from_optical @ right_side[0, inner:] - rabi * direct[inner:]
-            )
-            x[:inner] *= rabi
-            x[:inner] += direct[:inner]
-            return x[None]
+            rest, optical = right_side[0, :inner], right_side[0, inner:]
+            source = self._to_poles(optical - driven(self._feeding(self._rest(rest))))
+            optical = self._from_poles(driven(self._poles.divide(source, shifts), -2))
+            return np.concatenate([self._rest(rest - driven(self._pumping(optical))), optical])[None]
 
         return solve
+
+
+def _product(matrix: Floats) -> Callable[[Floats], Floats]:
+    rows, columns = np.nonzero(matrix)
+    if len(rows) > max(_DENSE * matrix.size, _TINY):
+        return partial(np.matmul, np.ascontiguousarray(matrix))
+    sparse = SplitMatrix.from_elements((len(matrix), matrix.shape[1]), rows, columns, matrix[rows, columns])
+    return partial(multiply, sparse.indptr, sparse.indices, sparse.high)

@@ -10,9 +10,9 @@ from .._assembly.generator import DETUNING, Generator
 from .._assembly.split_matrix import dense_sum
 from .._threads import watched
 from .direct import LU
+from .poles import LARGEST_EIGEN
 from .system import System
 
-_LARGEST_EIGEN = 2500
 _BACKGROUND_POINTS = 65
 # Each line is first sampled at these distances from its centre, in half widths.
 _SEEDS = np.array([-2, -1, -0.4, 0, 0.4, 1, 2])
@@ -25,9 +25,9 @@ _FINEST = 1e-13
 
 
 def detuning_poles(generator: Generator, coefficients: Floats, span: float) -> Complexes:
-    """The complex detunings at which the stationary system is singular: centre + i half width of each line."""
+    """The complex detunings at which the stationary system is singular: each line's centre + i width / 2."""
     system, optical = System.stationary(generator), slice(generator.basis.inner, None)
-    if system.size > _LARGEST_EIGEN or generator.basis.inner == system.size:
+    if system.size > LARGEST_EIGEN or generator.basis.inner == system.size:
         return np.zeros(0, complex)
     detuning = dense_sum([generator.parts[DETUNING]], [1.0])[0]
     # About a point far off the real axis, every pole is about equally well determined.

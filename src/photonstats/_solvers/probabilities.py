@@ -101,7 +101,7 @@ def _by_circle(dynamics: Dynamics, schedule: Schedule | None, times: Floats, low
 
 
 def _is_complete(window: Floats, low: int, mean: float, variance: float) -> bool:
-    """Folding would show at the window's edges, or in the mean and variance, which are known independently."""
+    """Folding would show at the window's edges, or against the independently known mean and variance."""
     edge = max(len(window) // 50, 2)
     edges = max(abs(window[-edge:]).max(), abs(window[:edge]).max() if low else 0)
     offsets = (np.arange(len(window)) + (low - mean)) / len(window)

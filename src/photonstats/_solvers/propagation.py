@@ -109,7 +109,8 @@ def verified(
         if error <= _TOLERANCE[smooth]:
             return values
     raise ConvergenceError(
-        f"Rounding leaves a relative error of about {error:.0e} in this propagation, above {_TOLERANCE[smooth]:.0e}. "
+        f"Rounding leaves a relative error of about {error:.0e} in this propagation, above "
+        f"{_TOLERANCE[smooth]:.0e}. "
         "Ask for a shorter time or a lower order, or use square pulses, which are exact."
     )
 

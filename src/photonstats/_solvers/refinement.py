@@ -92,4 +92,4 @@ def _ratio(change: Floats, size: Floats) -> Floats:
 
 def _scatter(size: int, seed: int) -> Floats:
     """A column of numbers of order one with no pattern, the same on every run."""
-    return np.sin(np.arange(seed + 1.0, seed + size + 1.0) ** 2)[:, None]
+    return np.asarray(np.sin(np.arange(seed + 1.0, seed + size + 1.0) ** 2)[:, None])

@@ -16,8 +16,6 @@ ShiftedSolve = Callable[[Complexes], Complexes]
 
 
 class Resolvent(Protocol):
-    def __init__(self, generator: Generator, coefficients: Floats) -> None: ...
-
     def at(self, shifts: Complexes) -> ShiftedSolve:
         """Solves with L - shift, the trace standing in for its first row, so that a zero shift is regular."""
 
@@ -44,6 +42,7 @@ class PoleResolvent:
         populations = generator.levels - 1
         matrix[1:, 1 : populations + 1] -= matrix[1:, :1]
         self._poles = Poles(matrix[1:, 1:])
+        self.poles = self._poles.values
         self._to_poles = np.hstack([-self._poles.duals @ matrix[1:, :1], self._poles.duals])
         self._from_poles = np.vstack([-self._poles.vectors[:populations].sum(axis=0), self._poles.vectors])
 

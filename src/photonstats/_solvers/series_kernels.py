@@ -29,6 +29,8 @@ Pair = tuple[float, float]
 _NEARLY_POISSON = 1 / 64
 # ... or at this many counts per order, for a stream too regular ever to pass that test.
 _MANY_COUNTS = 4.0
+# Below this share of non-zero elements, a plain loop beats BLAS.
+_SPARSE = 1 / 8
 
 
 def _kernel(function: Function) -> Function:
@@ -86,15 +88,41 @@ def _add_matrix_product(
             if element[0] != 0:
                 x_high, x_low = x[0, j, inner], x[1, j, inner]
                 for column in range(x.shape[3]):
-                    product, low = _multiply(element, (x_high[column], x_low[column]))
-                    total, error = _exact_sum(out_high[column], product)
+                    before, high = out_high[column], x_high[column]
+                    total = before + element[0] * high
+                    taken = total - before
+                    # One fused operation finds the errors of both the product and its share of the sum.
+                    missed = _fma(element[1], high, _fma(element[0], high, -taken))
                     out_high[column] = total
-                    out_low[column] += error + low
+                    out_low[column] += (before - (total - taken)) + _fma(element[0], x_low[column], missed)
+
+
+@_kernel
+def _add_rounded_product(out: Floats, a: Floats, x: Floats, sign: float, work: Floats) -> None:
+    """out += sign a @ x in doubles: by BLAS, unless passing over the zeros of a is quicker."""
+    elements = 0
+    for value in a.reshape(-1):
+        elements += value != 0
+    if elements > _SPARSE * a.size:
+        np.dot(a, x, work)
+        for row in range(len(out)):
+            _add_multiple(out[row], work[row], sign)
+        return
+    for row in range(len(out)):
+        for inner in range(a.shape[1]):
+            if a[row, inner] != 0:
+                _add_multiple(out[row], x[inner], sign * a[row, inner])
+
+
+@_kernel
+def _add_multiple(out: Floats, x: Floats, factor: float) -> None:
+    for column in range(len(out)):
+        out[column] += factor * x[column]
 
 
 @_kernel
 def _product(a: Pairs, x: Pairs, out: Pairs, top_rows: int, imaginary: bool, exact: bool) -> None:
-    """out = a x. Of the last block only the first `top_rows` rows are wanted. BLAS does it unless `exact`."""
+    """out = a x. Of the last block only the first `top_rows` rows are wanted."""
     blocks, size, columns = x.shape[1:]
     flat = out.reshape(2, -1)
     for place in range(flat.shape[1]):
@@ -107,10 +135,7 @@ def _product(a: Pairs, x: Pairs, out: Pairs, top_rows: int, imaginary: bool, exa
             if exact:
                 _add_matrix_product(out, k, rows, a, i, x, j, sign)
             else:
-                np.dot(a[0, i, :rows], x[0, j], work[:rows])
-                for row in range(rows):
-                    for column in range(columns):
-                        out[0, k, row, column] += sign * work[row, column]
+                _add_rounded_product(out[0, k, :rows], a[0, i, :rows], x[0, j], sign, work[:rows])
 
 
 @_kernel

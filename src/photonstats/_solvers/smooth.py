@@ -74,8 +74,10 @@ class Stepper:
             pieces = np.where(errors <= 1, 1, pieces).astype(int)
             if pieces.sum() > allowed or (np.diff(mesh)[pieces > 1] < _SHORTEST_STEP * end).any():
                 raise ConvergenceError(
-                    f"The pulse was not resolved in {allowed:,} steps: coherences ring far faster than its envelope "
-                    "changes. Start it gently, from a state without such coherences, or use square pulses, which are exact."
+                    f"The pulse was not resolved in {allowed:,} steps: coherences ring far "
+                    "faster than its envelope "
+                    "changes. Start it gently, from a state without such coherences, or "
+                    "use square pulses, which are exact."
                 )
             places = np.concatenate([[0], pieces.cumsum()])
             mesh = np.interp(np.arange(places[-1] + 1), places, mesh)

@@ -15,9 +15,10 @@ from .._assembly.pair_kernels import add_scaled
 from .._assembly.split_matrix import SplitMatrix
 from .._assembly.superoperator import superoperator
 from .grid import Grid
-from .methods import resolvent_plan, sweep
+from .plans import resolvent_plan
 from .refinement import refine
 from .resolvent import Resolvent
+from .sweep import sweep
 from .system import Inverse, System
 
 
@@ -43,7 +44,7 @@ class Spectrum:
         )
         traces = SplitMatrix.stack([generator.trace, generator.trace], diagonal=True)
         system = System(matrices, traces, slice(0, None, size), np.zeros((len(matrices), 0)))
-        self._plan = resolvent_plan(system, generator, _inverse)
+        self._plan = resolvent_plan(system, generator, _inverse, frequency=FIRST_FILTER)
 
     def at(self, coefficients: Floats, state: Pairs, frequencies: Floats) -> tuple[Floats, float]:
         """The inelastic density at `frequencies`, and the elastic weight, in the stationary `state`."""
@@ -71,7 +72,7 @@ class Spectrum:
         def store(points: Integers, columns: Floats) -> None:
             values[points] = columns[0]
 
-        sweep(self._plan, grid, task, store)
+        sweep(self._plan, grid, task, store, interpolate=slice(None))
         return values
 
 

@@ -6,42 +6,59 @@ from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Floats, Integers
 from .._assembly.generator import FIXED, Generator
-from .._assembly.split_matrix import coupled_groups, dense_sum
+from .._assembly.split_matrix import SplitMatrix, dense_sum
 
 # Up to this size the eigenvalues of the driven generator cost no more than a solve.
 LARGEST_DRIVEN = 64
-_LARGEST_BLOCK = 512
+# The summed cubes of the sizes of the blocks examined: a few tenths of a second.
+_EIGENVALUE_BUDGET = 5e7
 # Eigenvalues are known to this share of the matrix's largest element, defective ones aside.
-_EIGENVALUE_NOISE = 1e-13
+_EIGENVALUE_NOISE = 1e-12
 # Perturbation theory is believed while its third-order term is below this share of the damping.
 _PERTURBATIVE = 0.1
 
 
 def driven_growth(generator: Generator, coefficients: Floats) -> float:
     """The rate of the fastest-growing mode, or zero."""
-    return _growth(dense_sum(generator.parts, coefficients)[0])
+    matrix = dense_sum(generator.parts, coefficients)
+    return _growth(matrix, _EIGENVALUE_NOISE * abs(matrix).max())
 
 
 def undriven_growth(generator: Generator) -> float:
-    """The same with the laser off, where the generator falls into small blocks."""
-    fixed = generator.parts[FIXED]
+    """The same with the laser off, where the generator is block triangular. Small blocks come first."""
     if _nearly_secular(generator):
         return 0.0
-    groups, rows = coupled_groups([fixed]), fixed.row_of_element
-    growth, place = 0.0, np.empty(generator.size, int)
-    for group in np.unique(groups):
-        (members,) = np.nonzero(groups == group)
-        if len(members) <= _LARGEST_BLOCK:
-            place[members], own = np.arange(len(members)), groups[rows] == group
-            block = np.zeros((len(members), len(members)))
-            block[place[rows[own]], place[fixed.indices[own]]] = fixed.high[own]
-            growth = max(growth, _growth(block))
+    fixed = generator.parts[FIXED]
+    noise = _EIGENVALUE_NOISE * abs(fixed.high).max()
+    felt = abs(fixed.high) > noise
+    rows, columns, values = fixed.row_of_element[felt], fixed.indices[felt], fixed.high[felt]
+    links = SplitMatrix.from_elements((generator.size, generator.size), rows, columns, values)
+    _, block = connected_components(links.rounded(), connection="strong")
+    sizes, order = np.bincount(block), np.argsort(block, kind="stable")
+    place = np.empty_like(order)
+    place[order] = np.arange(generator.size) - (sizes.cumsum() - sizes)[block[order]]
+    inside = block[rows] == block[columns]
+    block, rows, columns, values = (
+        block[rows[inside]],
+        place[rows[inside]],
+        place[columns[inside]],
+        values[inside],
+    )
+    size_of_element = sizes[block]
+    growth = operations = 0.0
+    for size in np.unique(sizes):
+        (blocks,) = np.nonzero(sizes == size)
+        if (operations := operations + len(blocks) * float(size) ** 3) > _EIGENVALUE_BUDGET:
+            break
+        own, stack = size_of_element == size, np.zeros((len(blocks), size, size))
+        stack[blocks.searchsorted(block[own]), rows[own], columns[own]] = values[own]
+        growth = max(growth, _growth(stack, noise))
     return growth
 
 
-def _growth(matrix: Floats) -> float:
-    rate = float(np.linalg.eigvals(matrix).real.max())
-    return rate if rate > _EIGENVALUE_NOISE * abs(matrix).max() else 0.0
+def _growth(matrices: Floats, noise: float) -> float:
+    rate = float(np.linalg.eigvals(matrices).real.max())
+    return rate if rate > noise else 0.0
 
 
 def _nearly_secular(generator: Generator) -> bool:
@@ -55,23 +72,24 @@ def _nearly_secular(generator: Generator) -> bool:
     rotating = (rows >= levels) & (columns - levels == (rows - levels) ^ 1)
     frequency = np.bincount(rows[rotating], abs(fixed.high[rotating]), generator.size)
     damping = np.bincount(rows[rows == columns], -fixed.high[rows == columns], generator.size)
+    damping[levels:] = ((damping[levels::2] + damping[levels + 1 :: 2]) / 2).repeat(2)
     gap = abs(frequency[rows] - frequency[columns])
     across = gap > _EIGENVALUE_NOISE * frequency.max()
     rows, columns = rows[across], columns[across]
     shift = (fixed.high[across] / gap[across]) ** 2 * abs(damping[rows] - damping[columns])
-    limit = np.where(damping > 0, _PERTURBATIVE * damping, np.inf)
+    # The slowest mode of the populations is the stationary state, which the trace protects.
+    limit = np.where(np.arange(generator.size) >= levels, _PERTURBATIVE * damping, np.inf)
     return bool((np.bincount(rows, shift, generator.size) <= limit).all())
 
 
 def closed_groups(generator: Generator, coefficients: Floats) -> list[Integers]:
     """The groups of levels that population, once there, never leaves."""
-    levels = generator.levels
-    flow = sum(
-        abs(part.rounded().copy()) for part, on in zip(generator.parts, coefficients, strict=False) if on
-    )
-    count, labels = connected_components(sparse.csr_array(flow), connection="strong")
-    targets, sources = sparse.csr_array(flow).nonzero()
-    populated = np.bincount(labels[:levels], minlength=count) > 0
-    leaking = np.zeros(count, bool)
-    leaking[labels[sources[(labels[sources] != labels[targets]) & (targets < levels)]]] = True
-    return [np.flatnonzero(labels[:levels] == label) for label in np.flatnonzero(populated & ~leaking)]
+    levels, size = generator.levels, generator.size
+    parts = [part for part, coefficient in zip(generator.parts, coefficients, strict=False) if coefficient]
+    targets = np.concatenate([part.row_of_element for part in parts])
+    sources = np.concatenate([part.indices for part in parts])
+    links = sparse.coo_array((np.ones(len(targets)), (targets, sources)), shape=(size, size))
+    count, labels = connected_components(links, connection="strong")
+    closed = np.bincount(labels[:levels], minlength=count) > 0
+    closed[labels[sources[(labels[sources] != labels[targets]) & (targets < levels)]]] = False
+    return [np.flatnonzero(labels[:levels] == label) for label in np.flatnonzero(closed)]

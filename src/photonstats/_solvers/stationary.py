@@ -18,8 +18,9 @@ from .._assembly.generator import Generator
 from .._assembly.pair_kernels import add_scaled
 from .._assembly.split_matrix import SplitMatrix
 from .grid import Grid
-from .methods import Store, stationary_plan, sweep
+from .plans import stationary_plan
 from .refinement import Solution, refine
+from .sweep import Store, sweep
 from .system import Inverse, System
 
 # A state that later steps subtract from is refined to the last digit of its pairs.
@@ -122,4 +123,4 @@ def cumulant_series(
             columns += [block[0, : len(rows)] for block in batch.expand(expansion, state, rate, watch)]
         return np.concatenate(columns), batch.solved
 
-    sweep(stationary_plan(generator), grid, task, store)
+    sweep(stationary_plan(generator), grid, task, store, interpolate=slice(generator.levels, None))

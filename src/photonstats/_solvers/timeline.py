@@ -69,8 +69,10 @@ class Timeline:
         self._ladder.repeat(self._propagator(self._start), columns, counts)
         if abs(columns.x[0, 0, :, 2:]).max(initial=0) > _FORGOTTEN:
             raise NonUniqueSteadyStateError(
-                f"Under this pulse train the emitter still remembers its initial state after {periods:.0e} periods, "
-                "so it has no single long-time state. Use moments(..., initial=...) to follow a state of your choice."
+                "Under this pulse train the emitter still remembers its initial state "
+                f"after {periods:.0e} periods, "
+                "so it has no single long-time state. Use moments(..., initial=...) to "
+                "follow a state of your choice."
             )
         return columns.take(np.arange(2)), periods * self.period
 

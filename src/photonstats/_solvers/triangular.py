@@ -23,7 +23,7 @@ def triangular_inverse(
     def feeding(blocks: Complexes, m: int, n: int) -> Complexes:
         """What the blocks with one quantum less on the left bring to block mn."""
         total = np.zeros((levels, levels, points), complex)
-        for mode in np.flatnonzero(cascade.occupations[m]):
+        for mode in np.flatnonzero(cascade.occupations[m]).tolist():
             lower = blocks[cascade.lowered[m, mode], :, n]
             rate = cascade.occupations[m, mode] * half_widths[mode]
             total += rate * np.tensordot(cascade.modes[mode].operator, lower, 1)

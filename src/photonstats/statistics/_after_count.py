@@ -32,7 +32,8 @@ class AfterCount:
         stationary = np.array([(functional @ state)[0].item() for functional in before.count_rates])
         if not stationary.all():
             raise ValueError(
-                f"{self._name} needs a detector that counts, but the count rate is zero{self._experiment.where(coefficients)}; "
+                f"{self._name} needs a detector that counts, but the count rate is "
+                f"zero{self._experiment.where(coefficients)}; "
                 "turn the laser on, or widen the detector's choice."
             )
         jumped = np.zeros_like(state)

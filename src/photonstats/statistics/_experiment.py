@@ -17,8 +17,9 @@ from .._errors import ConvergenceError, NonUniqueSteadyStateError, ValidityWarni
 from .._limits import MAX_POINTS, require_at_most, require_memory
 from .._solvers.direct import SINGULAR_PIVOT, SingularError
 from .._solvers.grid import Grid
-from .._solvers.methods import UnsolvedError, require_resolvable
+from .._solvers.plans import require_resolvable
 from .._solvers.stability import closed_groups
+from .._solvers.sweep import UnsolvedError
 from .._threads import each_with_progress
 from ..physics import Detector, Emitter, Laser, MasterEquation
 from ..physics.lines import selected
@@ -66,7 +67,8 @@ class Experiment:
             points = prod(np.broadcast_shapes(*shapes))
         except ValueError:
             raise ValueError(
-                f"The laser's and the filters' arrays must broadcast together, but have the shapes {shapes[1:]}; "
+                "The laser's and the filters' arrays must broadcast together, but have the "
+                f"shapes {shapes[1:]}; "
                 "give each its own axis, as in center[:, None]."
             ) from None
         require_at_most("The number of points", points, MAX_POINTS, "split the sweep")
@@ -97,7 +99,7 @@ class Experiment:
     def assemble(
         self, *, depth: int = 0, initial: Complexes | None = None, colour: bool = False
     ) -> Generator:
-        """The generator, as `assemble` describes it. Questions about `colour` need all of it, and collective."""
+        """The generator. Questions about `colour` need all of it, with collective emission."""
         if colour or self.filtered:
             require_resolvable(self.emitter.size**2)
         self._generator = assemble(
@@ -129,7 +131,8 @@ class Experiment:
     def require_no_filter(self, name: str) -> None:
         if self.filtered:
             raise ValueError(
-                f"detector.filter must be None for {name}, which would need the filter's moments of every order; "
+                f"detector.filter must be None for {name}, which would need the filter's "
+                "moments of every order; "
                 "steady_state, moments, g2 and covariance take a filter, and `window` picks whole lines here."
             )
 
@@ -164,13 +167,18 @@ class Experiment:
             )
             cause = f"population never leaves {len(groups)} separate groups of levels, such as {named}"
         elif isinstance(error, SingularError):
-            cause = f"a dark state or a symmetry keeps part of the state from relaxing at even {SINGULAR_PIVOT:g} of the fastest rate"
+            cause = (
+                "a dark state or a symmetry keeps part of the state from relaxing at even "
+                f"{SINGULAR_PIVOT:g} of the fastest rate"
+            )
         else:
             return ConvergenceError(
-                f"No method solved the stationary equations{where}: they are singular or nearly so, and too large "
+                f"No method solved the stationary equations{where}: they are singular or "
+                "nearly so, and too large "
                 "for extended precision. Use fewer levels, or look for a dark state or a symmetry."
             )
         return NonUniqueSteadyStateError(
-            f"There is more than one stationary state{where}: {cause}. Results then depend on the initial state: "
+            f"There is more than one stationary state{where}: {cause}. Results then depend "
+            "on the initial state: "
             "use moments(..., initial=...) with 'ground', a state vector or a density matrix."
         )

@@ -19,7 +19,10 @@ _TOP_POPULATION, _LOST_EMISSION = 1e-3, 1e-2
 # Lines count as resolved from this many widths apart.
 _RESOLVED = 5
 _GROWTH_SAMPLES = 3
-_SECULAR = "Redfield theory is outside its range; the secular option (Bath(secular=True), or secular_bath=True) is safe."
+_SECULAR = (
+    "Redfield theory is outside its range; the secular option (Bath(secular=True), or "
+    "secular_bath=True) is safe."
+)
 
 
 class Validity:
@@ -97,8 +100,10 @@ class Validity:
             self._worst["resolution"] = (
                 0,
                 (
-                    f"Transitions near {frequencies[order][worst]:.6g} are counted apart, but lie {gaps[worst]:.3g} from "
-                    f"each other with widths of {widths[worst]:.3g}. Under collective emission that has no physical "
+                    f"Transitions near {frequencies[order][worst]:.6g} are counted apart, "
+                    f"but lie {gaps[worst]:.3g} from "
+                    f"each other with widths of {widths[worst]:.3g}. Under collective "
+                    "emission that has no physical "
                     "meaning: use a Filter."
                 ),
             )

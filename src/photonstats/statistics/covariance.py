@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from .._solvers import counts
 from .._solvers.dynamics import Dynamics
 from .._solvers.stationary import Expansion, cumulant_series
 from ..physics import Detector, Emitter, Filter, Laser, MasterEquation
+from ..physics.schedule import Schedule
 from ._evolution import Evolution, Initial, Times
 from ._experiment import Experiment
 from ._layout import TIMES, Component, Quantity
@@ -131,7 +133,7 @@ def _propagated(experiment: Experiment, table: Floats, windows: Times | None, in
     """At finite times, or per unit time under a train."""
     series: Callable[[Dynamics], Floats]
     if windows is None:
-        series = partial(counts.train_rates, schedule=experiment.endless_train(), order=2)
+        series = partial(counts.train_rates, schedule=cast(Schedule, experiment.endless_train()), order=2)
     else:
         series = partial(counts.log_series, schedule=experiment.schedule, times=windows.distinct, order=2)
     evolution, count = Evolution(experiment, initial if windows else "ground", 3), table.shape[2]

@@ -74,7 +74,9 @@ def emission_lines(emitter: Emitter, laser: Laser) -> EmissionLines:
 
     Examples
     --------
-    >>> lines = ps.emission_lines(ps.Emitter([0, 50], [0], [[0.8, 0.6]], 1, jumps=[np.diag([1, 0], 1)]), ps.Laser(1))
+    >>> relaxation = np.diag([1, 0], 1)
+    >>> emitter = ps.Emitter([0, 50], [0], [[0.8, 0.6]], gamma=1, jumps=[relaxation])
+    >>> lines = ps.emission_lines(emitter, ps.Laser(1))
     >>> lines.frequency, (lines.intensity / lines.intensity.sum()).round(2)
     (array([-50.,   0.]), array([0.36, 0.64]))
     """

@@ -81,7 +81,8 @@ def generating_function(
 
     Examples
     --------
-    >>> ps.generating_function(ps.models.two_level(gamma=1), ps.Laser(0.5), 4, [0, 1], initial="ground").values
+    >>> atom = ps.models.two_level(gamma=1)
+    >>> ps.generating_function(atom, ps.Laser(0.5), 4, [0, 1], initial="ground").values
     array([0.67667642, 1.        ])
     """
     windows, variable = Times("times", times), complex_array("s", s)

@@ -99,7 +99,7 @@ def moments(
     --------
     >>> atom = ps.models.two_level(gamma=1)
     >>> ps.moments(atom, ps.Laser(1), [0, 10, 1e9], initial="ground").mandel_q.round(4)
-    array([ 0.    , -0.6545, -0.6667])
+    array([ 0.    , -0.6537, -0.6667])
     """
     order, windows = checked_order(order), Times("times", times)
     with Experiment(emitter, laser, [detector]) as experiment:

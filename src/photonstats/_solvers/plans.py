@@ -1,0 +1,119 @@
+"""Which methods a system gets, quickest first. docs/performance.md has the same choice as a table."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from .._arrays import Complexes
+from .._assembly.generator import DETUNING, FIELD, Generator
+from .._limits import MAX_DENSE_UNKNOWNS, require_at_most, require_memory
+from .direct import LARGEST_BATCHED, dense_inverse, paired_inverse
+from .iterative import iterative_inverse
+from .laser_sweep import LaserSweep
+from .poles import LARGEST_EIGEN
+from .resolvent import DirectResolvent, PoleResolvent, Resolvent
+from .system import Inverse, System
+from .triangular import triangular_inverse
+
+# Sizes, in unknowns, from which or up to which a method pays.
+_SMALLEST_ITERATIVE = 1025
+_LARGEST_PAIRED = 1800
+_SMALLEST_STRUCTURED = 100
+# A stack of small dense matrices holds about this many numbers.
+_STACK_NUMBERS = 2**18
+
+Prepare = Callable[[System], Inverse]
+
+
+class Method(NamedTuple):
+    """Inverses for up to `batch` points at once. Unless they are `probed` already, each is tested first."""
+
+    prepare: Prepare
+    batch: int = 1
+    probed: bool = False
+    patient: bool = True
+
+
+class Shared(NamedTuple):
+    """Inverses along a run. If only the coefficient `swept` varies, they are singular at `poles`."""
+
+    prepare: Prepare
+    swept: int = 0
+    poles: Complexes | None = None
+
+
+class Shortcut(NamedTuple):
+    """Work that serves all the points at which the coefficients `held` are the same."""
+
+    held: tuple[int, ...]
+    share: Callable[[System], Shared]
+
+
+class Plan(NamedTuple):
+    system: System
+    shortcuts: Sequence[Shortcut]
+    methods: Sequence[Method]
+
+
+def stationary_plan(generator: Generator) -> Plan:
+    system, basis = System.stationary(generator), generator.basis
+    if generator.cascade is not None and generator.bare is not None:
+        structured = partial(triangular_inverse, generator, generator.cascade, generator.bare)
+        return resolvent_plan(system, generator.bare, structured)
+
+    def along(swept: int, sample: System) -> Shared:
+        laser_sweep = LaserSweep(sample, basis.inner, swept)
+        return Shared(laser_sweep.inverse, swept, laser_sweep.poles)
+
+    shortcuts = [Shortcut((FIELD,), partial(along, DETUNING)), Shortcut((DETUNING,), partial(along, FIELD))]
+    sweepable = 0 < basis.size - basis.inner <= LARGEST_EIGEN and basis.size <= MAX_DENSE_UNKNOWNS
+    iterative = [Method(partial(iterative_inverse, basis=basis))] if basis.size >= _SMALLEST_ITERATIVE else []
+    return Plan(
+        system, shortcuts if sweepable else [], [*iterative, *_dense_methods(system, generator.levels)]
+    )
+
+
+def require_resolvable(size: int) -> None:
+    """Refuse an emitter with more unknowns than a dense resolvent takes."""
+    require_at_most(
+        "The number of levels squared, to resolve colour,", size, MAX_DENSE_UNKNOWNS, "use fewer levels"
+    )
+    require_memory("Resolving colour", 128 * size**2, "use fewer levels")
+
+
+def resolvent_plan(
+    system: System,
+    bare: Generator,
+    structured: Callable[[Resolvent, System], Inverse],
+    frequency: int | None = None,
+) -> Plan:
+    """For a system that `structured` inverts through shifted solves with the generator `bare`.
+
+    If its only shift is i (frequency - detuning), `frequency` is the place of that coefficient.
+    """
+
+    def by_poles(sample: System) -> Shared:
+        resolvent = PoleResolvent(bare, sample.coefficients[:, 0])
+        if frequency is None:
+            return Shared(partial(structured, resolvent))
+        return Shared(
+            partial(structured, resolvent), frequency, sample.coefficients[DETUNING, 0] - 1j * resolvent.poles
+        )
+
+    def directly(point: System) -> Inverse:
+        return structured(DirectResolvent(bare, point.coefficients[:, 0]), point)
+
+    shortcuts = [Shortcut((DETUNING, FIELD), by_poles)] if 1 < bare.size <= LARGEST_EIGEN else []
+    direct = [Method(directly)] if system.size >= _SMALLEST_STRUCTURED else []
+    return Plan(system, shortcuts, [*direct, *_dense_methods(system, bare.levels)])
+
+
+def _dense_methods(system: System, populations: int) -> list[Method]:
+    methods = []
+    if system.size <= MAX_DENSE_UNKNOWNS:
+        methods.append(
+            Method(dense_inverse, _STACK_NUMBERS // system.size**2 if system.size <= LARGEST_BATCHED else 1)
+        )
+    if system.size <= _LARGEST_PAIRED:
+        methods.append(Method(partial(paired_inverse, populations=populations)))
+    return methods

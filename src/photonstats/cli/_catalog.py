@@ -1,0 +1,69 @@
+"""What a model file can name, as found among the library's public names and in their signatures."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from types import ModuleType
+from typing import Any, NamedTuple, get_args
+
+import photonstats as ps
+
+Maker = Callable[..., Any]
+
+
+class Family(NamedTuple):
+    """The `makers` of one kind of object. Where there are several, a table's `selector` key names one."""
+
+    makers: Mapping[str, Maker]
+    selector: str = ""
+
+
+def parameters_of(maker: Maker) -> dict[str, inspect.Parameter]:
+    return {name: each for name, each in inspect.signature(maker).parameters.items() if name[0] != "_"}
+
+
+def product_of(maker: Maker) -> Any:
+    """The type of what `maker` returns."""
+    if inspect.ismethod(maker):
+        return maker.__self__
+    return maker if inspect.isclass(maker) else inspect.signature(maker).return_annotation
+
+
+def alternatives(annotation: Any) -> list[Any]:
+    """The types and literal words in an annotation, at any depth and without None."""
+    if inner := get_args(annotation):
+        return [each for part in inner for each in alternatives(part)]
+    return [] if annotation is type(None) else [annotation]
+
+
+def family_of(parameter: inspect.Parameter) -> Family | None:
+    """The family whose objects `parameter` takes, if it takes any."""
+    accepted = alternatives(parameter.annotation)
+    for family in FAMILIES:
+        if any(product_of(maker) in accepted for maker in family.makers.values()):
+            return family
+    return None
+
+
+def _functions(module: ModuleType) -> dict[str, Maker]:
+    return {name: each for name in module.__all__ if inspect.isfunction(each := getattr(module, name))}
+
+
+def _named_constructors(kind: type) -> dict[str, Maker]:
+    return {name: each for name, each in inspect.getmembers(kind, inspect.ismethod) if name[0] != "_"}
+
+
+_HAND_WRITTEN = {
+    "Emitter": ps.Emitter,
+    **_named_constructors(ps.Emitter),
+    "MasterEquation": ps.MasterEquation,
+}
+
+FAMILIES = (
+    Family(_functions(ps.models) | _HAND_WRITTEN, "model"),
+    Family(_functions(ps.pulses), "shape"),
+    Family(_named_constructors(ps.Bath), "spectrum"),
+    *(Family({kind.__name__: kind}) for kind in (ps.Laser, ps.Detector, ps.Filter)),
+)
+QUESTIONS = Family(
+    {name: each for name, each in _functions(ps).items() if "emitter" in parameters_of(each)}, "quantity"
+)

@@ -1,0 +1,136 @@
+"""The command line, and how each way of ending is reported."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import resources
+from pathlib import Path
+from typing import NoReturn
+
+import photonstats as ps
+
+from ._mistakes import Mistake, choice, refusals
+from ._run import run
+
+_MISTAKE = 2
+# What a shell reports for a program ended by SIGINT and by SIGPIPE.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the ``photonstats`` command.
+
+    Parameters
+    ----------
+    arguments : list of str, optional
+        What follows the command's name; by default the process's own.
+
+    Returns
+    -------
+    int
+        The exit status: 0, or 2 after a mistake, 130 after Ctrl-C and 141 if the output's reader has gone.
+        ``--help`` and ``--version`` raise `SystemExit`, as in any argparse program.
+
+    Examples
+    --------
+    >>> from photonstats.cli import main
+    >>> main(["example", "two_level"])  # doctest: +ELLIPSIS
+    # ...
+    0
+    """
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+            options = vars(_parser().parse_args(arguments))
+            options.pop("action")(**options)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        return _PIPE_CLOSED
+    except OSError as error:
+        _report("error", f"{error.filename}: {error.strerror}." if error.filename else error)
+        return _MISTAKE
+    except (Mistake, ImportError, MemoryError) as error:
+        _report("error", str(error) or "out of memory; ask for fewer points or levels.")
+        return _MISTAKE
+    finally:
+        _settle_output()
+    return 0
+
+
+def _example(name: str | None) -> None:
+    files = sorted((resources.files(__package__) / "examples").iterdir(), key=lambda file: file.name)
+    texts = {file.name.removesuffix(".toml"): file.read_text("utf-8") for file in files}
+    if name is not None:
+        print(texts[choice("example", name.removesuffix(".toml"), texts)], end="")
+        return
+    for title, text in texts.items():
+        print(title.ljust(max(map(len, texts))), text.splitlines()[0].removeprefix("#"))
+
+
+def _paper(figures: list[int], output: Path) -> None:
+    from photonstats import paper
+
+    with refusals():
+        written = paper.redraw(output, figures or None)
+    print(*written, sep="\n")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise Mistake(f"{message}; see {self.prog} --help.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="photonstats",
+        description="Photon counting statistics of single molecules and few-level quantum emitters.",
+        epilog="To start: photonstats example tls > tls.toml, then photonstats run tls.toml --plot tls.png",
+    )
+    parser.add_argument("--version", action="version", version=f"photonstats {ps.__version__}")
+    commands = parser.add_subparsers(title="commands", required=True)
+
+    def command(name: str, summary: str, action: object) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        added.set_defaults(action=action)
+        return added
+
+    add = command(
+        "run", "compute what a model file asks, and print it as CSV in rad/s and s", run
+    ).add_argument
+    add("file", metavar="FILE", help="a TOML model file, or - for standard input")
+    add("-o", "--output", metavar="PATH", type=_path, help="save as .csv, .npz or .nc, and print nothing")
+    add("--plot", metavar="PATH", type=_path, help="also draw the result, as .png, .pdf or .svg")
+
+    add = command("example", "list the commented model files, or print one", _example).add_argument
+    add("name", metavar="NAME", nargs="?", help="the example to print")
+
+    add = command("paper", "redraw the paper's figures, each with its data", _paper).add_argument
+    add("figures", metavar="FIGURE", nargs="*", type=int, help="figure numbers; by default all")
+    add("-o", "--output", metavar="DIR", type=_path, required=True, help="the folder to write to")
+    return parser
+
+
+def _path(text: str) -> Path:
+    # A shell leaves the tilde in --output=~/result.csv alone.
+    return Path(os.path.expanduser(text))
+
+
+def _report(kind: str, message: object) -> None:
+    """One line, with nothing in it that a terminal would act on."""
+    line = "".join(each if each.isprintable() else " " for each in str(message))
+    print(f"photonstats: {kind}: {line}", file=sys.stderr)
+
+
+def _settle_output() -> None:
+    """Drop what cannot be written, or Python would try again as it exits and complain."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with suppress(OSError):
+            sys.stdout.close()

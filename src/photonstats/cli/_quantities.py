@@ -1,0 +1,178 @@
+"""From text such as "3.9e8 /s/K^3" to a number in rad/s and s.
+
+pint evaluates what it parses, so it only ever sees the name of one unit. The grammar around the names is
+here. It has no nesting and no arithmetic, and it bounds every length and exponent.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
+
+from photonstats import units
+
+from ._dimensions import FREQUENCY, ROOT_OF_RATE, TIME, Dimension
+from ._mistakes import unknown
+
+if TYPE_CHECKING:
+    import pint
+
+MAX_CHARACTERS = 100
+
+_DIGITS = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?(?![0-9.])"
+_NUMBER = re.compile(
+    rf"(?P<open>\( ?)?(?:(?P<real>[-+]? ?(?:{_DIGITS}|inf\b))(?![ij]\b))?"
+    rf"(?: ?(?P<imaginary>(?(real)[-+]|[-+]?) ?{_DIGITS})[ij]\b)?(?(open) ?\))"
+)
+_POWER = r"[-+]?[0-9]{1,2}(?:\.[0-9]{1,6})?"
+_FACTOR = re.compile(rf"(°?[^\W\d]+)(?:\^({_POWER})|\^\(({_POWER})\)|(-[0-9]))?")
+_ROOT = re.compile(r"([-+]?)sqrt ?\((.*)\)")
+_SUPERSCRIPTS = "⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LOWERED = str.maketrans(_SUPERSCRIPTS, "-+0123456789")
+
+_COMMON_UNITS = "s ms us ns ps fs Hz kHz MHz GHz THz K mK eV meV cm^-1 rad/s"
+_NO_ARITHMETIC = 'nothing is calculated here, so write one number and its unit, such as "4e7 /s".'
+
+
+class Quantity(NamedTuple):
+    """A `value` in rad/s and s. A `cyclic` one has gained 2 pi."""
+
+    value: float | complex
+    has_unit: bool
+    cyclic: bool = False
+
+
+class _Base(NamedTuple):
+    """A unit in pint's spelling, which is the angular frequency `multiplier` to the `power`."""
+
+    name: str
+    multiplier: float
+    power: int
+
+
+_HERTZ = _Base("hertz", units.Hz, 1)
+_SECOND = _Base("second", 1.0, -1)
+_CENTIMETER = _Base("centimeter", units.per_cm, -1)
+_KELVIN = _Base("kelvin", units.K, 1)
+_COUNT = _Base("count", 1.0, 0)
+_BASES = (
+    _SECOND,
+    _KELVIN,
+    _CENTIMETER,
+    _Base("1 / second", 1.0, 1),
+    _Base("1 / centimeter", units.per_cm, 1),
+    _Base("electron_volt", units.eV, 1),
+)
+
+
+def parse_quantity(text: str, dimension: Dimension) -> Quantity:
+    """Read a number with or without a unit. A ValueError gives the cause if that fails."""
+    if len(text) > MAX_CHARACTERS:
+        raise ValueError(f"a quantity may have at most {MAX_CHARACTERS} characters.")
+    text = " ".join(text.split())
+    if re.search(r"\d,\d", text):
+        raise ValueError("a decimal comma is ambiguous, so write a point and no separators.")
+    if dimension == ROOT_OF_RATE and (root := _ROOT.fullmatch(text)):
+        rate = parse_quantity(root[2], FREQUENCY)
+        if isinstance(rate.value, complex) or rate.value < 0:
+            raise ValueError("the rate under the root must be real and at least 0.")
+        return rate._replace(value=(-1 if root[1] == "-" else 1) * math.sqrt(rate.value))
+    number = _NUMBER.match(text)
+    if not number or not (number["real"] or number["imaginary"]):
+        raise ValueError(f"it must be {dimension.description}.")
+    unit = text[number.end() :].strip()
+    if unit and number["real"] and number["imaginary"] and not number["open"]:
+        raise ValueError('put a complex number in brackets before its unit, as in "(1+2j) /us".')
+    size, multiplier, cyclic = _unit(unit, dimension) if unit else (Decimal(1), 1.0, False)
+    # Prefixes are applied in decimal, so that "3 /ns" and "3e9 /s" are the very same float.
+    real, imaginary = (
+        float(Decimal((number[part] or "0").replace(" ", "")) * size) * multiplier
+        for part in ("real", "imaginary")
+    )
+    return Quantity(complex(real, imaginary) if number["imaginary"] else real, bool(unit), cyclic)
+
+
+@cache
+def _unit(text: str, dimension: Dimension) -> tuple[Decimal, float, bool]:
+    """The unit's size in base units, the multiplier from those into rad/s, and whether it is cyclic."""
+    if not dimension.power and not dimension.compound:
+        raise ValueError(f"it must be {dimension.description}, with no unit and no arithmetic.")
+    factors = [(*_named_unit(word), exponent) for word, exponent in _factors(text)]
+    powers = [(base, float(exponent)) for _, base, exponent in factors]
+    cyclic = any(base == _HERTZ for base, _ in powers)
+    bases = [base for base, _ in powers if base != _COUNT]
+    if (
+        not math.isclose(sum(base.power * exponent for base, exponent in powers), dimension.power)
+        or (not dimension.compound and len(bases) != 1)
+        or (dimension == TIME and bases != [_SECOND])
+    ):
+        raise ValueError(f"its unit has the wrong dimension; it must be {dimension.description}.")
+    if cyclic and powers != [(_HERTZ, 1)]:
+        raise ValueError("Hz in a compound unit is ambiguous, as it may or may not carry 2 pi; use /s.")
+    try:
+        multiplier = math.prod(base.multiplier ** (base.power * exponent) for base, exponent in powers)
+    except OverflowError:
+        multiplier = math.inf
+    if not 0 < multiplier < math.inf:
+        raise ValueError("its unit is too large or too small for a float; use lower powers.")
+    return math.prod((size**exponent for size, _, exponent in factors), start=Decimal(1)), multiplier, cyclic
+
+
+def _factors(text: str) -> Iterator[tuple[str, Decimal]]:
+    """Each name in a unit, with its exponent."""
+    if re.search(r"(?<![^\W\d])(pi|π)\b", text):
+        raise ValueError("leave out 2 pi: Hz units gain it by themselves, and /s and rad/s are as given.")
+    text = re.sub(f"[{_SUPERSCRIPTS}]+", lambda raised: "^" + raised[0].translate(_LOWERED), text)
+    text = re.sub(r"\bper\b", "/", re.sub(r" ?(\^|\*\*) ?", "^", text))
+    numerator, *denominators = (part.strip() for part in text.split("/"))
+    groups = [] if denominators and numerator in ("", "1") else [(numerator, 1)]
+    for part in denominators:
+        if part.startswith("(") and part.endswith(")"):
+            part = part[1:-1].strip()
+        elif len(words := _words(part)) > 1 and all(map(_FACTOR.fullmatch, words)):
+            raise ValueError("a product after a slash is ambiguous; write /s/K^3 or /(s K^3).")
+        groups.append((part, -1))
+    for group, sign in groups:
+        for word in _words(group):
+            if not (factor := _FACTOR.fullmatch(word)):
+                raise ValueError(_NO_ARITHMETIC)
+            yield factor[1], sign * Decimal(factor[2] or factor[3] or factor[4] or 1)
+
+
+def _words(product: str) -> list[str]:
+    return re.split(r" ?[*·⋅] ?| ", product)
+
+
+@cache
+def _named_unit(word: str) -> tuple[Decimal, _Base]:
+    """How many of which base unit make one `word`."""
+    import pint
+
+    registry = _registry()
+    try:
+        name = registry.get_name(word)
+    except pint.PintError:
+        raise ValueError(unknown("unit", word, _COMMON_UNITS.split())) from None
+    if name in ("radian", "count"):
+        return Decimal(1), _COUNT
+    one = registry.Quantity(1.0, name)
+    # To pint a hertz is 1/s.
+    bases = (_HERTZ,) if name.endswith("hertz") else _BASES
+    base = next((base for base in bases if one.is_compatible_with(base.name)), None)
+    if base is None:
+        raise ValueError(f"{word} ({name}) has the wrong dimension; use a time, frequency or energy.")
+    if base == _CENTIMETER and name != base.name:
+        raise ValueError(f"{word} is a length, the wrong dimension; give the offset from the line, in cm^-1.")
+    if base == _KELVIN and registry.Quantity(0.0, name).m_as(base.name):
+        raise ValueError(f"{word} is ambiguous, as a temperature or a difference of two; use K.")
+    # The last digit of pint's factor may be rounding, as in 1e-6 / 1e-9.
+    return Decimal(f"{one.m_as(base.name):.15g}"), base
+
+
+@cache
+def _registry() -> "pint.UnitRegistry[float]":
+    import pint
+
+    return pint.UnitRegistry()

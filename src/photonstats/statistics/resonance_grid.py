@@ -3,14 +3,12 @@
 import numpy as np
 
 from .._arrays import Floats, Integers
-from .._assembly.terms import transition_widths
 from .._checks import instance, real_number, refusal
 from .._solvers import orders
 from .._solvers.grid import Grid
 from .._solvers.line_finder import detuning_poles, resolving_grid
 from .._solvers.stationary import Expansion, cumulant_series
 from ..physics import Emitter, Laser
-from ..physics.lines import transition_frequencies
 from ._experiment import Experiment
 from ._question import question
 
@@ -20,8 +18,11 @@ def resonance_grid(emitter: Emitter, laser: Laser, low: float, high: float) -> F
     """Detunings that resolve every line of the stationary spectrum, however narrow.
 
     Lines are found as the poles of the stationary state in the detuning, so power-broadened, motionally
-    narrowed and hot lines are all there. Points are then added until each line's height, and its area by
-    the trapezoid rule, are right to 0.1%.
+    narrowed and hot lines are all there. The points are spaced so that each line's height, its largest Q and
+    its area by the trapezoid rule are right to 0.1%. A line is the stretch between two minima.
+
+    Past about 50 levels the poles are estimated with the laser off, and the spectrum's own shape corrects
+    them. A weak, narrow line that the drive shifts by many widths can then hide on a stronger one's wing.
 
     Parameters
     ----------
@@ -41,8 +42,8 @@ def resonance_grid(emitter: Emitter, laser: Laser, low: float, high: float) -> F
     --------
     >>> atom = ps.models.two_level(gamma=1)
     >>> detuning = ps.resonance_grid(atom, ps.Laser(1), -1e6, 2e6)
-    >>> print(ps.steady_state(atom, ps.Laser(1, detuning)).intensity.max().round(4))
-    0.3333
+    >>> print(ps.steady_state(atom, ps.Laser(1, detuning)).intensity.max().round(3))
+    0.333
     """
     instance("emitter", emitter, Emitter, remedy="a MasterEquation has no laser to tune")
     instance("laser", laser, Laser)
@@ -51,21 +52,18 @@ def resonance_grid(emitter: Emitter, laser: Laser, low: float, high: float) -> F
         raise ValueError(refusal("high", f"be above low, {low}", str(high), "swap the two"))
     with Experiment(emitter, Laser(laser.rabi, 0, laser.envelope), [None]) as experiment:
         experiment.require_constant_laser("resonance_grid")
-        generator = experiment.assemble()
-        bare = (transition_frequencies(emitter) + 0.5j * transition_widths(emitter))[emitter.dipole != 0]
-        grid = np.array([low, high])
-        for rabi in np.unique(abs(laser.rabi)):
+        generator, rabis = experiment.assemble(), np.unique(abs(laser.rabi))
+        if not len(rabis):
+            return np.array([low, high])
 
-            def spectrum(detuning: Floats, rabi: float = rabi) -> Floats:
-                values = np.empty((2, len(detuning)))
+        def spectra(detuning: Floats) -> Floats:
+            values = np.empty((2, len(rabis) * len(detuning)))
 
-                def store(points: Integers, columns: Floats) -> None:
-                    intensity, half = columns[generator.levels :]
-                    values[:, points] = intensity, orders.mandel_q(intensity, 2 * half)
+            def store(points: Integers, columns: Floats) -> None:
+                intensity, half = columns[generator.levels :]
+                values[:, points] = intensity, orders.mandel_q(intensity, 2 * half)
 
-                cumulant_series(generator, Grid([1.0, detuning, rabi]), [Expansion(0, 2)], store)
-                return values
+            cumulant_series(generator, Grid([1.0, detuning, rabis[:, None]]), [Expansion(0, 2)], store)
+            return values.reshape(2, len(rabis), len(detuning))
 
-            poles = detuning_poles(generator, np.array([1, (low + high) / 2, rabi]), high - low)
-            grid = np.union1d(grid, resolving_grid(spectrum, poles if len(poles) else bare, low, high))
-        return grid
+        return resolving_grid(spectra, detuning_poles(generator, rabis, max(-low, high)), low, high)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import cache
 from types import ModuleType
 from typing import Any, NamedTuple, get_args
 
@@ -17,10 +18,12 @@ class Family(NamedTuple):
     selector: str = ""
 
 
-def parameters_of(maker: Maker) -> dict[str, inspect.Parameter]:
+@cache
+def parameters_of(maker: Maker) -> Mapping[str, inspect.Parameter]:
     return {name: each for name, each in inspect.signature(maker).parameters.items() if name[0] != "_"}
 
 
+@cache
 def product_of(maker: Maker) -> Any:
     """The type of what `maker` returns."""
     if inspect.ismethod(maker):
@@ -35,6 +38,7 @@ def alternatives(annotation: Any) -> list[Any]:
     return [] if annotation is type(None) else [annotation]
 
 
+@cache
 def family_of(parameter: inspect.Parameter) -> Family | None:
     """The family whose objects `parameter` takes, if it takes any."""
     accepted = alternatives(parameter.annotation)

@@ -74,10 +74,10 @@ def _example(name: str | None) -> None:
 
 
 def _paper(figures: list[int], output: Path) -> None:
-    from photonstats import paper
+    from photonstats.paper import redraw
 
     with refusals():
-        written = paper.redraw(output, figures or None)
+        written = redraw(output, figures or None)
     print(*written, sep="\n")
 
 

@@ -24,6 +24,7 @@ _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n
 
 _LINE_NUMBER = re.compile(r"at line (\d+)")
 _CAUSES = {
+    r"^```": "remove the Markdown fence that was copied with the text",
     r"=\s*[-+]?\d+,\d": "a decimal comma is ambiguous, so write a point and no separators",
     r"=\s*(True|False|TRUE|FALSE)\b": "write true or false in lower case",
     r"[=\[,]\s*[-+]?\d[\d.]*+(e[-+]?\d+)?+\s*[^\W\d_]|\d\s*/": 'a unit needs quotes, as in "4 /us"',

@@ -2,6 +2,7 @@
 
 import difflib
 import reprlib
+import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
@@ -39,7 +40,7 @@ def shown(value: object) -> str:
 def unknown(what: str, word: object, known: Collection[str]) -> str:
     """Say that `word` is no known `what`, and name the nearest."""
     by_lowercase = {name.lower(): name for name in known}
-    typed = word[: _SHORT.maxstring].lower() if isinstance(word, str) else ""
+    typed = unicodedata.normalize("NFKC", word[: _SHORT.maxstring]).lower() if isinstance(word, str) else ""
     nearest = difflib.get_close_matches(typed, by_lowercase, n=1)
     guess = f"did you mean {by_lowercase[nearest[0]]!r}? Choose" if nearest else "choose"
     return f"unknown {what} {shown(word)}; {guess} from {', '.join(known)}."

@@ -1,6 +1,7 @@
 """Numbers, lists and ranges in a model file."""
 
 import cmath
+import re
 import warnings
 from typing import Any, NamedTuple
 
@@ -104,9 +105,11 @@ class Numbers:
 
 
 def whole(key: str, value: object) -> int:
-    """An integer, which may be written as 1e4."""
+    """An integer, which may be written as 1e4, or in quotes as any other number may."""
+    if isinstance(value, str) and re.fullmatch(r" *[-+]?[0-9]{1,18} *", value):
+        return int(value)
     if isinstance(value, float) and value.is_integer():
         return int(value)
     if isinstance(value, bool) or not isinstance(value, int):
-        raise Mistake(f"must be a whole number without quotes, but is {shown(value)}.", key)
+        raise Mistake(f"must be a whole number, but is {shown(value)}.", key)
     return value

@@ -56,8 +56,9 @@ _HERTZ = _Base("hertz", units.Hz, 1)
 _SECOND = _Base("second", 1.0, -1)
 _CENTIMETER = _Base("centimeter", units.per_cm, -1)
 _KELVIN = _Base("kelvin", units.K, 1)
-_COUNT = _Base("count", 1.0, 0)
-_BASES = (
+# To pint a hertz is 1/s, and a radian is one of many pure numbers.
+_KNOWN_BY_NAME = (_HERTZ, _Base("radian", 1.0, 0), _Base("count", 1.0, 0))
+_KNOWN_BY_DIMENSION = (
     _SECOND,
     _KELVIN,
     _CENTIMETER,
@@ -102,7 +103,7 @@ def _unit(text: str, dimension: Dimension) -> tuple[Decimal, float, bool]:
     factors = [(*_named_unit(word), exponent) for word, exponent in _factors(text)]
     powers = [(base, float(exponent)) for _, base, exponent in factors]
     cyclic = any(base == _HERTZ for base, _ in powers)
-    bases = [base for base, _ in powers if base != _COUNT]
+    bases = [base for base, _ in powers if base.power]
     if (
         not math.isclose(sum(base.power * exponent for base, exponent in powers), dimension.power)
         or (not dimension.compound and len(bases) != 1)
@@ -155,11 +156,8 @@ def _named_unit(word: str) -> tuple[Decimal, _Base]:
         name = registry.get_name(word)
     except pint.PintError:
         raise ValueError(unknown("unit", word, _COMMON_UNITS.split())) from None
-    if name in ("radian", "count"):
-        return Decimal(1), _COUNT
     one = registry.Quantity(1.0, name)
-    # To pint a hertz is 1/s.
-    bases = (_HERTZ,) if name.endswith("hertz") else _BASES
+    bases = [base for base in _KNOWN_BY_NAME if name.endswith(base.name)] or _KNOWN_BY_DIMENSION
     base = next((base for base in bases if one.is_compatible_with(base.name)), None)
     if base is None:
         raise ValueError(f"{word} ({name}) has the wrong dimension; use a time, frequency or energy.")

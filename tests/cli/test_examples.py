@@ -1,0 +1,180 @@
+"""The shipped and the documented model files, against the same calls in Python and against closed forms."""
+
+import io
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import photonstats as ps
+from photonstats.cli._catalog import QUESTIONS
+from photonstats.units import GHz, K, MHz, meV, per_cm
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "model-files.md").read_text(encoding="utf-8")
+ATOM = ps.models.two_level(gamma=1)
+GLASS = {
+    "gamma": 4e7,
+    "asymmetry": 0.006 * K,
+    "tunneling": 0.008 * K,
+    "coupling": 1.0019e9,
+    "phonon_coupling": 3.9e8 / K**3,
+    "kT": 1.7 * K,
+}
+MODE = {"gamma": 1e8, "huang_rhys": 0.1, "relaxation": 1e10, "levels": 6, "secular_bath": True}
+
+
+def vibronic():
+    molecule = ps.models.vibronic(frequency=200 * per_cm, kT=10 * K, **MODE)
+    detuning = ps.resonance_grid(molecule, ps.Laser(3e9), -50 * per_cm, 250 * per_cm)
+    return ps.steady_state(molecule, ps.Laser(3e9, detuning))
+
+
+def combine():
+    mode = ps.models.vibronic(frequency=25 * meV, kT=4 * K, **MODE)
+    blinking = ps.models.triplet(gamma=1e8, crossing=1e4, recovery=2e3)
+    return ps.emission_lines(ps.models.combine(parts=[mode, blinking]), ps.Laser(5e7))
+
+
+def waiting_time():
+    bath = ps.Bath.ohmic([[0, 1, 0], [1, 0, 0], [0, 0, 0]], strength=0.002, kT=0.05 * K)
+    decay = np.sqrt(1e7) * np.eye(3, k=2)
+    emitter = ps.Emitter([0, 2 * GHz], [0], [[0.8, 0.6]], 1e8, baths=[bath], jumps=[decay])
+    return ps.waiting_time(emitter, ps.Laser(2e8), np.linspace(0, 3e-7, 151))
+
+
+def master_equation():
+    empty, left, right = np.eye(3)
+    dots = ps.MasterEquation(
+        0.6 * (np.outer(left, right) + np.outer(right, left)),
+        [np.sqrt(0.5) * np.outer(left, empty)],
+        [np.sqrt(0.5) * np.outer(empty, right)],
+    )
+    return ps.generating_function(dots, np.linspace(0, 20, 41), [0, 0.5, 0.6 + 0.8j, 1], initial=empty)
+
+
+IN_PYTHON = {
+    "combine": combine,
+    "master_equation": master_equation,
+    "vibronic": vibronic,
+    "waiting_time": waiting_time,
+    "covariance": lambda: ps.covariance(
+        ps.models.spectral_jumps(gamma=1, shifts=[-5, 5], rates=[[0, 0.01], [0.01, 0]]),
+        ps.Laser(1, np.linspace(-10, 10, 101)),
+        [ps.Detector(transitions=[(0, 0)]), ps.Detector(window=(0, np.inf), efficiency=0.5)],
+    ),
+    "filter": lambda: ps.steady_state(
+        ATOM, ps.Laser(10), ps.Detector(filter=ps.Filter(np.linspace(-20, 20, 161), 2))
+    ),
+    "mollow": lambda: ps.emission_spectrum(ATOM, ps.Laser(10), np.linspace(-20, 20, 401)),
+    "pulse": lambda: ps.distribution(
+        ps.models.two_level(gamma=1e9),
+        ps.Laser(62.666e9, envelope=ps.pulses.gaussian(20e-12, 160e-12)),
+        30e-9,
+        max_count=3,
+    ),
+    "sidebands": lambda: ps.g2(
+        ATOM,
+        ps.Laser(8, 6),
+        np.linspace(-6, 6, 121),
+        [ps.Detector(filter=ps.Filter(center, 4)) for center in (16, -4)],
+    ),
+    "spectral_jumps": lambda: ps.distribution(
+        ps.models.spectral_jumps(gamma=1, shifts=[0, 2], rates=[[0, 0.001], [0.002, 0]]),
+        ps.Laser(1),
+        200,
+        max_count=120,
+    ),
+    "stochastic_tls": lambda: ps.moments(
+        ps.models.stochastic_tls(**GLASS), ps.Laser(2e7, 3e8), np.geomspace(1e-9, 1e-2, 71)
+    ),
+    "tls": lambda: ps.steady_state(ps.models.tls(**GLASS), ps.Laser(4e6, np.linspace(-3e9, 3e9, 2001))),
+    "train": lambda: ps.steady_state(
+        ps.models.two_level(gamma=1e9),
+        ps.Laser(np.linspace(0.5, 20, 40) * GHz, envelope=ps.pulses.train(ps.pulses.square(1e-10), 12.5e-9)),
+    ),
+    "triplet": lambda: ps.g2(
+        ps.models.triplet(gamma=2.5e8, crossing=1e5, recovery=1e4),
+        ps.Laser(1e8),
+        [0, *np.geomspace(1e-10, 1e-3, 141)],
+        ps.Detector(efficiency=0.02, background=500),
+    ),
+}
+TESTED_ONE_BY_ONE = {"two_level", "density_matrix", "liouvillian", "resonance_grid"}
+
+
+@pytest.mark.parametrize("name", IN_PYTHON)
+def test_example_equals_python(run, example, name):
+    text = io.StringIO()
+    IN_PYTHON[name]().save(text)
+    outcome = run(example(name))
+    found, expected = outcome.table, outcome._replace(out=text.getvalue()).table
+    assert list(found) == list(expected)
+    for column, values in expected.items():
+        assert_allclose(found[column], values, rtol=1e-9, atol=1e-14 * abs(values).max(), err_msg=column)
+
+
+def test_two_level_map_has_the_closed_form(run, example):
+    table = run(example("two_level")).table
+    gamma = 6 * MHz
+    rabi, detuning = np.repeat(np.arange(1, 25) / 2, 121) * MHz, np.tile(np.arange(-60, 61) / 2, 24) * MHz
+    denominator = gamma**2 + 4 * detuning**2 + 2 * rabi**2
+    assert_allclose(table["rabi"], rabi, rtol=1e-14)
+    assert_allclose(table["detuning"], detuning, atol=1e-14 * detuning.max())
+    assert_allclose(table["intensity"], gamma * rabi**2 / denominator, rtol=1e-9)
+    mandel_q = -2 * rabi**2 * (3 * gamma**2 - 4 * detuning**2) / denominator**2
+    assert_allclose(table["mandel_q"], mandel_q, rtol=1e-9)
+    assert "cumulants_3" in table
+
+
+def test_density_matrix(run, example):
+    table = run(example("density_matrix")).table
+    laser = ps.Laser(2e9, envelope=ps.pulses.sampled([0, 1e-9, 3e-9], [0, 1, 0]))
+    times = np.linspace(0, 5e-9, 11)
+    expected = ps.density_matrix(ps.models.two_level(gamma=1e8), laser, times, initial="ground")
+    assert list(table) == ["time", "row", "column", "values_real", "values_imag"]
+    assert table["time"].tolist() == np.repeat(times, 4).tolist()
+    assert (table["row"].tolist(), table["column"].tolist()) == ([0, 0, 1, 1] * 11, [0, 1] * 22)
+    assert_allclose(table["values_real"] + 1j * table["values_imag"], expected.ravel(), atol=1e-12)
+
+
+def test_liouvillian_has_the_lindblad_form(run, example):
+    table = run(example("liouvillian")).table
+    found = np.zeros((4, 4), complex)
+    found[table["row"].astype(int), table["column"].astype(int)] = (
+        table["values_real"] + 1j * table["values_imag"]
+    )
+    one, lower = np.eye(2), np.eye(2, k=1)
+    effective = np.array([[0, -1], [-1, -0.5 - 0.5j]])
+    expected = -1j * np.kron(one, effective) + 1j * np.kron(effective.conj(), one) + np.kron(lower, lower)
+    assert_allclose(found, expected, atol=1e-14)
+
+
+def test_resonance_grid_has_points_on_both_lines(run, example):
+    (detuning,) = run(example("resonance_grid")).table.values()
+    assert_allclose(detuning[[0, -1]], [-100 * GHz, 100 * GHz], rtol=1e-14)
+    for line in (-30 * GHz, 45 * GHz):
+        assert np.count_nonzero(abs(detuning - line) < 10 * MHz) > 20
+
+
+def test_examples_are_all_tested_and_show_every_model_and_question(command, example):
+    listing = dict(line.split(maxsplit=1) for line in command("example").out.splitlines())
+    assert listing.keys() == IN_PYTHON.keys() | TESTED_ONE_BY_ONE
+    documents = {name: tomllib.loads(example(name)) for name in listing}
+    assert [documents[model]["emitter"]["model"] for model in ps.models.__all__] == ps.models.__all__
+    assert {each["compute"]["quantity"] for each in documents.values()} == QUESTIONS.makers.keys()
+    for name, title in listing.items():
+        assert example(name).startswith(f"# {title}\n")
+        # Any console, and any shell's redirection, then keeps it intact.
+        assert example(name).isascii()
+
+
+def test_the_manuals_files_run(run):
+    tables = [run(text).table for text in re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)]
+    assert [len(table["intensity"]) for table in tables] == [101, 62]
+
+
+def test_the_manual_names_every_question():
+    assert [name for name in QUESTIONS.makers if f"`{name}`" not in MANUAL] == []

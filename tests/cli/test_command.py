@@ -165,6 +165,14 @@ def test_warning_is_one_line_beside_the_result(run, example):
     assert "levels" in line
 
 
+def test_process_without_standard_streams(run, command, atom, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdin", None)
+        patch.setattr(sys, "stdout", None)
+        assert run(atom()) == (0, "", "")
+        assert "standard input is closed" in command("run", "-").refusal
+
+
 def test_interrupt_is_quiet(run, atom, monkeypatch):
     def interrupt(call):
         raise KeyboardInterrupt

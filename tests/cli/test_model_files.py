@@ -154,12 +154,21 @@ def sweep(text):
         ),
         ({"emitter": 'model = "two_level"\ngamma = "4 /us"'}, "laser.rabi = 1 has no unit but emitter.gamma"),
         ({"emitter": 'model = "combine"\nparts = [{ model = "tsl" }]'}, "emitter.parts[0]: unknown model"),
+        ({"[detector]": "efficiency = 0.5"}, "detector: must be one table, headed [detector]"),
+        (
+            {
+                "compute": 'quantity = "covariance"\ndetectors = ['
+                + "{ filter = { center = [1], width = 1 } }," * 70
+                + "]"
+            },
+            "at most 16 values may be swept",
+        ),
         ({"emitter": None}, "emitter is missing"),
         ({"laser": None}, "laser is missing"),
         ({"lazer": "rabi = 1"}, "did you mean 'laser'?"),
         ({"laser": "rabi = true"}, "laser.rabi: must be a rate"),
         ({"laser": "rabi = [[1], [2]]"}, "laser.rabi: must be a flat list"),
-        ({"laser": 'rabi = 1\nenvelope = "square"'}, "laser.envelope: must be a table"),
+        ({"laser": 'rabi = 1\nenvelope = "square"'}, "laser.envelope: must be one table"),
         ({"laser": 'rabi = 1\nenvelope.shape = "gauss"'}, "did you mean 'gaussian'?"),
         ({"compute": 'quantity = "steadystate"'}, "did you mean 'steady_state'?"),
         ({"compute": 'quantity = "scan"'}, "unknown quantity"),

@@ -1,10 +1,10 @@
 """What a model file can name, as found among the library's public names and in their signatures."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from types import ModuleType
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple, get_args, get_origin
 
 import photonstats as ps
 
@@ -46,6 +46,11 @@ def family_of(parameter: inspect.Parameter) -> Family | None:
         if any(product_of(maker) in accepted for maker in family.makers.values()):
             return family
     return None
+
+
+def takes_list(parameter: inspect.Parameter) -> bool:
+    options = parameter.annotation, *get_args(parameter.annotation)
+    return any(get_origin(option) in (Sequence, Iterable) for option in options)
 
 
 def _functions(module: ModuleType) -> dict[str, Maker]:

@@ -1,11 +1,12 @@
 """The command line, and how each way of ending is reported."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from importlib import resources
 from pathlib import Path
 from typing import NoReturn
@@ -41,6 +42,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # ...
     0
     """
+    # A process may be started with no standard output. `print` then drops its text, and so do we.
+    with redirect_stdout(sys.stdout or io.StringIO()):
+        return _status(arguments)
+
+
+def _status(arguments: Sequence[str] | None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

@@ -37,6 +37,8 @@ _LONGEST_EXPLAINED = 300
 def read_document(path: str) -> dict[str, Any]:
     """The tables in the file at `path`, or on standard input for "-"."""
     if path == "-":
+        if sys.stdin is None:
+            raise Mistake("standard input is closed; name a file.")
         data = sys.stdin.buffer.read(MAX_BYTES + 1)
     else:
         with open(path, "rb") as file:

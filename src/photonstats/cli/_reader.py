@@ -7,7 +7,7 @@ from typing import Any
 
 import photonstats as ps
 
-from ._catalog import QUESTIONS, Family, Maker, alternatives, family_of, parameters_of
+from ._catalog import QUESTIONS, Family, Maker, alternatives, family_of, parameters_of, takes_list
 from ._dimensions import PURE, dimension_of
 from ._mistakes import Mistake, choice, refusals, shown, unknown
 from ._numbers import Numbers, whole
@@ -80,7 +80,7 @@ def read_question(document: Mapping[str, Any]) -> Call:
 def _selected(key: str, table: object, family: Family) -> tuple[Maker, dict[str, tuple[str, Any]]]:
     """The maker that a table names, and the table's other entries."""
     if not isinstance(table, dict):
-        raise Mistake(f"must be a table, such as [{key}], but is {shown(table)}.", key)
+        raise Mistake(f"must be one table, headed [{key}], but is {shown(table)}.", key)
     entries = {name: (f"{key}.{name}", value) for name, value in table.items() if name != family.selector}
     if not family.selector:
         return next(iter(family.makers.values())), entries
@@ -121,7 +121,7 @@ class _Reader:
 
     def _value(self, key: str, value: Any, parameter: inspect.Parameter, owner: Call) -> Any:
         if family := family_of(parameter):
-            if isinstance(value, list):
+            if isinstance(value, list) and takes_list(parameter):
                 return [self._object(f"{key}[{index}]", item, family) for index, item in enumerate(value)]
             return self._object(key, value, family)
         accepted = alternatives(parameter.annotation)

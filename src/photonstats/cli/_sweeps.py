@@ -12,6 +12,9 @@ from ._mistakes import Mistake
 from ._numbers import Span
 from ._reader import Call
 
+# NumPy allows 32 dimensions, and a question adds its own.
+MAX_AXES = 16
+
 # From the slowest axis to the fastest, so that the rows of one line shape stay together.
 _SWEPT = ((ps.Laser, "rabi"), (ps.Filter, "width"), (ps.Laser, "detuning"), (ps.Filter, "center"))
 
@@ -25,6 +28,10 @@ def spread_sweeps(question: Call) -> None:
         for call in calls
         if call.maker is maker and isinstance(call.arguments.get(name), list | np.ndarray | Span)
     ]
+    if len(swept) > MAX_AXES:
+        raise Mistake(
+            f"at most {MAX_AXES} values may be swept, but {len(swept)} are; give the others one number."
+        )
     for place, (call, name) in enumerate(swept, start=1):
         points = _points(question, call, name)
         call.arguments[name] = points.reshape(len(points), *[1] * (len(swept) - place))

@@ -1,4 +1,4 @@
-"""`resonance_grid` against closed forms, and against a quadrature and peak search that never see its points."""
+"""`resonance_grid` against closed forms, and against a much finer quadrature and peak search."""
 
 from itertools import pairwise
 

@@ -1,0 +1,186 @@
+"""Figures 7 to 11: a chromophore with a damped vibration."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import factorial
+
+import photonstats as ps
+
+from ._data import LINE_EDGES, Lines, Spectra
+from ._emitters import HUANG_RHYS, LEVELS, QUANTUM
+from ._panels import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PER_NS,
+    PURPLE,
+    QUANTA,
+    RINGS,
+    Style,
+    curves,
+    inset,
+    label,
+    line_shape_over_q,
+    sticks,
+    zero_line,
+)
+
+_PRINTED: Style = {"label": "as printed", "color": BLUE}
+_SIGNED: Style = {"label": "signed overlaps", "color": GREEN, "linestyle": "--", "linewidth": 1}
+_LASER_COLOURS = (BLUE, ORANGE, PURPLE)
+# Sticks that share a frequency stand this many quanta apart.
+_SIDE_BY_SIDE = 0.17
+
+
+def slow_relaxation(figure: Figure, spectra: Spectra) -> None:
+    figure.suptitle(
+        r"Figure 7. Slow relaxation: $\Gamma = \Omega = 10^8$, $R_0 = 10^7$ /s"
+        "\nTen levels a ladder, as in the paper: the higher lines are not converged"
+    )
+    printed, signed = spectra["printed"], spectra["signed"]
+    upper, lower = _two_panels(figure, (printed, _PRINTED))
+    # A second curve would hide behind lines this narrow, so only its extremes are marked.
+    for ax, values in ((upper, signed.intensity), (lower, signed.mandel_q)):
+        lines = pairwise(np.asarray(signed.detuning).searchsorted(LINE_EDGES))
+        extremes = [begin + abs(values[begin:end]).argmax() for begin, end in lines]
+        ax.plot(np.take(np.asarray(signed.detuning), extremes) / QUANTUM, values[extremes], **RINGS)
+    lower.legend(loc="upper left")
+    close_up = inset(
+        upper, (0.66, 0.42, 0.31, 0.48), "intensity", (-0.4, 0.4), (printed, _PRINTED), (signed, _SIGNED)
+    )
+    close_up.set_title("the 0-0 line", fontsize="small")
+
+
+def linear_response(figure: Figure, spectra: Spectra) -> None:
+    figure.suptitle(r"Figure 8. Linear response: $\Gamma = 10^8$, $\Omega = 10^6$, $R_0 = 10^{10}$ /s")
+    printed = (spectra["printed"], _PRINTED)
+    upper, lower = _two_panels(figure, printed, (spectra["signed"], _SIGNED))
+    _logarithmic(upper, spectra["printed"])
+    upper.legend(loc="upper right")
+    inset(lower, (0.4, 0.2, 0.5, 0.58), "mandel_q", (-0.4, 0.4), printed).set_title(
+        "the 0-0 line", fontsize="small"
+    )
+
+
+def fast_relaxation(figure: Figure, spectra: Spectra) -> None:
+    figure.suptitle(
+        r"Figure 9. Fast relaxation: $\Gamma = \Omega = 10^9$ /s. The 0-0 line does not feel $R_0$"
+    )
+    figure.set_size_inches(12, 7.5)
+    (whole, wings), (whole_q, central_q) = figure.subplots(2, 2)
+    printed: list[tuple[ps.SteadyState, Style]] = [
+        (spectra["broad_printed"], {"label": r"$R_0 = 0.1\,\omega_0$, as printed", "color": BLUE}),
+        (
+            spectra["narrow_printed"],
+            {"label": r"$R_0 = 0.05\,\omega_0$, as printed", "color": ORANGE, "linestyle": "--"},
+        ),
+    ]
+    signed: list[tuple[ps.SteadyState, Style]] = [
+        (
+            spectra[name],
+            {"label": rf"$R_0 = {share}\,\omega_0$, signed overlaps", "color": color, "linestyle": ":"},
+        )
+        for name, share, color in (("broad_signed", 0.1, GREEN), ("narrow_signed", 0.05, "black"))
+    ]
+    line_shape_over_q(whole, whole_q, QUANTA, *printed)
+    _logarithmic(whole, spectra["narrow_printed"])
+    whole.set(title="the whole spectrum", xlabel=whole_q.get_xlabel())
+    whole.legend(loc="upper right")
+
+    curves(wings, "intensity", QUANTA, *printed, *signed)
+    narrow = spectra["narrow_printed"]
+    tallest = narrow.intensity[np.asarray(narrow.detuning) > QUANTUM / 2].max()
+    wings.set(
+        title="the broad lines; the 0-0 line runs off the top",
+        xlim=(-0.5, 4.5),
+        ylim=(-0.04 * tallest, 1.08 * tallest),
+    )
+    zero_line(wings)
+    wings.legend(loc="upper right")
+
+    curves(central_q, "mandel_q", PER_NS, *printed)
+    central_q.set(title="Q across the 0-0 line", xlim=(-4, 4))
+    zero_line(central_q)
+
+
+def linear_emission(figure: Figure, data: Mapping[str, Any]) -> None:
+    figure.suptitle(
+        r"Figure 10. Emission in linear response mirrors absorption: $\Gamma = 10^8$, $\Omega = 10^6$, $R_0 = 10^{10}$ /s"
+    )
+    weights, _ = _emission_panels(figure, data["printed"])
+    absorption, quanta = data["absorption"], np.arange(LEVELS)
+    weights.bar(
+        absorption.detuning / QUANTUM,
+        absorption.area / absorption.area.sum(),
+        0.7,
+        color="0.8",
+        label="integrated absorption",
+    )
+    poisson = np.exp(-HUANG_RHYS) * HUANG_RHYS**quanta / factorial(quanta)
+    weights.plot(
+        [*-quanta, *quanta],
+        [*poisson, *poisson],
+        "k_",
+        markersize=18,
+        label=f"Poisson, mean {HUANG_RHYS:.2f}",
+    )
+    weights.set_xlabel(f"emitted or absorbed frequency ({QUANTA.name})")
+    weights.legend(loc="upper right")
+
+
+def saturated_emission(figure: Figure, lines: Lines) -> None:
+    figure.suptitle(r"Figure 11. Emission beyond linear response: $\Gamma = \Omega = R_0 = 10^8$ /s")
+    weights, lower = _emission_panels(figure, lines["printed"])
+    for ax, mandel_q in zip(lower, lines["signed"].mandel_q, strict=True):
+        ax.plot(lines["signed"].frequency / QUANTUM, mandel_q, **RINGS)
+    weights.legend(loc="upper right")
+    lower[0].legend(loc="lower right", fontsize="small")
+
+
+def _two_panels(figure: Figure, *spectra: tuple[ps.SteadyState, Style]) -> tuple[Axes, Axes]:
+    figure.set_size_inches(10, 7.5)
+    upper, lower = figure.subplots(2)
+    line_shape_over_q(upper, lower, QUANTA, *spectra)
+    for ax in (upper, lower):
+        ax.set_xticks(range(LEVELS))
+    return upper, lower
+
+
+def _logarithmic(ax: Axes, spectrum: ps.SteadyState) -> None:
+    """All of `spectrum` fits. A curve that turns negative leaves through the bottom."""
+    ax.set_yscale("log")
+    ax.set_ylim(spectrum.intensity.min() / 3, 3 * spectrum.intensity.max())
+
+
+def _emission_panels(figure: Figure, lines: ps.EmissionLines) -> tuple[Axes, Sequence[Axes]]:
+    """Each line's share of the photons, over one panel of Q for each detuning."""
+    figure.set_size_inches(12, 7.5)
+    panels = figure.subplot_mosaic("www;012")
+    weights, lower = panels["w"], [panels[name] for name in "012"]
+    positions = lines.frequency / QUANTUM
+    for index, (ax, color) in enumerate(zip(lower, _LASER_COLOURS, strict=True)):
+        name = rf"laser at {np.asarray(lines.detuning)[index] / QUANTUM:.0f} $\omega_0$"
+        intensity = lines.intensity[index]
+        sticks(
+            weights,
+            positions + _SIDE_BY_SIDE * (index - 1),
+            intensity / intensity.sum(),
+            color,
+            f"emission, {name}",
+        )
+        sticks(ax, positions, lines.mandel_q[index], color)
+        zero_line(ax)
+        label(ax, "mandel_q")
+        ax.set(title=name, xlabel=r"emitted frequency ($\omega_0$)", xticks=range(1 - LEVELS, LEVELS, 3))
+    weights.set(
+        xlabel=f"emitted frequency ({QUANTA.name})",
+        ylabel="share of the total",
+        xticks=range(1 - LEVELS, LEVELS),
+    )
+    weights.set_ylim(bottom=0)
+    return weights, lower

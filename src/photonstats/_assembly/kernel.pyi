@@ -10,8 +10,8 @@ class Assembler:
         start: Integers,
         channel: Integers,
         column: Integers,
-        left: Floats,
-        right: Floats,
+        value: Floats,
+        weight: Floats,
         loss: bool,
     ) -> None: ...
     def capacity(self) -> int: ...

@@ -4,16 +4,18 @@ Each of them has the form
 
     rho -> K rho + sum_c B_c rho A_c^dagger + h.c.,
 
-so one kernel builds them all, row by row, in the real coordinates of `Basis`. Its cost follows the
-non-zero elements. Products and sums are kept as pairs of doubles, so a slow rate survives being
-added to a fast one.
+where each element of B is that of A times a real weight. So one kernel builds them all, row by row,
+in the real coordinates of `Basis`. Its cost follows the non-zero elements. Products and sums are kept
+as pairs of doubles, so a slow rate survives being added to a fast one, and a dark state stays dark.
 """
 
 import numpy as np
 
 cimport cython
 
-from photonstats._assembly.pairs cimport Pair, add, dispatched, exact_product, negative
+from photonstats._assembly.pairs cimport (
+    Pair, add, dispatched, exact_product, exact_sum, multiply, negative, pair
+)
 
 
 cdef struct Complex:
@@ -21,10 +23,14 @@ cdef struct Complex:
     Pair imag
 
 
-cdef inline Complex times_conjugate(const double *a, const double *b) noexcept nogil:
+cdef inline Complex times_conjugate(const double *a, const double *b, Pair weight) noexcept nogil:
     cdef Complex result
-    result.real = add(exact_product(a[0], b[0]), exact_product(a[1], b[1]))
-    result.imag = add(exact_product(a[1], b[0]), exact_product(-a[0], b[1]))
+    if a[1] == 0 and b[1] == 0:
+        result.real = multiply(weight, exact_product(a[0], b[0]))
+        result.imag.high = result.imag.low = 0
+    else:
+        result.real = multiply(weight, add(exact_product(a[0], b[0]), exact_product(a[1], b[1])))
+        result.imag = multiply(weight, add(exact_product(a[1], b[0]), exact_product(-a[0], b[1])))
     return result
 
 
@@ -32,14 +38,15 @@ cdef inline Complex times_conjugate(const double *a, const double *b) noexcept n
 cdef class Assembler:
     """One superoperator under construction.
 
-    `drift` is K, as (real, imaginary) on its last axis. The elements of the A_c (`right`) and B_c
-    (`left`) are listed by row and then by channel c; `start` says where each row begins. With
+    `drift` is K, as (real, imaginary) on its last axis. The elements of the A_c (`value`) and their
+    `weight` are listed by row and then by channel c; `start` says where each row begins. With
     `loss`, K also gains -sum_c A_c^dagger B_c, which conserves the trace.
     """
 
     cdef const int[::1] first, second, start, channel, column
     cdef const int[:, ::1] position
-    cdef const double[:, ::1] left, right
+    cdef const double[:, ::1] value
+    cdef const double[::1] weight
     cdef double[:, :, ::1] drift  # real high, real low, imaginary high, imaginary low
     cdef int[:, ::1] drift_columns
     cdef int[::1] drift_count
@@ -50,10 +57,10 @@ cdef class Assembler:
     cdef int used_count[2]
     cdef int element
 
-    def __init__(self, first, second, position, drift, start, channel, column, left, right, bint loss):
+    def __init__(self, first, second, position, drift, start, channel, column, value, weight, bint loss):
         self.first, self.second, self.position = first, second, position
         self.start, self.channel, self.column = start, channel, column
-        self.left, self.right = left, right
+        self.value, self.weight = value, weight
         self.levels = len(position)
         self.size = 2 * len(first) - self.levels
         words = np.zeros((self.levels, self.levels, 4))
@@ -118,7 +125,7 @@ cdef class Assembler:
                 end = self.channel_end(row, begin)
                 for a in range(begin, end):
                     for b in range(begin, end):
-                        term = times_conjugate(&self.left[b, 0], &self.right[a, 0])
+                        term = times_conjugate(&self.value[b, 0], &self.value[a, 0], pair(self.weight[b], 0))
                         target = <Complex *>&self.drift[self.column[a], self.column[b], 0]
                         target.real = add(target.real, negative(term.real))
                         target.imag = add(target.imag, negative(term.imag))
@@ -157,7 +164,8 @@ cdef class Assembler:
 
     cdef inline void collect(self, int i, int j) noexcept nogil:
         cdef int entry, k, a, b, a_end, b_end, p, q
-        cdef Complex term, mirror
+        cdef Complex term
+        cdef Pair weight
         for entry in range(self.drift_count[i]):
             k = self.drift_columns[i, entry]
             term = (<Complex *>&self.drift[i, k, 0])[0]
@@ -170,9 +178,8 @@ cdef class Assembler:
         while self.next_shared_channel(i, j, &a, &b, &a_end, &b_end):
             for p in range(a, a_end):
                 for q in range(b, b_end):
-                    term = times_conjugate(&self.left[p, 0], &self.right[q, 0])
-                    mirror = times_conjugate(&self.right[p, 0], &self.left[q, 0])
-                    term.real, term.imag = add(term.real, mirror.real), add(term.imag, mirror.imag)
+                    weight = exact_sum(self.weight[p], self.weight[q])
+                    term = times_conjugate(&self.value[p, 0], &self.value[q, 0], weight)
                     self.couple(self.column[p], self.column[q], term.real, term.imag)
             a, b = a_end, b_end
 

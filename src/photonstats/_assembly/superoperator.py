@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._arrays import Complexes, Integers
+from .._arrays import Complexes, Floats, Integers
 from .._limits import require_at_most, require_memory
 from .basis import Basis
 from .kernel import Assembler
@@ -16,18 +16,18 @@ _MAX_ELEMENTS = 2**31 - 1
 
 
 class Channels(NamedTuple):
-    """The terms B_c rho A_c^dagger + h.c., as a list of the elements of all B_c (left) and A_c (right)."""
+    """The terms B_c rho A_c^dagger + h.c., as a list of elements: `value` in A_c, `weight` times it in B_c."""
 
     channel: Integers
     row: Integers
     column: Integers
-    left: Complexes
-    right: Complexes
+    value: Complexes
+    weight: Floats
 
     @classmethod
     def lindblad(cls, row: Integers, column: Integers, values: Complexes, rate: float = 1.0) -> Self:
         """rate C rho C^dagger, for the one operator C with these elements."""
-        return cls(np.zeros(len(row), int), row, column, 0.5 * rate * values, values)
+        return cls(np.zeros(len(row), int), row, column, values, np.full(len(row), 0.5 * rate))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -67,8 +67,8 @@ def superoperator(
         np.searchsorted(channels.row[order], np.arange(basis.levels + 1)).astype(np.intc),
         channels.channel[order].astype(np.intc),
         channels.column[order].astype(np.intc),
-        _parts(channels.left[order]),
-        _parts(channels.right[order]),
+        _parts(channels.value[order]),
+        channels.weight[order].astype(float),
         loss,
     )
     capacity = assembler.capacity()

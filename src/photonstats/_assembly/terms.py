@@ -50,7 +50,7 @@ def redfield(bath: Bath, energies: Floats) -> Channels:
     row, column = np.nonzero(bath.operator)
     values, frequencies = bath.operator[row, column], energies[column] - energies[row]
     channel = cluster(frequencies, abs(energies).max()) if bath.secular else np.zeros(len(row), int)
-    return Channels(channel, row, column, 0.5 * bath._rates(frequencies) * values, values)
+    return Channels(channel, row, column, values, 0.5 * bath._rates(frequencies))
 
 
 def emission(source: Source, chosen: Flags, *, collective: bool, efficiency: float = 1.0) -> Channels:
@@ -75,7 +75,7 @@ def radiated_fields(source: Source, chosen: Flags) -> list[tuple[float, Complexe
     for channel in np.unique(jumps.channel):
         own = jumps.channel == channel
         operator = np.zeros((source.size, source.size), complex)
-        operator[jumps.row[own], jumps.column[own]] = jumps.right[own]
+        operator[jumps.row[own], jumps.column[own]] = jumps.value[own]
         # A power of two, so that scaling rounds nothing.
         size = 2.0 ** np.round(np.log2(abs(operator).max()))
         rate = source.gamma if isinstance(source, Emitter) else 1.0
@@ -91,6 +91,6 @@ def is_lindblad(source: Source) -> bool:
 def transition_widths(emitter: Emitter) -> Floats:
     """Roughly the full width of each transition with no laser: the rates out of its two levels."""
     jumps = terms_of(emitter, collective=False).dissipators
-    rates = np.bincount(jumps.column, 2 * (jumps.left * jumps.right.conj()).real, emitter.size)
+    rates = np.bincount(jumps.column, 2 * jumps.weight * abs(jumps.value) ** 2, emitter.size)
     ground = len(emitter.ground)
     return np.asarray(rates[ground : ground + len(emitter.excited), None] + rates[:ground])

@@ -5,7 +5,6 @@ Only near s = 1 does every grid point have to be computed.
 """
 
 from collections.abc import Callable
-from fractions import Fraction
 from itertools import pairwise
 from math import isqrt
 
@@ -20,14 +19,16 @@ _SHORTEST_INTERPOLATED = 48
 _NEGLIGIBLE = 1e-18
 # Chebyshev coefficients must fall to the first share of the values, or level off below the second.
 _RESOLVED, _NOISE = 2e-15, 1e-12
-# Photons that come in groups of q make G peak at multiples of 2 pi / q, with nothing between to warn of it.
-_LARGEST_GROUP = 8
 
 
 def sample_half_circle(
-    function: Callable[[Floats], Complexes], length: int, levels: int, advance: Callable[[int], object]
+    function: Callable[[Floats], Complexes], length: int, group: int, advance: Callable[[int], object]
 ) -> Complexes:
-    """`function` at the angles 2 pi k / length, for k from 0 to length // 2."""
+    """`function` at the angles 2 pi k / length, for k from 0 to length // 2.
+
+    Photons that come in groups of q make G peak at multiples of 2 pi / q, with nothing between to warn
+    of it. So panels end at all such angles, for q up to `group`.
+    """
     values, unit = np.full(length // 2 + 1, np.nan, complex), 2 * np.pi / length
 
     def computed(points: Floats) -> Complexes:
@@ -46,12 +47,8 @@ def sample_half_circle(
             values[begin + 1 : end] = chebyshev.chebval(np.linspace(-1, 1, end - begin + 1)[1:-1], fit)
         return True
 
-    peaks = {
-        Fraction(p, q) for q in range(2, min(max(levels, 2), _LARGEST_GROUP) + 1) for p in range(q // 2 + 1)
-    }
-    panels = list(
-        pairwise(sorted({min(round(peak * length), length // 2) for peak in peaks} | {length // 2}))
-    )
+    peaks = {round(length * p / q) for q in range(1, group + 1) for p in range((q + 1) // 2)}
+    panels = list(pairwise(sorted(peaks | {length // 2})))
     while panels:
         begin, end = panels.pop()
         # G varies on the scale of the distance from s = 1, so long panels are split geometrically.

@@ -10,12 +10,12 @@ from ..physics.schedule import Schedule
 from .dynamics import Columns, Dynamics, Series, add_pairs
 from .ladder import Ladder, kernels
 from .orders import HIGHEST_CONVERTED, cumulants_from_factorial, exponential_weights, factorials
-from .propagation import Reading, propagate, verified
+from .propagation import Reading, propagate, smooth_duration, verified
 from .timeline import Timeline, is_smooth
 
-# Cumulants are verified down to this share of the mean: far below any Q that pairs can resolve under
-# a piecewise constant drive, and where the doubles of a smooth one end.
-_CUMULANT_FLOOR = {False: 1e-18, True: 1e-5}
+# The coefficients of ln G are verified down to the first share of the mean, and the cumulants, which are
+# k! times as large, at least down to the second. The doubles of a smooth drive end at the third.
+_COEFFICIENT_FLOOR, _CUMULANT_FLOOR, _SMOOTH_CUMULANT_FLOOR = 1e-18, 1e-6, 1e-5
 # Probabilities and rates, which decay or pass through zero, are verified down to this share of their largest.
 DECAY_FLOOR = 1e-2
 
@@ -28,17 +28,23 @@ class Counts(NamedTuple):
     cumulants: Floats
     rate: Floats
     populations: Floats
+    # The size of the rate while it lasted, which sets the rounding error of a decayed one.
+    rate_scale: float
 
 
 def count_moments(dynamics: Dynamics, schedule: Schedule | None, times: Floats, order: int) -> Counts:
     generator, scale = dynamics.generator, factorials(order)[:, None]
     converted = order <= HIGHEST_CONVERTED
+    duration = min(times.max(initial=0) or np.inf, smooth_duration(schedule) or np.inf)
+
+    def rate_scale(rate: Floats, mean: Floats) -> float:
+        return float(max(abs(rate).max(initial=0), abs(mean).max(initial=0) / duration))
 
     def read(columns: Columns) -> Reading:
         log, states = _log_trace(columns), dynamics.states(columns)
         rate = (generator.count_rates[0] @ states)[0]
         rows = [log[0, 1:], rate, states[0, : generator.levels]]
-        floors = [_cumulant_floor(log[0, 1:], schedule), DECAY_FLOOR * abs(rate).max(initial=0), 1.0]
+        floors = [_cumulant_floor(log[0, 1:], schedule), DECAY_FLOOR * rate_scale(rate, log[0, 1]), 1.0]
         if converted:
             rows.append(
                 np.where(columns.log[0, 1] == 0, columns.x[0, 1:, 0], kernels().series_exp(log, 1.0)[0, 1:])
@@ -59,7 +65,9 @@ def count_moments(dynamics: Dynamics, schedule: Schedule | None, times: Floats, 
             dynamics, Series(order + 1), schedule, times, lambda columns: Reading(columns.x[0, 1:, 0])
         )
         cumulants = scale * log_series(dynamics, schedule, times, order, exponential_weights(order))
-    return Counts(scale * moments, factorial_cumulants, cumulants, rate[0], populations)
+    return Counts(
+        scale * moments, factorial_cumulants, cumulants, rate[0], populations, rate_scale(rate, cumulants[0])
+    )
 
 
 def log_series(
@@ -148,8 +156,7 @@ def _log_trace(columns: Columns) -> Pairs:
 
 
 def _cumulant_floor(log: Floats, schedule: Schedule | None) -> Floats:
-    mean = abs(log[0])
-    powers = (
-        np.minimum(mean, 1) ** np.arange(len(log))[:, None] if is_smooth(schedule) else np.ones((len(log), 1))
-    )
-    return np.asarray(_CUMULANT_FLOOR[is_smooth(schedule)] * mean * powers)
+    mean, order = abs(log[0]), len(log)
+    if is_smooth(schedule):
+        return np.asarray(_SMOOTH_CUMULANT_FLOOR * mean * np.minimum(mean, 1) ** np.arange(order)[:, None])
+    return np.asarray(np.minimum(_COEFFICIENT_FLOOR, _CUMULANT_FLOOR / factorials(order))[:, None] * mean)

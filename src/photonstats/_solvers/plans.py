@@ -17,8 +17,10 @@ from .triangular import triangular_inverse
 
 # Sizes, in unknowns, from which or up to which a method pays.
 _SMALLEST_ITERATIVE = 1025
-_LARGEST_PAIRED = 1800
+LARGEST_PAIRED = 1800
 _SMALLEST_STRUCTURED = 100
+# An eigen-decomposition costs about this many direct solves, or size^2 / the second iterative ones.
+_SOLVES_PER_EIGEN, _ITERATIVE_SOLVES_DIVISOR = 24, 20_000
 # A stack of small dense matrices holds about this many numbers.
 _STACK_NUMBERS = 2**18
 
@@ -43,10 +45,11 @@ class Shared(NamedTuple):
 
 
 class Shortcut(NamedTuple):
-    """Work that serves all the points at which the coefficients `held` are the same."""
+    """Work that serves all the points at which the coefficients `held` are the same: `shortest` or more."""
 
     held: tuple[int, ...]
     share: Callable[[System], Shared]
+    shortest: int = _SOLVES_PER_EIGEN
 
 
 class Plan(NamedTuple):
@@ -65,7 +68,11 @@ def stationary_plan(generator: Generator) -> Plan:
         laser_sweep = LaserSweep(sample, basis.inner, swept)
         return Shared(laser_sweep.inverse, swept, laser_sweep.poles)
 
-    shortcuts = [Shortcut((FIELD,), partial(along, DETUNING)), Shortcut((DETUNING,), partial(along, FIELD))]
+    shortest = max(_SOLVES_PER_EIGEN, basis.size**2 // _ITERATIVE_SOLVES_DIVISOR)
+    shortcuts = [
+        Shortcut((FIELD,), partial(along, DETUNING), shortest),
+        Shortcut((DETUNING,), partial(along, FIELD), shortest),
+    ]
     sweepable = 0 < basis.size - basis.inner <= LARGEST_EIGEN and basis.size <= MAX_DENSE_UNKNOWNS
     iterative = [Method(partial(iterative_inverse, basis=basis))] if basis.size >= _SMALLEST_ITERATIVE else []
     return Plan(
@@ -114,6 +121,6 @@ def _dense_methods(system: System, populations: int) -> list[Method]:
         methods.append(
             Method(dense_inverse, _STACK_NUMBERS // system.size**2 if system.size <= LARGEST_BATCHED else 1)
         )
-    if system.size <= _LARGEST_PAIRED:
+    if system.size <= LARGEST_PAIRED:
         methods.append(Method(partial(paired_inverse, populations=populations)))
     return methods

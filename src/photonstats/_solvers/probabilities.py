@@ -1,9 +1,10 @@
 """Count distributions: a series about s = 0 for few counts, and G on the unit circle for many."""
 
-from math import ceil, floor, fsum, sqrt
+from contextlib import suppress
+from math import ceil, expm1, floor, fsum, inf, log, sqrt
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from .._arrays import Complexes, Floats
 from .._errors import ConvergenceError
@@ -27,6 +28,10 @@ _LEFT_OUT, _TRIMMED = 1e-12, 1e-16
 # How closely the transform must reproduce the mean and variance, in units of the range's width.
 _ALIASING = 1e-11
 _BYTES_PER_COUNT = 64
+_LARGEST_LOG = 600
+_PULSES_IN_A_GROUP = 8
+# The transform's noise is measured over this many neighbouring counts.
+_NEIGHBOURS = 65
 
 
 def count_distribution(
@@ -39,9 +44,14 @@ def count_distribution(
     mean, half_second = log_series(dynamics, schedule, times, 2)[:, 0]
     variance = max(mean + 2 * half_second, 0)
     reach = _MARGIN * (sqrt(variance) + min(1, abs(mean) ** (1 / _MARGIN)))
+    ceiling = inf
+    if _LONGEST_SERIES < mean < reach:
+        # A blinking emitter's deviation is about its mean, but its counts end soon after the bright hump.
+        ceiling = _highest_count(dynamics, schedule, times, mean + reach)
     for _ in range(_MAX_WIDENINGS):
-        require_at_most("The range of counts", mean + reach, MAX_COUNT, "use a shorter time, or `moments`")
-        low, high = max(floor(mean - reach), 0), max(ceil(mean + reach), 1)
+        top = min(mean + reach, ceiling)
+        require_at_most("The range of counts", top, MAX_COUNT, "use a shorter time, or `moments`")
+        low, high = max(floor(mean - reach), 0), max(ceil(top), 1)
         require_memory("This distribution", _BYTES_PER_COUNT * high, "use a shorter time, or `moments`")
         if _series_pays(dynamics, high):
             probabilities, tail = _by_series(dynamics, schedule, times, high)
@@ -51,7 +61,7 @@ def count_distribution(
             window = _by_circle(dynamics, schedule, times, low, high)
             if _is_complete(window, low, mean, variance):
                 return _cut(np.concatenate([np.zeros(low), window]), max_count, mean)
-        reach *= _WIDENING
+        reach, ceiling = _WIDENING * reach, _WIDENING * ceiling
     raise ConvergenceError(
         "No range of counts was found to hold the distribution. Use a shorter time, or `moments`."
     )
@@ -96,8 +106,24 @@ def _by_circle(dynamics: Dynamics, schedule: Schedule | None, times: Floats, low
             )
             return values
 
-        values = sample_half_circle(sample, length, dynamics.generator.levels, advance)
+        values = sample_half_circle(sample, length, _largest_group(dynamics, schedule), advance)
     return np.roll(fft.irfft(values.conj(), length), -low)
+
+
+def _largest_group(dynamics: Dynamics, schedule: Schedule | None) -> int:
+    """To emit exactly q photons at a time takes q emitting levels to count them off, or q pulses."""
+    generator = dynamics.generator
+    emitting = np.count_nonzero(np.unique(generator.count_rates[0].indices) < generator.levels)
+    return int(max(emitting, _PULSES_IN_A_GROUP if schedule else 1))
+
+
+def _highest_count(dynamics: Dynamics, schedule: Schedule | None, times: Floats, guess: float) -> float:
+    """Chernoff's bound P(n or more) <= G(s) / s^n, at the largest s that a count of `guess` leaves finite."""
+    log_s = _LARGEST_LOG / guess
+    with suppress(ConvergenceError):
+        if (value := generating_values(dynamics, schedule, times, expm1(log_s))[0].real) > 0:
+            return log(value / _TRIMMED) / log_s
+    return inf
 
 
 def _is_complete(window: Floats, low: int, mean: float, variance: float) -> bool:
@@ -110,10 +136,9 @@ def _is_complete(window: Floats, low: int, mean: float, variance: float) -> bool
 
 
 def _cut(probabilities: Floats, max_count: int | None, mean: float) -> tuple[Floats, float]:
-    # The transform's rounding noise has either sign, so its deepest dip measures it.
-    noise = -2 * probabilities.min()
-    if noise <= _ALIASING * probabilities.max():
-        probabilities[abs(probabilities) <= noise] = 0
+    # The transform's rounding noise has either sign, so the deepest dip nearby measures it.
+    noise = -2 * ndimage.minimum_filter1d(probabilities, _NEIGHBOURS)
+    probabilities[(abs(probabilities) <= noise) & (noise <= _ALIASING * probabilities.max())] = 0
     if max_count is None:
         beyond = abs(probabilities[:0:-1]).cumsum()
         max_count = int(np.count_nonzero(beyond > _TRIMMED * min(1, mean**2)))

@@ -20,6 +20,8 @@ _LARGEST_ALWAYS_EXACT, _LARGEST_EXACT = 64, 1700
 # Rounding grows no faster than (fastest rate) x (time). Within this reach pairs need no check, nor
 # do the doubles of a smooth pulse within the second.
 _SAFE_REACH = {False: 1e17, True: 1e5}
+# Nor do cumulants up to this order. Beyond it, k! times the rounding of a pair may show.
+_SAFE_ORDER = 12
 _MAX_REACH = 1e200
 # How closely twins must agree, under a piecewise constant and under a smooth drive.
 _TOLERANCE = {False: 1e-10, True: 2e-9}
@@ -48,6 +50,12 @@ def require_room(size: int, blocks: int) -> None:
 def operations(size: int, blocks: int) -> float:
     """Roughly what one propagation costs."""
     return 2.0 * _TYPICAL_RUNGS * blocks**2 * size**3
+
+
+def smooth_duration(schedule: Schedule | None) -> float:
+    """Of the opening and one cycle."""
+    pieces = [*schedule.opening, *schedule.cycle] if schedule else []
+    return float(sum(piece.duration for piece in pieces if callable(piece.shape)))
 
 
 def propagate(
@@ -89,9 +97,10 @@ def verified(
             f"The time must be below {_MAX_REACH / fastest:.0e} for these rates, but is {time:g}."
         )
     safe = fastest * time < _SAFE_REACH[False]
+    safe &= not series.centred or series.blocks <= _SAFE_ORDER + 1
     if smooth and schedule is not None:
-        stepped = float(sum(piece.duration for piece in schedule.opening if callable(piece.shape)))
-        safe &= fastest * stepped < _SAFE_REACH[True] and not (series.centred or schedule.cycle)
+        safe &= fastest * smooth_duration(schedule) < _SAFE_REACH[True]
+        safe &= not (series.centred or schedule.cycle)
     size = dynamics.size
     for exact in [False] * (size > _LARGEST_ALWAYS_EXACT) + [True] * (size <= _LARGEST_EXACT):
         readings: dict[bool, Reading] = {}
@@ -110,8 +119,8 @@ def verified(
             return values
     raise ConvergenceError(
         f"Rounding leaves a relative error of about {error:.0e} in this propagation, above "
-        f"{_TOLERANCE[smooth]:.0e}. "
-        "Ask for a shorter time or a lower order, or use square pulses, which are exact."
+        f"{_TOLERANCE[smooth]:.0e}. Ask for a shorter time or a lower order"
+        + (", or use square pulses, which are exact." if smooth else ".")
     )
 
 

@@ -14,8 +14,10 @@ from .._assembly.split_matrix import SplitMatrix
 from .._threads import checkpoint
 from .system import Inverse, System
 
-# Accept once (last correction) x (its ratio to the one before), the error left, is below this.
-_ERROR_LEFT = 1e-16
+# A solution is accepted after a relative correction this small, which leaves a far smaller error.
+_LAST_CORRECTION = 1e-10
+# The error to aim for in a solution that later steps subtract from: nine digits of a Q of 1e-18.
+_POLISHED = 1e-27
 _MAX_STEPS = 12
 # An impatient solve stops when this share of its points is done, and leaves the rest to a patient one.
 _MOST_POINTS = 0.75
@@ -40,9 +42,12 @@ def refine(
     watch: SplitMatrix,
     *,
     patient: bool = True,
-    error_left: float = _ERROR_LEFT,
+    polish: bool = False,
 ) -> Solution:
-    """Solve until x has converged in norm, and each of `watch @ x` relative to itself."""
+    """Solve until x has converged in norm, and each of `watch @ x` relative to itself.
+
+    With `polish`, go on towards the last digit of the pairs for as long as that makes progress.
+    """
     first = inverse(right_side)
     x = np.zeros((2, system.size, system.points))
     x[: len(first)] = first
@@ -60,16 +65,18 @@ def refine(
         relative = _ratio(moved, size)
         relative[suspect] = 0
         change = np.maximum(_ratio(norms[1], norms[0]), relative.max(axis=0, initial=0))
-        solved = (change * change <= error_left * previous) | (change <= _ERROR_LEFT)
+        stalled = change > 0.5 * previous
+        solved = change <= _LAST_CORRECTION
+        if polish:
+            # It takes two corrections to tell how fast they shrink.
+            solved &= (step > 0) & (stalled | (change * change <= _POLISHED * previous))
         if doubts := suspect.any():
             unsettled = suspect & ~(nudged & (moved <= _NUDGE_TOLERANCE * size))
             if step < _LAST_NUDGE:
                 solved &= ~unsettled.any(axis=0)
             else:
                 watched[:, unsettled] = 0
-        hopeless = ~np.isfinite(change) | (
-            (step > 2) & (change > 0.5 * previous) & ~solved & ~suspect.any(axis=0)
-        )
+        hopeless = ~np.isfinite(change) | ((step > 2) & stalled & ~suspect.any(axis=0))
         if (solved | hopeless).all() or (not patient and solved.mean() >= _MOST_POINTS):
             break
         previous, nudged = np.minimum(change, 1), doubts

@@ -23,9 +23,6 @@ from .refinement import Solution, refine
 from .sweep import Store, sweep
 from .system import Inverse, System
 
-# A state that later steps subtract from is refined to the last digit of its pairs.
-_FULL_PRECISION = 1e-30
-
 
 class Expansion(NamedTuple):
     """l_1 .. l_order for one counter, with `weights` w_1, w_2, ..."""
@@ -42,28 +39,28 @@ class _Batch:
         self.generator, self.system, self.inverse, self.patient = generator, system, inverse, patient
         self.solved: Flags = np.ones(system.points, bool)
 
-    def solve(self, right_side: Pairs, watch: SplitMatrix, **options: float) -> Solution:
-        solution = refine(self.system, self.inverse, right_side, watch, patient=self.patient, **options)
+    def solve(self, right_side: Pairs, watch: SplitMatrix, *, polish: bool) -> Solution:
+        solution = refine(self.system, self.inverse, right_side, watch, patient=self.patient, polish=polish)
         self.solved &= solution.solved
         return solution
 
-    def stationary(self, watch: SplitMatrix, **options: float) -> Solution:
+    def stationary(self, watch: SplitMatrix) -> Solution:
         unit_trace = np.zeros((2, self.system.size, 1))
         unit_trace[0, 0] = 1
-        return self.solve(unit_trace, watch, **options)
+        return self.solve(unit_trace, watch, polish=True)
 
     def expand(self, expansion: Expansion, state: Pairs, rate: Pairs, watch: SplitMatrix) -> list[Pairs]:
         """l_1 .. l_order, each in the first row of a block whose other rows are the rest of `watch`."""
         counter, points = self.generator.counters[expansion.counter], self.system.points
         states, rates, eigenvalue = [state], [rate], [rate]
-        for _ in range(1, expansion.order):
+        for order in range(2, expansion.order + 1):
             source = np.zeros_like(state)
             for coefficient, earlier in zip(eigenvalue, reversed(states), strict=True):
                 add_scaled(source, earlier, coefficient[:, 0].copy())
             for weight, earlier in zip(expansion.weights, reversed(states), strict=False):
                 counter.accumulate(source, earlier, np.full(points, -weight))
             source[:, 0] = 0
-            x, watched, _ = self.solve(source, watch)
+            x, watched, _ = self.solve(source, watch, polish=order < expansion.order)
             states.append(x)
             rates.append(watched)
             eigenvalue.append(watched.copy())
@@ -87,9 +84,7 @@ def stationary_states(generator: Generator, grid: Grid) -> Pairs:
     watch = _watch(generator, range(len(generator.counters)))
 
     def task(system: System, inverse: Inverse, patient: bool) -> tuple[Floats, Flags]:
-        x, _, solved = _Batch(generator, system, inverse, patient).stationary(
-            watch, error_left=_FULL_PRECISION
-        )
+        x, _, solved = _Batch(generator, system, inverse, patient).stationary(watch)
         return x.reshape(-1, system.points), solved
 
     sweep(

@@ -16,8 +16,6 @@ from .plans import Method, Plan, Shared, Shortcut
 from .refinement import trusted
 from .system import Inverse, System
 
-# An eigen-decomposition costs about this many direct solves.
-_SHORTEST_SHARED_RUN = 24
 # A batch of vectors holds about this many numbers: it stays in cache, and Python's share stays small.
 # The kernels take sixteen points at a time.
 _BATCH_NUMBERS, _LANES = 2**15, 16
@@ -46,12 +44,8 @@ def sweep(plan: Plan, grid: Grid, task: Task, store: Store, *, interpolate: slic
     """
     if not grid.size:
         return
-    shortcut = None
-    if grid.size >= _SHORTEST_SHARED_RUN:
-        worthwhile = [
-            option for option in plan.shortcuts if grid.whole(option.held)[1] >= _SHORTEST_SHARED_RUN
-        ]
-        shortcut = max(worthwhile, key=lambda option: grid.whole(option.held)[1], default=None)
+    worthwhile = [option for option in plan.shortcuts if grid.whole(option.held)[1] >= option.shortest]
+    shortcut = max(worthwhile, key=lambda option: grid.whole(option.held)[1], default=None)
     whole, length = grid.whole(shortcut.held if shortcut else ())
 
     with progress(grid.size, "solving") as advance:

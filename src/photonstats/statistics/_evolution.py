@@ -96,7 +96,7 @@ def _initial_state(initial: Initial, size: int) -> tuple[str | None, Complexes |
         return None, np.diag(np.eye(1, size)[0])
     if initial not in ("steady", "thermal"):
         raise ValueError(
-            "initial must be 'steady', 'thermal', 'ground', a state vector or a density "
-            f"matrix, but is {initial!r}."
+            "initial must be 'steady', 'thermal', 'ground', a state vector or a density matrix, "
+            f"but is {initial!r}."
         )
     return initial, None

@@ -17,7 +17,7 @@ from .._errors import ConvergenceError, NonUniqueSteadyStateError, ValidityWarni
 from .._limits import MAX_POINTS, require_at_most, require_memory
 from .._solvers.direct import SINGULAR_PIVOT, SingularError
 from .._solvers.grid import Grid
-from .._solvers.plans import require_resolvable
+from .._solvers.plans import LARGEST_PAIRED, require_resolvable
 from .._solvers.stability import closed_groups
 from .._solvers.sweep import UnsolvedError
 from .._threads import each_with_progress
@@ -67,9 +67,8 @@ class Experiment:
             points = prod(np.broadcast_shapes(*shapes))
         except ValueError:
             raise ValueError(
-                "The laser's and the filters' arrays must broadcast together, but have the "
-                f"shapes {shapes[1:]}; "
-                "give each its own axis, as in center[:, None]."
+                "The laser's and the filters' arrays must broadcast together, but have the shapes "
+                f"{shapes[1:]}; give each its own axis, as in center[:, None]."
             ) from None
         require_at_most("The number of points", points, MAX_POINTS, "split the sweep")
         self.grid, self.filtered = Grid(coefficients), len(coefficients) > FIRST_FILTER
@@ -131,9 +130,9 @@ class Experiment:
     def require_no_filter(self, name: str) -> None:
         if self.filtered:
             raise ValueError(
-                f"detector.filter must be None for {name}, which would need the filter's "
-                "moments of every order; "
-                "steady_state, moments, g2 and covariance take a filter, and `window` picks whole lines here."
+                f"detector.filter must be None for {name}, which would need the filter's moments of every "
+                "order; steady_state, moments, g2 and covariance take a filter, and `window` picks whole "
+                "lines here."
             )
 
     def table(self, *own: int, copies: int = 1, dtype: type = float) -> Floats:
@@ -173,12 +172,11 @@ class Experiment:
             )
         else:
             return ConvergenceError(
-                f"No method solved the stationary equations{where}: they are singular or "
-                "nearly so, and too large "
-                "for extended precision. Use fewer levels, or look for a dark state or a symmetry."
+                f"The stationary equations{where} are too nearly singular to solve to nine digits. Look for "
+                "a state that is almost dark or a symmetry that is almost exact. Fewer levels may help: "
+                f"extended precision, the last resort, ends at {LARGEST_PAIRED:,} unknowns."
             )
         return NonUniqueSteadyStateError(
-            f"There is more than one stationary state{where}: {cause}. Results then depend "
-            "on the initial state: "
-            "use moments(..., initial=...) with 'ground', a state vector or a density matrix."
+            f"There is more than one stationary state{where}: {cause}. Results then depend on the "
+            "initial state: use moments(..., initial=...) with 'ground', a state vector or a density matrix."
         )

@@ -42,6 +42,10 @@ class Validity:
     def message(self) -> str:
         return " ".join(text for _, text in self._worst.values())
 
+    def nonnegative(self, values: Floats) -> Floats:
+        """Rates or variances. In a Lindblad form, only the rounding of a decayed value can be negative."""
+        return np.maximum(values, 0) if self._lindblad else values
+
     def rates(self, points: Integers | int, rates: Floats, *, noise: float = 0.0) -> None:
         """The last axis of `rates` runs over `points`, or all belong to one point."""
         if not self._lindblad:
@@ -97,16 +101,12 @@ class Validity:
         )
         if len(close):
             worst = close[np.argmin(gaps[close] / widths[close])]
-            self._worst["resolution"] = (
-                0,
-                (
-                    f"Transitions near {frequencies[order][worst]:.6g} are counted apart, "
-                    f"but lie {gaps[worst]:.3g} from "
-                    f"each other with widths of {widths[worst]:.3g}. Under collective "
-                    "emission that has no physical "
-                    "meaning: use a Filter."
-                ),
+            text = (
+                f"Transitions near {frequencies[order][worst]:.6g} are counted apart, but lie "
+                f"{gaps[worst]:.3g} from each other with widths of {widths[worst]:.3g}. Under collective "
+                "emission that has no physical meaning: use a Filter."
             )
+            self._worst["resolution"] = 0, text
 
     def _note(self, points: Integers | int, sizes: Floats, threshold: float, text: str) -> None:
         if sizes.size and (size := float(sizes.max())) > threshold:

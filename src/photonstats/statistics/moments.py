@@ -112,11 +112,12 @@ def moments(
             counts = count_moments(evolution.dynamics(point), experiment.schedule, windows.distinct, depth)
             for table, values in zip(series, counts[:3], strict=True):
                 table[point] = orders.finite(values).T[windows.places]
-            rate[point] = counts.rate[windows.places]
-            experiment.validity.rates(point, counts.rate, noise=RATE_NOISE * abs(counts.rate).max(initial=0))
+            rate[point] = experiment.validity.nonnegative(counts.rate[windows.places])
+            experiment.validity.rates(point, counts.rate, noise=RATE_NOISE * counts.rate_scale)
             experiment.validity.populations(point, counts.populations)
 
         experiment.each_point(solve, evolution.operations)
+        series[2][..., 1] = experiment.validity.nonnegative(series[2][..., 1])
         factorial_moments, factorial_cumulants, cumulants = (
             experiment.shaped(table[..., :order], *windows.shape, order) for table in series
         )

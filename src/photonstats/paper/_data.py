@@ -29,8 +29,8 @@ _EXCITATIONS = np.array([0, 2, 4]) * QUANTUM
 class LineAreas(NamedTuple):
     """The count rate integrated over the detuning, within half a quantum of each line."""
 
-    detuning: NDArray[np.float64]
-    area: NDArray[np.float64]
+    detuning: NDArray[np.floating[Any]]
+    area: NDArray[np.floating[Any]]
 
     def save(self, path: Path) -> None:
         np.savetxt(path, np.transpose(self), "%s", ",", header=",".join(self._fields), comments="")
@@ -111,7 +111,7 @@ def _linear_emission() -> dict[str, ps.EmissionLines | LineAreas]:
     rates = {"gamma": 1e8, "rabi": 1e6, "relaxation": 1e10}
     spectrum = _absorption("printed", **rates)
     running = cumulative_trapezoid(spectrum.intensity, spectrum.detuning, initial=0)
-    areas = np.diff(np.interp(LINE_EDGES, spectrum.detuning, running))
+    areas = np.diff(np.interp(LINE_EDGES, np.asarray(spectrum.detuning), running))
     return {
         "printed": _emission("printed", **rates),
         "absorption": LineAreas(np.arange(LEVELS) * QUANTUM, areas),

@@ -1,5 +1,6 @@
 """Figures 2 to 5: a chromophore beside a two-level system (TLS)."""
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from ._data import Lines, Spectra
@@ -39,7 +40,7 @@ def weak_coupling(figure: Figure, spectra: Spectra) -> None:
 def strong_coupling(figure: Figure, spectra: Spectra) -> None:
     figure.suptitle("Figure 3. A strongly coupled, slow TLS: the stochastic model lacks the outer lines")
     columns = {
-        "all four transitions": ["printed", "stochastic"],
+        "all four transitions": ["stochastic", "printed"],
         "a ↔ c and b ↔ d only": ["reduced", "stochastic"],
     }
     _columns(figure, spectra, columns)
@@ -63,11 +64,9 @@ def emission(figure: Figure, curves: Lines) -> None:
     )
     figure.set_size_inches(14, 6)
     lines, axes = curves["printed"], figure.subplots(2, len(_LASER_POSITIONS), sharex=True)
-    assert lines.detuning is not None
+    lasers = np.asarray(lines.detuning) / PER_NS.size
     for row, quantity in zip(axes, ("intensity", "mandel_q"), strict=True):
-        for ax, heights, laser in zip(
-            row, getattr(lines, quantity), lines.detuning / PER_NS.size, strict=True
-        ):
+        for ax, heights, laser in zip(row, getattr(lines, quantity), lasers, strict=True):
             sticks(ax, lines.frequency / PER_NS.size, heights, BLUE, "emission line")
             ax.plot(laser, 0.04, "^", color=ORANGE, transform=ax.get_xaxis_transform(), label="laser")
             zero_line(ax)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
@@ -17,13 +18,13 @@ Style = Mapping[str, Any]
 
 STYLES: dict[str, Style] = {
     "printed": {"label": "quantum, as printed", "color": BLUE},
-    "signed": {"label": "quantum, signed overlaps", "color": GREEN, "linestyle": "-."},
+    "signed": {"label": "quantum, signed", "color": GREEN, "linestyle": "-."},
     "stochastic": {"label": "stochastic", "color": ORANGE, "linestyle": "--"},
     "reduced": {"label": "reduced quantum", "color": "black"},
 }
 RINGS: Style = {
     "label": "signed overlaps",
-    "color": GREEN,
+    "color": "black",
     "marker": "o",
     "fillstyle": "none",
     "linestyle": "",
@@ -49,7 +50,8 @@ def label(ax: Axes, quantity: str) -> None:
 
 def curves(ax: Axes, quantity: str, scale: Scale, *spectra: tuple[ps.SteadyState, Style]) -> None:
     for spectrum, style in spectra:
-        ax.plot(spectrum.detuning / scale.size, getattr(spectrum, quantity), **{"linewidth": 1.3, **style})
+        detuning = np.asarray(spectrum.detuning) / scale.size
+        ax.plot(detuning, getattr(spectrum, quantity), **{"linewidth": 1.3, **style})
     label(ax, quantity)
     ax.set_xlabel(f"detuning ({scale.name})")
     ax.margins(x=0)
@@ -79,7 +81,7 @@ def inset(
     return close_up
 
 
-def sticks(ax: Axes, positions: ArrayLike, heights: ArrayLike, color: str, name: str | None = None) -> None:
+def sticks(ax: Axes, positions: ArrayLike, heights: ArrayLike, color: str, name: str = "") -> None:
     ax.vlines(positions, 0, heights, color=color, linewidth=3, label=name)
 
 

@@ -42,8 +42,8 @@ def redraw(directory: str | os.PathLike[str], figures: Iterable[int] | None = No
     >>> import tempfile
     >>> from photonstats import paper
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     print([path.name for path in paper.redraw(folder, [5])])
-    ['figure_05.png', 'figure_05_printed.csv']
+    ...     print([path.name for path in paper.redraw(folder, [11])])
+    ['figure_11.png', 'figure_11_printed.csv', 'figure_11_signed.csv']
     """
     numbers, folder = _chosen(figures), Path(directory).expanduser()
     _require_matplotlib()

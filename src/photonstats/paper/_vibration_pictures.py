@@ -31,7 +31,7 @@ from ._panels import (
 )
 
 _PRINTED: Style = {"label": "as printed", "color": BLUE}
-_SIGNED: Style = {"label": "signed overlaps", "color": GREEN, "linestyle": "--", "linewidth": 1}
+_SIGNED: Style = {"label": "signed overlaps", "color": "black", "linestyle": ":"}
 _LASER_COLOURS = (BLUE, ORANGE, PURPLE)
 # Sticks that share a frequency stand this many quanta apart.
 _SIDE_BY_SIDE = 0.17
@@ -87,7 +87,7 @@ def fast_relaxation(figure: Figure, spectra: Spectra) -> None:
         )
         for name, share, color in (("broad_signed", 0.1, GREEN), ("narrow_signed", 0.05, "black"))
     ]
-    line_shape_over_q(whole, whole_q, QUANTA, *printed)
+    line_shape_over_q(whole, whole_q, QUANTA, *printed, *signed)
     _logarithmic(whole, spectra["narrow_printed"])
     whole.set(title="the whole spectrum", xlabel=whole_q.get_xlabel())
     whole.legend(loc="upper right")
@@ -110,7 +110,8 @@ def fast_relaxation(figure: Figure, spectra: Spectra) -> None:
 
 def linear_emission(figure: Figure, data: Mapping[str, Any]) -> None:
     figure.suptitle(
-        r"Figure 10. Emission in linear response mirrors absorption: $\Gamma = 10^8$, $\Omega = 10^6$, $R_0 = 10^{10}$ /s"
+        "Figure 10. Emission in linear response mirrors absorption: "
+        r"$\Gamma = 10^8$, $\Omega = 10^6$, $R_0 = 10^{10}$ /s"
     )
     weights, _ = _emission_panels(figure, data["printed"])
     absorption, quanta = data["absorption"], np.arange(LEVELS)
@@ -152,8 +153,9 @@ def _two_panels(figure: Figure, *spectra: tuple[ps.SteadyState, Style]) -> tuple
 
 
 def _logarithmic(ax: Axes, spectrum: ps.SteadyState) -> None:
-    """All of `spectrum` fits. A curve that turns negative leaves through the bottom."""
+    """All of `spectrum` fits. The signed curves turn negative beside the 0-0 line, and leave the axis."""
     ax.set_yscale("log")
+    ax.text(0.1, 0.02, "← signed: negative rates", transform=ax.transAxes, fontsize="small")
     ax.set_ylim(spectrum.intensity.min() / 3, 3 * spectrum.intensity.max())
 
 

@@ -6,6 +6,7 @@ textbook methods in double precision: good to 1e-9 where the rates span a few or
 
 import math
 
+import mpmath
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
@@ -122,7 +123,7 @@ def _bordered_solver(generator):
     trace = trace_row(generator)
     if sparse.issparse(generator):
         matrix = sparse.vstack([sparse.csr_array(trace[None]), generator[1:]], format="csc")
-        factored = splu(matrix).solve
+        factored = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
     else:
         matrix = np.vstack([trace, generator[1:]])
         factors = linalg.lu_factor(matrix)
@@ -208,3 +209,21 @@ def ordinary_from_factorial(factorial):
         ordinary.append(sum(number * value for number, value in zip(stirling, factorial, strict=False)))
         stirling = [k * a + b for k, (a, b) in enumerate(zip([*stirling, 0], [0, *stirling], strict=True), 1)]
     return np.array(ordinary)
+
+
+def two_level_rates(rabi, order, *, factorial):
+    """Cumulant rates of a resonantly driven atom with gamma = 1, to 60 digits before rounding.
+
+    The leading eigenvalue x of L + (s - 1) J solves (2x + 1) (x^2 + x + rabi^2) = s rabi^2. Newton's method
+    finds it, and mpmath differentiates it with respect to s, or to ln s.
+    """
+
+    def eigenvalue(variable):
+        s, square = 1 + variable if factorial else mpmath.exp(variable), mpmath.mpf(rabi) ** 2
+        x = mpmath.mpf(0)
+        for _ in range(12):
+            x -= ((2 * x + 1) * (x * x + x + square) - s * square) / (6 * x * x + 6 * x + 1 + 2 * square)
+        return x
+
+    with mpmath.workdps(60):
+        return np.array([float(derivative) for derivative in mpmath.diffs(eigenvalue, 0, order)][1:])

@@ -1,0 +1,56 @@
+"""The reference cases: values from a separate implementation in 256-bit arithmetic."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import photonstats as ps
+
+CASES = json.loads((Path(__file__).parent / "data" / "cases.json").read_text())
+# Values that decay or pass through zero may also be off by this share of their largest.
+FLOORS = {
+    ("distribution", "probabilities"): 1e-13,
+    ("generating_function", "values"): 1e-13,
+    ("g2", "values"): 1e-13,
+    ("waiting_time", "values"): 1e-13,
+    ("emission_lines", "frequency"): 1e-12,
+    ("emission_lines", "intensity"): 1e-15,
+}
+
+
+def detector_of(settings):
+    colour = settings.get("filter")
+    return ps.Detector(**settings | {"filter": colour and ps.Filter(**colour)})
+
+
+def answer_to(case):
+    drive, arguments = case["laser"], dict(case["arguments"])
+    envelope = ps.pulses.square(**drive["square"]) if "square" in drive else None
+    laser = ps.Laser(drive["rabi"], drive.get("detuning", 0), envelope)
+    if case["detector"]:
+        arguments["detector"] = detector_of(case["detector"])
+    if "detectors" in arguments:
+        arguments["detectors"] = list(map(detector_of, arguments["detectors"]))
+    emitter = getattr(ps.models, case["model"])(**case["parameters"])
+    with warnings.catch_warnings():
+        # Some of the paper's own parameter sets lie outside the range of its models.
+        warnings.simplefilter("ignore", ps.ValidityWarning)
+        return getattr(ps, case["call"])(emitter, laser, **arguments)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['group']}: {case['name']}")
+def test_reference_case(case):
+    answer = answer_to(case)
+    for field, values in case["expected"].items():
+        found, expected = np.asarray(getattr(answer, field)), np.array(values, float)
+        assert found.shape == expected.shape
+        if (case["call"], field) == ("emission_lines", "mandel_q"):
+            intensity = np.array(case["expected"]["intensity"])
+            visible = intensity > FLOORS["emission_lines", "intensity"] * intensity.max()
+            found, expected = found[visible], expected[visible]
+        floor = FLOORS.get((case["call"], field), 0) * abs(expected).max()
+        assert_allclose(found, expected, rtol=1e-9, atol=floor, err_msg=field)

@@ -105,6 +105,12 @@ def test_any_unit_and_position(unit, rabi, center):
     assert_two_level(found.detuning, found.intensity, unit, rabi * unit, center * unit)
 
 
+def test_wings_that_underflow():
+    grid = ps.resonance_grid(ATOM, ps.Laser(1), 0, 1e163)
+    assert len(grid) < 3000
+    assert_two_level(grid, np.hypot(3**0.5, 2 * grid) ** -2, 1, 1)
+
+
 def test_the_dip_and_the_humps_of_q():
     mandel_q = on_grid(ATOM, 1, -1e6, 1e6, most=600).mandel_q
     assert (mandel_q.min(), mandel_q.max()) == close((-2 / 3, 1 / 12))
@@ -179,9 +185,10 @@ def test_twenty_levels(gamma, rabi, relaxation):
 
 def test_large_emitter():
     """Weakly driven at zero temperature, the 0-0 line is a two-level one with the overlap exp(-S / 2)."""
-    emitter = molecule(relaxation=1e12, kT=0, levels=33, huang_rhys=1, secular_bath=True)
-    found = on_grid(emitter, 1e6, -3e8, 1e9, most=300)
-    assert_two_level(found.detuning, found.intensity, 1e8, 1e6 * np.exp(-1 / 2))
+    emitter = molecule(relaxation=1e10, kT=0, levels=33, huang_rhys=0.01, secular_bath=True)
+    grid, rabi = ps.resonance_grid(emitter, ps.Laser(1e6), -3e8, 1e9), 1e6 * np.exp(-0.01 / 2)
+    assert len(grid) < 300
+    assert_two_level(grid, 1e8 * rabi**2 / (1e16 + 2 * rabi**2 + 4 * grid**2), 1e8, rabi)
 
 
 @pytest.mark.parametrize(

@@ -152,8 +152,9 @@ def _pieces(points: Floats, intensity: Floats, mandel_q: Floats) -> Integers:
     # The fewest points for a given sum of errors go to each interval as the cube root of its error.
     share = np.cbrt(2 / 3 * bulge[0] * widths / area)
     for_area = share * np.sqrt(over_line(np.add, share) / _TOLERANCE)
-    # Where nothing is emitted the shares are 0 / 0, which `fmax` passes over.
-    return np.asarray(np.ceil(np.fmax.reduce([*for_height, for_area], initial=1)), int)
+    # Where nothing is emitted, or so little that it underflows, these are divisions by zero.
+    needed = np.nan_to_num([*for_height, for_area], posinf=0)
+    return np.asarray(np.ceil(needed.max(axis=0, initial=1)), int)
 
 
 def _divided(points: Floats, pieces: Integers) -> Floats:

@@ -7,7 +7,7 @@ import contextvars
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import TypeVar
 
@@ -23,6 +23,8 @@ Value = TypeVar("Value")
 _WORTH_THREADS = 5e7
 # One call into compiled code cannot be interrupted, so work that may hold one for long gets a thread.
 _WORTH_WATCHING = 5e9
+# On less work than this BLAS starts no threads anyway.
+_UNTHREADED_BLAS = 2e6
 _POLL_SECONDS = 0.1
 
 _stop: contextvars.ContextVar[threading.Event | None] = contextvars.ContextVar("stop", default=None)
@@ -41,9 +43,11 @@ def checkpoint() -> None:
 def each(function: Callable[[Item], object], items: Iterable[Item], *, count: int, operations: float) -> None:
     """Call `function` on `count` items, which take about `operations` in all. The first error is raised."""
     if _stop.get() is not None or operations < (_WORTH_THREADS if count > 1 else _WORTH_WATCHING):
-        for item in items:
-            checkpoint()
-            function(item)
+        # BLAS's own threads gain little on work this small, and lose much if the cores are busy.
+        with _blas.single_threaded() if operations > _UNTHREADED_BLAS else nullcontext():
+            for item in items:
+                checkpoint()
+                function(item)
     elif count == 1:
         _in_threads(function, iter(items), 1)
     else:

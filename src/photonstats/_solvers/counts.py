@@ -13,9 +13,10 @@ from .orders import HIGHEST_CONVERTED, cumulants_from_factorial, exponential_wei
 from .propagation import Reading, propagate, smooth_duration, verified
 from .timeline import Timeline, is_smooth
 
-# The coefficients of ln G are verified down to the first share of the mean, and the cumulants, which are
-# k! times as large, at least down to the second. The doubles of a smooth drive end at the third.
-_COEFFICIENT_FLOOR, _CUMULANT_FLOOR, _SMOOTH_CUMULANT_FLOOR = 1e-18, 1e-6, 1e-5
+# Cumulants are verified down to the first share of the mean, which leaves an error below the mean's own
+# rounding. Q may be far smaller, so the factorial ones go on to k! times the second share. The doubles
+# of a smooth drive end at the third.
+_CUMULANT_FLOOR, _FACTORIAL_FLOOR, _SMOOTH_CUMULANT_FLOOR = 1e-6, 1e-16, 1e-5
 # Probabilities and rates, which decay or pass through zero, are verified down to this share of their largest.
 DECAY_FLOOR = 1e-2
 
@@ -81,7 +82,7 @@ def log_series(
 
     def read(columns: Columns) -> Reading:
         log = _log_trace(columns)[0, 1:]
-        return Reading(log, _cumulant_floor(log, schedule))
+        return Reading(log, _cumulant_floor(log, schedule, weights))
 
     return propagate(dynamics, Series(order + 1, weights, centred=True), schedule, times, read)
 
@@ -95,7 +96,9 @@ def train_rates(
         timeline = Timeline(ladder, schedule)
         columns, time = timeline.settled()
         per_period = np.diff(_log_trace(columns)[0, 1:]) * (timeline.period / time)
-        return Reading(per_period / timeline.period, _cumulant_floor(per_period, schedule) / timeline.period)
+        return Reading(
+            per_period / timeline.period, _cumulant_floor(per_period, schedule, weights) / timeline.period
+        )
 
     return verified(dynamics, Series(order + 1, weights, centred=True), schedule, np.inf, attempt)[:, 0]
 
@@ -155,8 +158,9 @@ def _log_trace(columns: Columns) -> Pairs:
     return log
 
 
-def _cumulant_floor(log: Floats, schedule: Schedule | None) -> Floats:
+def _cumulant_floor(log: Floats, schedule: Schedule | None, weights: tuple[float, ...] = (1.0,)) -> Floats:
     mean, order = abs(log[0]), len(log)
     if is_smooth(schedule):
         return np.asarray(_SMOOTH_CUMULANT_FLOOR * mean * np.minimum(mean, 1) ** np.arange(order)[:, None])
-    return np.asarray(np.minimum(_COEFFICIENT_FLOOR, _CUMULANT_FLOOR / factorials(order))[:, None] * mean)
+    shares = np.minimum(_CUMULANT_FLOOR / factorials(order), _FACTORIAL_FLOOR if len(weights) == 1 else 1)
+    return np.asarray(shares[:, None] * mean)

@@ -9,7 +9,7 @@ from .._assembly.basis import Basis
 from .._assembly.generator import DETUNING, FIELD, FIXED
 from .._threads import checkpoint
 from .sparse_kernels import strong_elements
-from .system import Inverse, System
+from .system import Inverse, System, no_inverse
 
 # A coupling is strong beyond this share of the geometric mean of the two coordinates' own frequencies.
 _STRONG = 0.03
@@ -41,7 +41,7 @@ def iterative_inverse(system: System, basis: Basis) -> Inverse:
         strong_part = sparse.csc_matrix((values * row_scale[rows], (rows, columns)), shape=undriven.shape)
         factors = splu(strong_part, permc_spec="COLAMD")
     except RuntimeError:
-        return lambda right_side: np.full((1, system.size, 1), np.nan)
+        return no_inverse
 
     def preconditioned(x: Floats) -> Floats:
         checkpoint()

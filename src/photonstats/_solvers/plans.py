@@ -5,14 +5,14 @@ from functools import partial
 from typing import NamedTuple
 
 from .._arrays import Complexes
-from .._assembly.generator import DETUNING, FIELD, Generator
+from .._assembly.generator import DETUNING, FIELD, FIRST_FILTER, Generator
 from .._limits import MAX_DENSE_UNKNOWNS, require_at_most, require_memory
-from .direct import LARGEST_BATCHED, dense_inverse, paired_inverse
+from .direct import LARGEST_BATCHED, SingularError, dense_inverse, paired_inverse
 from .iterative import iterative_inverse
 from .laser_sweep import LaserSweep
 from .poles import LARGEST_EIGEN
 from .resolvent import DirectResolvent, PoleResolvent, Resolvent
-from .system import Inverse, System
+from .system import Inverse, System, no_inverse
 from .triangular import triangular_inverse
 
 # Sizes, in unknowns, from which or up to which a method pays.
@@ -75,9 +75,8 @@ def stationary_plan(generator: Generator) -> Plan:
     ]
     sweepable = 0 < basis.size - basis.inner <= LARGEST_EIGEN and basis.size <= MAX_DENSE_UNKNOWNS
     iterative = [Method(partial(iterative_inverse, basis=basis))] if basis.size >= _SMALLEST_ITERATIVE else []
-    return Plan(
-        system, shortcuts if sweepable else [], [*iterative, *_dense_methods(system, generator.levels)]
-    )
+    dense = _dense_methods(system, partial(paired_inverse, populations=generator.levels))
+    return Plan(system, shortcuts if sweepable else [], [*iterative, *dense])
 
 
 def require_resolvable(size: int) -> None:
@@ -112,15 +111,24 @@ def resolvent_plan(
 
     shortcuts = [Shortcut((DETUNING, FIELD), by_poles)] if 1 < bare.size <= LARGEST_EIGEN else []
     direct = [Method(directly)] if system.size >= _SMALLEST_STRUCTURED else []
-    return Plan(system, shortcuts, [*direct, *_dense_methods(system, bare.levels)])
+
+    def in_pairs(point: System) -> Inverse:
+        try:
+            return paired_inverse(point, bare.levels)
+        except SingularError:
+            # Only the emitter's own equations can tell that it has several stationary states.
+            paired_inverse(System.stationary(bare).at(point.coefficients[:FIRST_FILTER]), bare.levels)
+            return no_inverse
+
+    return Plan(system, shortcuts, [*direct, *_dense_methods(system, in_pairs)])
 
 
-def _dense_methods(system: System, populations: int) -> list[Method]:
+def _dense_methods(system: System, in_pairs: Prepare) -> list[Method]:
     methods = []
     if system.size <= MAX_DENSE_UNKNOWNS:
         methods.append(
             Method(dense_inverse, _STACK_NUMBERS // system.size**2 if system.size <= LARGEST_BATCHED else 1)
         )
     if system.size <= LARGEST_PAIRED:
-        methods.append(Method(partial(paired_inverse, populations=populations)))
+        methods.append(Method(in_pairs))
     return methods

@@ -1,12 +1,13 @@
 """Propagate in the cheapest arithmetic that can be shown to be enough."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, TooLargeError
 from .._limits import MAX_DENSE_UNKNOWNS, require_at_most, require_memory
 from .._threads import each
 from ..physics.schedule import Schedule
@@ -18,10 +19,8 @@ from .timeline import Timeline, is_smooth
 # Up to this size pairs cost less than two runs in doubles; up to the second they are the fallback.
 _LARGEST_ALWAYS_EXACT, _LARGEST_EXACT = 64, 1700
 # Rounding grows no faster than (fastest rate) x (time). Within this reach pairs need no check, nor
-# do the doubles of a smooth pulse within the second.
+# do the doubles of a smooth pulse within the second. Cumulants, which cancel, always need one.
 _SAFE_REACH = {False: 1e17, True: 1e5}
-# Nor do cumulants up to this order. Beyond it, k! times the rounding of a pair may show.
-_SAFE_ORDER = 12
 _MAX_REACH = 1e200
 # How closely twins must agree, under a piecewise constant and under a smooth drive.
 _TOLERANCE = {False: 1e-10, True: 2e-9}
@@ -93,35 +92,41 @@ def verified(
     smooth = is_smooth(schedule)
     fastest = max(abs(matrix[0]).max() for matrix in (dynamics.undriven, dynamics.field, dynamics.counter))
     if np.isfinite(time) and fastest * time > _MAX_REACH:
-        raise ValueError(
+        raise TooLargeError(
             f"The time must be below {_MAX_REACH / fastest:.0e} for these rates, but is {time:g}."
         )
-    safe = fastest * time < _SAFE_REACH[False]
-    safe &= not series.centred or series.blocks <= _SAFE_ORDER + 1
+    safe = fastest * time < _SAFE_REACH[False] and not series.centred
     if smooth and schedule is not None:
-        safe &= fastest * smooth_duration(schedule) < _SAFE_REACH[True]
-        safe &= not (series.centred or schedule.cycle)
+        safe &= fastest * smooth_duration(schedule) < _SAFE_REACH[True] and not schedule.cycle
     size = dynamics.size
-    for exact in [False] * (size > _LARGEST_ALWAYS_EXACT) + [True] * (size <= _LARGEST_EXACT):
-        readings: dict[bool, Reading] = {}
-        twins = [False] if exact and safe else [False, True]
-
-        def run(twin: bool, exact: bool = exact, readings: dict[bool, Reading] = readings) -> None:
-            readings[twin] = attempt(Ladder(dynamics, series, exact, twin))
-
-        each(run, twins, count=len(twins), operations=operations(size, series.blocks) * (8 if exact else 1))
-        values, floor = readings[False]
-        finite(values)
-        if len(twins) == 1:
-            return values
-        error = (abs(values - readings[True].values) / _scale(values, floor, smooth)).max(initial=0)
+    ladders = [Ladder(dynamics, series, exact=False)] * (size > _LARGEST_ALWAYS_EXACT)
+    if size <= _LARGEST_EXACT:
+        ladders.append(Ladder(dynamics, series, exact=True))
+        if series.centred and np.isfinite(time):
+            ladders.append(Ladder(dynamics, series, exact=True, settling=True))
+    for ladder in ladders:
+        if ladder.exact and safe:
+            return finite(_readings([ladder], attempt)[0].values)
+        (values, floor), twin = _readings([ladder, replace(ladder, twin=True)], attempt)
+        error = (abs(values - twin.values) / _scale(values, floor, smooth)).max(initial=0)
         if error <= _TOLERANCE[smooth]:
             return values
+        if not series.centred:
+            finite(values)
+    finite(values)
     raise ConvergenceError(
         f"Rounding leaves a relative error of about {error:.0e} in this propagation, above "
         f"{_TOLERANCE[smooth]:.0e}. Ask for a shorter time or a lower order"
         + (", or use square pulses, which are exact." if smooth else ".")
     )
+
+
+def _readings(ladders: list[Ladder], attempt: Callable[[Ladder], Reading]) -> list[Reading]:
+    readings: dict[Ladder, Reading] = {}
+    first = ladders[0]
+    cost = operations(first.dynamics.size, first.series.blocks) * (8 if first.exact else 1)
+    each(lambda one: readings.update({one: attempt(one)}), ladders, count=len(ladders), operations=cost)
+    return [readings[ladder] for ladder in ladders]
 
 
 def _scale(values: Floats, floor: Floats | float, smooth: bool) -> Floats:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Flags, Floats, Pairs
-from .._assembly.pair_kernels import correct
-from .._assembly.split_matrix import SplitMatrix
+from .._assembly.pair_kernels import add_scaled, correct
+from .._assembly.split_matrix import SplitMatrix, paired
 from .._threads import checkpoint
 from .system import Inverse, System
 
@@ -22,9 +22,13 @@ _MAX_STEPS = 12
 # An impatient solve stops when this share of its points is done, and leaves the rest to a patient one.
 _MOST_POINTS = 0.75
 # A value below this share of its scale may be rounding noise about an exact zero, as in a dark state.
-_SUSPECT = 1e-28
-# A suspect value is real if it survives a nudge of this relative size, to this tolerance, by this step.
-_NUDGE, _NUDGE_TOLERANCE, _LAST_NUDGE = 2.0**-80, 1e-11, 7
+SUSPECT = 1e-28
+# A suspect value gets this many steps to settle. It is real if a solve that rounds differently, because
+# its right-hand side is scaled by this factor, finds it again. Near underflow no value is.
+_SUSPECT_STEPS, _RESCALING, _FAINTEST = 7, 0.7, 1e-280
+_PLAUSIBLE = 1e-3
+# Up to this size, a real value that doubles leave inexact is passed on to an inverse in pairs.
+_LARGEST_RETRIED = 256
 # An inverse is trusted if it recovers a known vector this well. A singular system cannot.
 _PROBE_TOLERANCE = 1e-4
 
@@ -48,11 +52,27 @@ def refine(
 
     With `polish`, go on towards the last digit of the pairs for as long as that makes progress.
     """
+    x, watched, solved, suspect, in_pairs = _iterate(system, inverse, right_side, watch, patient, polish)
+    if suspect.any():
+        rescaled = np.zeros_like(right_side)
+        add_scaled(rescaled, right_side, paired(np.full(right_side.shape[2], _RESCALING)))
+        again = _iterate(system, inverse, rescaled, watch, patient, polish)[1][0] / _RESCALING
+        error = _ratio(abs(again - watched[0]) + _FAINTEST, abs(watched[0]))
+        real = error < _PLAUSIBLE
+        watched[:, suspect & ~real] = 0
+        if not in_pairs and system.size <= _LARGEST_RETRIED:
+            solved &= ~(suspect & real & (error > _LAST_CORRECTION)).any(axis=0)
+    return Solution(x, watched, solved)
+
+
+def _iterate(
+    system: System, inverse: Inverse, right_side: Pairs, watch: SplitMatrix, patient: bool, polish: bool
+) -> tuple[Pairs, Pairs, Flags, Flags, bool]:
+    """The fields of a `Solution`, which watched values are suspect, and whether the inverse is in pairs."""
     first = inverse(right_side)
     x = np.zeros((2, system.size, system.points))
     x[: len(first)] = first
-    watched, previous, reach = watch @ x, 1.0, _SUSPECT * watch.row_norms()[:, None]
-    nudged = False
+    watched, previous, reach = watch @ x, 1.0, SUSPECT * watch.row_norms()[:, None]
     for step in range(_MAX_STEPS):
         checkpoint()
         norms = np.zeros((2, system.points))
@@ -63,40 +83,32 @@ def refine(
         moved = abs((watched[0] - before[0]) + (watched[1] - before[1]))
         suspect = (size < reach * norms[0]) & ((size > 0) | (moved > 0))
         relative = _ratio(moved, size)
+        settling = (suspect & (relative > _LAST_CORRECTION)).any(axis=0) & (step < _SUSPECT_STEPS)
         relative[suspect] = 0
         change = np.maximum(_ratio(norms[1], norms[0]), relative.max(axis=0, initial=0))
         stalled = change > 0.5 * previous
-        solved = change <= _LAST_CORRECTION
+        solved = (change <= _LAST_CORRECTION) & ~settling
         if polish:
             # It takes two corrections to tell how fast they shrink.
             solved &= (step > 0) & (stalled | (change * change <= _POLISHED * previous))
-        if doubts := suspect.any():
-            unsettled = suspect & ~(nudged & (moved <= _NUDGE_TOLERANCE * size))
-            if step < _LAST_NUDGE:
-                solved &= ~unsettled.any(axis=0)
-            else:
-                watched[:, unsettled] = 0
-        hopeless = ~np.isfinite(change) | ((step > 2) & stalled & ~suspect.any(axis=0))
+        hopeless = ~np.isfinite(change) | ((step > 2) & stalled & ~settling)
         if (solved | hopeless).all() or (not patient and solved.mean() >= _MOST_POINTS):
             break
-        previous, nudged = np.minimum(change, 1), doubts
-        if nudged:
-            x[1] += _NUDGE * x[0] * _scatter(system.size, step)
-    return Solution(x, watched, solved)
+        previous = np.minimum(change, 1)
+    if not norms[0].all():
+        # An inverse that returns nothing corrects nothing either.
+        solved &= (norms[0] > 0) | ~right_side[0].any(axis=0)
+    return x, watched, solved, suspect, len(first) == 2
 
 
 def trusted(system: System, inverse: Inverse) -> Flags:
     """Where `inverse` is good in every direction, so that a small correction means a small error."""
     known = np.zeros((2, system.size, system.points))
-    known[0] = _scatter(system.size, 0)
+    # Numbers of order one with no pattern, the same on every run.
+    known[0] = np.sin(np.arange(1.0, system.size + 1) ** 2)[:, None]
     error = inverse(system.residual(known, np.zeros((2, 1, 1)))).sum(axis=0) + known[0]
     return np.asarray(abs(error).max(axis=0) < _PROBE_TOLERANCE)
 
 
 def _ratio(change: Floats, size: Floats) -> Floats:
     return np.asarray(change / np.maximum(size, np.finfo(float).tiny))
-
-
-def _scatter(size: int, seed: int) -> Floats:
-    """A column of numbers of order one with no pattern, the same on every run."""
-    return np.asarray(np.sin(np.arange(seed + 1.0, seed + size + 1.0) ** 2)[:, None])

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from .._arrays import Floats, Integers
 from .._assembly.generator import FIXED, Generator
 from .._assembly.split_matrix import SplitMatrix, dense_sum
+from .._threads import watched
 
 # Up to this size the eigenvalues of the driven generator cost no more than a solve.
 LARGEST_DRIVEN = 64
@@ -18,10 +19,10 @@ _EIGENVALUE_NOISE = 1e-12
 _PERTURBATIVE = 0.1
 
 
-def driven_growth(generator: Generator, coefficients: Floats) -> float:
-    """The rate of the fastest-growing mode, or zero."""
-    matrix = dense_sum(generator.parts, coefficients)
-    return _growth(matrix, _EIGENVALUE_NOISE * abs(matrix).max())
+def driven_growth(generator: Generator, coefficients: Floats) -> Floats:
+    """The rate of the fastest-growing mode, or zero, for each column of coefficients."""
+    matrices = np.concatenate([dense_sum(generator.parts, point) for point in coefficients.T])
+    return _growth(matrices, _EIGENVALUE_NOISE * abs(matrices).max(axis=(1, 2)))
 
 
 def undriven_growth(generator: Generator) -> float:
@@ -52,13 +53,14 @@ def undriven_growth(generator: Generator) -> float:
             break
         own, stack = size_of_element == size, np.zeros((len(blocks), size, size))
         stack[blocks.searchsorted(block[own]), rows[own], columns[own]] = values[own]
-        growth = max(growth, _growth(stack, noise))
+        growth = max(growth, _growth(stack, noise).max())
     return growth
 
 
-def _growth(matrices: Floats, noise: float) -> float:
-    rate = float(np.linalg.eigvals(matrices).real.max())
-    return rate if rate > noise else 0.0
+def _growth(matrices: Floats, noise: Floats | float) -> Floats:
+    cost = 10.0 * matrices.size * matrices.shape[1]
+    rates = watched(lambda: np.linalg.eigvals(matrices), operations=cost).real.max(axis=1)
+    return np.where(rates > noise, rates, 0)
 
 
 def _nearly_secular(generator: Generator) -> bool:

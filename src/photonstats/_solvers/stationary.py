@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Flags, Floats, Pairs
+from .._arrays import Flags, Floats, Integers, Pairs
 from .._assembly.generator import Generator
 from .._assembly.pair_kernels import add_scaled
 from .._assembly.split_matrix import SplitMatrix
@@ -59,7 +59,8 @@ class _Batch:
                 add_scaled(source, earlier, coefficient[:, 0].copy())
             for weight, earlier in zip(expansion.weights, reversed(states), strict=False):
                 counter.accumulate(source, earlier, np.full(points, -weight))
-            source[:, 0] = 0
+            # Where nothing is counted, all that is left is rounding.
+            source[:, 0] = source[:, :, rate[0, 0] == 0] = 0
             x, watched, _ = self.solve(source, watch, polish=order < expansion.order)
             states.append(x)
             rates.append(watched)
@@ -80,20 +81,31 @@ def _watch(generator: Generator, counters: Sequence[int]) -> SplitMatrix:
 
 def stationary_states(generator: Generator, grid: Grid) -> Pairs:
     """The state at each point, with shape (2, size, points)."""
-    states = np.empty((2 * generator.size, grid.size))
+    return _states_and_rates(generator, grid)[0]
+
+
+def stationary_point(generator: Generator, coefficients: Floats) -> tuple[Pairs, Floats]:
+    """The state at one point, and each counter's rate followed by the filters' moments.
+
+    Those that are only rounding noise, as in a dark state, are exactly zero.
+    """
+    state, rates = _states_and_rates(generator, Grid(list(coefficients)))
+    return state, rates[:, 0]
+
+
+def _states_and_rates(generator: Generator, grid: Grid) -> tuple[Pairs, Floats]:
     watch = _watch(generator, range(len(generator.counters)))
+    table = np.empty((2 * generator.size + watch.rows, grid.size))
 
     def task(system: System, inverse: Inverse, patient: bool) -> tuple[Floats, Flags]:
-        x, _, solved = _Batch(generator, system, inverse, patient).stationary(watch)
-        return x.reshape(-1, system.points), solved
+        x, watched, solved = _Batch(generator, system, inverse, patient).stationary(watch)
+        return np.concatenate([*x, watched[0]]), solved
 
-    sweep(
-        stationary_plan(generator),
-        grid,
-        task,
-        lambda points, columns: states.__setitem__((slice(None), points), columns),
-    )
-    return states.reshape(2, generator.size, grid.size)
+    def store(points: Integers, columns: Floats) -> None:
+        table[:, points] = columns
+
+    sweep(stationary_plan(generator), grid, task, store)
+    return table[: 2 * generator.size].reshape(2, generator.size, grid.size), table[2 * generator.size :]
 
 
 def cumulant_series(

@@ -14,6 +14,11 @@ from .._assembly.split_matrix import SplitMatrix, dense_sum
 Inverse = Callable[[Pairs], Floats]
 
 
+def no_inverse(right_side: Pairs) -> Floats:
+    """What a method returns if it fails. No check accepts it, so the next method takes over."""
+    return np.full_like(right_side[:1], np.nan)
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """sum_p coefficients[p, point] matrices[p], with the rows `replaced` given over to `constraints`."""

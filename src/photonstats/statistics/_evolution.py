@@ -5,15 +5,15 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Complexes, Floats, Pairs
+from .._arrays import Complexes, Flags, Floats, Pairs
 from .._assembly.generator import FIELD, Generator
 from .._assembly.split_matrix import paired
 from .._checks import real_array
 from .._solvers import counts
 from .._solvers.dynamics import Dynamics
-from .._solvers.grid import Grid
 from .._solvers.propagation import operations, require_room
-from .._solvers.stationary import stationary_states
+from .._solvers.refinement import SUSPECT
+from .._solvers.stationary import stationary_point
 from ..physics.state import density_matrix_of
 from ._experiment import Experiment
 
@@ -48,7 +48,8 @@ class Evolution:
         """Counting the sum of the detectors with the weights `counters`, by default all ones."""
         generator, coefficients = self.generator, self.experiment.grid.point(point)
         weights = np.ones(len(generator.counters)) if counters is None else np.asarray(counters, float)
-        return Dynamics.of(generator, coefficients, self._start(coefficients), weights)
+        state, counting = self._start(coefficients)
+        return Dynamics.of(generator, coefficients, state, weights * counting)
 
     def inspect(self, point: int, dynamics: Dynamics, times: Floats) -> None:
         """Check the model's validity, for a question that does not follow the state itself."""
@@ -60,20 +61,23 @@ class Evolution:
     def inspect_states(self, point: int, states: Floats) -> None:
         inspect_states(self.experiment, self.generator, point, states)
 
-    def _start(self, coefficients: Floats) -> Pairs:
+    def _start(self, coefficients: Floats) -> tuple[Pairs, Flags | bool]:
+        """The state, and which detectors can ever count: not those to which a lasting state is dark."""
         generator, envelope = self.generator, self.experiment.envelope
         if self._given is not None:
             # Filters start empty.
             matrix = np.pad(self._given, (0, generator.basis.levels - generator.levels))
-            return paired(generator.basis.coordinates(matrix).real[:, None])
+            return paired(generator.basis.coordinates(matrix).real[:, None]), True
         if self._named == "steady" and envelope is not None and envelope.period is not None:
             dynamics = Dynamics.of(
                 generator, coefficients, ground_state(generator), np.zeros(len(generator.counters))
             )
-            return counts.train_state(dynamics, envelope._schedule(always_on=True), coherences=False)
+            return counts.train_state(dynamics, envelope._schedule(always_on=True), coherences=False), True
+        lasting = envelope is None and (self._named == "steady" or not coefficients[FIELD])
         coefficients = coefficients.copy()
         coefficients[FIELD] *= self._named == "steady"
-        return stationary_states(generator, Grid(list(coefficients)))
+        state, rates = stationary_point(generator, coefficients)
+        return state, not lasting or rates[: len(generator.counters)] != 0
 
 
 def ground_state(generator: Generator) -> Pairs:
@@ -86,7 +90,8 @@ def inspect_states(experiment: Experiment, generator: Generator, points: Any, st
         experiment.validity.populations(points, states[: generator.levels])
         for functional in generator.count_rates:
             rates = (functional @ paired(states))[0]
-            experiment.validity.rates(points, rates[0], noise=RATE_NOISE * abs(rates).max(initial=0))
+            noise = RATE_NOISE * abs(rates).max(initial=0) + SUSPECT * functional.row_norms()[0]
+            experiment.validity.rates(points, rates[0], noise=noise)
 
 
 def _initial_state(initial: Initial, size: int) -> tuple[str | None, Complexes | None]:

@@ -173,7 +173,7 @@ class Experiment:
         else:
             return ConvergenceError(
                 f"The stationary equations{where} are too nearly singular to solve to nine digits. Look for "
-                "a state that is almost dark or a symmetry that is almost exact. Fewer levels may help: "
+                "a dark state or a symmetry, exact or nearly so. Fewer levels may help: "
                 f"extended precision, the last resort, ends at {LARGEST_PAIRED:,} unknowns."
             )
         return NonUniqueSteadyStateError(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Floats, Integers
-from .._assembly.generator import Generator
+from .._assembly.generator import DETUNING, Generator
 from .._assembly.terms import Source, is_lindblad, transition_widths
 from .._solvers.grid import Grid
 from .._solvers.stability import LARGEST_DRIVEN, driven_growth, undriven_growth
@@ -18,11 +18,19 @@ from ..physics.lines import transition_frequencies
 _TOP_POPULATION, _LOST_EMISSION = 1e-3, 1e-2
 # Lines count as resolved from this many widths apart.
 _RESOLVED = 5
-_GROWTH_SAMPLES = 3
+# A sweep is searched for growing modes at this many points, and at those of the second many that are
+# nearest to a line.
+_GROWTH_SAMPLES, _GROWTH_CANDIDATES = 16, 4096
 _SECULAR = (
     "Redfield theory is outside its range; the secular option (Bath(secular=True), or "
     "secular_bath=True) is safe."
 )
+_MORE_LEVELS = "The vibrational basis is too small: raise `levels` until the result stops changing."
+_USE_FILTER = "Under collective emission that has no physical meaning: use a Filter."
+
+
+def _spread(size: int, count: int) -> Integers:
+    return np.linspace(0, size - 1, min(count, size)).round().astype(int)
 
 
 class Validity:
@@ -32,7 +40,8 @@ class Validity:
         self._source, self._where = source, where
         self._lindblad = is_lindblad(source)
         self._truncation = source._truncation if isinstance(source, Emitter) else None
-        self._worst: dict[str, tuple[float, str]] = {}
+        # By remedy, then by kind: the size and its description.
+        self._worst: dict[str, dict[str, tuple[float, str]]] = {}
         self._lock = threading.Lock()
 
     @property
@@ -40,7 +49,9 @@ class Validity:
         return not self._lindblad or self._truncation is not None
 
     def message(self) -> str:
-        return " ".join(text for _, text in self._worst.values())
+        return " ".join(
+            " ".join([*(text for _, text in signs.values()), remedy]) for remedy, signs in self._worst.items()
+        )
 
     def nonnegative(self, values: Floats) -> Floats:
         """Rates or variances. In a Lindblad form, only the rounding of a decayed value can be negative."""
@@ -49,45 +60,38 @@ class Validity:
     def rates(self, points: Integers | int, rates: Floats, *, noise: float = 0.0) -> None:
         """The last axis of `rates` runs over `points`, or all belong to one point."""
         if not self._lindblad:
-            self._note(
-                points, -rates, noise, "The count rate is negative, down to -{size:.3g}{where}. " + _SECULAR
-            )
+            text = "The count rate is negative, down to -{size:.3g}{where}."
+            self._note(points, -rates, noise, text, _SECULAR)
 
     def populations(self, points: Integers | int, populations: Floats) -> None:
         if self._truncation is None or not isinstance(source := self._source, Emitter):
             return
-        edge, leak = self._truncation
+        # A non-secular bath can make some populations negative.
+        (edge, leak), populations = self._truncation, abs(populations)
         excited = populations[len(source.ground) :][: len(source.excited)].sum(axis=0)
         lost = np.divide(leak @ populations, excited, out=np.zeros(excited.shape), where=excited > 0)
-        remedy = (
-            "{where}. The vibrational basis is too small: raise `levels` until the result stops changing."
-        )
-        self._note(
-            points,
-            edge @ populations,
-            _TOP_POPULATION,
-            "The top levels hold {size:.2%} of the population" + remedy,
-        )
-        self._note(
-            points, lost, _LOST_EMISSION, "{size:.1%} of the emission would end above the top level" + remedy
-        )
+        text = "The top levels hold {size:.2%} of the population{where}."
+        self._note(points, edge @ populations, _TOP_POPULATION, text, _MORE_LEVELS)
+        text = "{size:.1%} of the emission would end above the top level{where}."
+        self._note(points, lost, _LOST_EMISSION, text, _MORE_LEVELS)
 
     def stability(self, generator: Generator, grid: Grid) -> None:
         if self._lindblad or not grid.size:
             return
         generator = generator.bare or generator
-        text = "A mode grows at the rate {size:.3g}{where}. " + _SECULAR
+        text = "A mode grows at the rate {size:.3g}{where}."
         if generator.size > LARGEST_DRIVEN:
-            self._note(
-                0,
-                np.array([undriven_growth(generator)]),
-                0,
-                text.replace("{where}", " even with the laser off"),
-            )
+            text = text.replace("{where}", " even with the laser off")
+            self._note(0, np.array([undriven_growth(generator)]), 0, text, _SECULAR)
             return
-        points = np.unique(np.linspace(0, grid.size - 1, _GROWTH_SAMPLES).astype(int))
-        growth = [driven_growth(generator, point[: len(generator.parts)]) for point in grid.at(points).T]
-        self._note(points, np.array(growth), 0, text)
+        points = _spread(grid.size, _GROWTH_SAMPLES)
+        if len(points) < grid.size and isinstance(self._source, Emitter):
+            # The laser changes the modes most where it is resonant.
+            candidates = _spread(grid.size, _GROWTH_CANDIDATES)
+            offsets = transition_frequencies(self._source).reshape(-1, 1) - grid.at(candidates)[DETUNING]
+            points = np.union1d(points, candidates[abs(offsets).argmin(axis=1)])
+        growth = driven_growth(generator, grid.at(points)[: len(generator.parts)])
+        self._note(points, growth, 0, text, _SECULAR)
 
     def resolution(self, emitter: Emitter, labels: Integers, rabi: float) -> None:
         """Under collective emission, transitions with different `labels` are counted apart."""
@@ -103,14 +107,14 @@ class Validity:
             worst = close[np.argmin(gaps[close] / widths[close])]
             text = (
                 f"Transitions near {frequencies[order][worst]:.6g} are counted apart, but lie "
-                f"{gaps[worst]:.3g} from each other with widths of {widths[worst]:.3g}. Under collective "
-                "emission that has no physical meaning: use a Filter."
+                f"{gaps[worst]:.3g} from each other with widths of {widths[worst]:.3g}."
             )
-            self._worst["resolution"] = 0, text
+            self._worst.setdefault(_USE_FILTER, {})["resolution"] = 0, text
 
-    def _note(self, points: Integers | int, sizes: Floats, threshold: float, text: str) -> None:
+    def _note(self, points: Integers | int, sizes: Floats, threshold: float, text: str, remedy: str) -> None:
         if sizes.size and (size := float(sizes.max())) > threshold:
             point = int(np.broadcast_to(points, sizes.shape).flat[sizes.argmax()])
             with self._lock:
-                if size > self._worst.get(text, (0.0, ""))[0]:
-                    self._worst[text] = size, text.format(size=size, where=self._where(point))
+                signs = self._worst.setdefault(remedy, {})
+                if size > signs.get(text, (0.0, ""))[0]:
+                    signs[text] = size, text.format(size=size, where=self._where(point))

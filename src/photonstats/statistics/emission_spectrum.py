@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 from .._assembly.terms import radiated_fields
 from .._checks import real_array
 from .._output.plots import Picture, line_and_elastic
-from .._solvers.grid import Grid
 from .._solvers.spectrum import Spectrum
-from .._solvers.stationary import stationary_states
+from .._solvers.stationary import stationary_point
 from ..physics import Emitter, Laser, MasterEquation
 from ._evolution import inspect_states
 from ._experiment import Experiment
@@ -93,8 +92,11 @@ def emission_spectrum(
 
         def solve(point: int) -> None:
             coefficients = experiment.grid.point(point)
-            state = stationary_states(generator, Grid(list(coefficients)))
+            state, (rate,) = stationary_point(generator, coefficients)
             inspect_states(experiment, generator, point, state[0])
+            if not rate:
+                density[point] = elastic[point] = 0
+                return
             density[point], elastic[point] = spectrum.at(coefficients, state, colours.ravel())
             experiment.validity.rates(point, density[point])
 

@@ -5,13 +5,15 @@ Each case is one call. Its error is the largest of |answer - exact| / scale over
     intensity, mean, variance, cumulant rates     the exact value itself, however small
     Q                                             the larger of itself and 2.2e-16
     higher factorial moments and cumulants        the larger of itself and 2.2e-16 of the first
+    covariance of two detectors                   the larger of itself and 2.2e-16 sqrt(I_a I_b)
+    elastic weight; spectral density              the larger of itself and 2.2e-16 I; that over gamma
     count rate at the time t                      the larger of itself and mean / t
     g2                                            the larger of itself and 1
     waiting-time density                          the larger of itself and the intensity
     probabilities, G(s, t), density matrices      the larger of itself and 1, the trace
 
 A Q below 2.2e-16 changes no digit of the variance. The last four rows can decay exponentially, so their
-floor is their own mean, limit or sum.
+floor is their own mean, limit or sum. An exactly dark emitter has the scale 2.2e-16 gamma.
 """
 
 import argparse
@@ -64,6 +66,10 @@ def run(number):
             compare = question(Case(number))
         except (ps.NonUniqueSteadyStateError, ps.ConvergenceError) as error:
             return Outcome(number, question.__name__, refusal=type(error).__name__)
+        except ValueError as error:
+            if "count rate is zero" not in str(error):
+                raise
+            return Outcome(number, question.__name__, refusal="ValueError: nothing is counted")
     kinds = [kind for text, kind in _WARNINGS.items() if any(text in str(each.message) for each in caught)]
     for bits in _BITS, _MORE_BITS:
         error, field = _largest_error(compare, bits)

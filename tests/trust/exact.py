@@ -77,6 +77,9 @@ class Equation:
         )
         self._detuning = self._commutator({(first + m,) * 2: -mp.one for m in range(len(model.excited))})
         self._field = self._commutator({at: -d / 2 for at, d in (lowering | _adjoint(lowering)).items()})
+        self._radiated = np.zeros((levels, levels), object)
+        for at, d in lowering.items():
+            self._radiated[at] = d * mp.sqrt(model.gamma)
         self.counter = self._real(radiating(counted)) * mp.mpf(model.efficiency)
         self.counter[np.diag_indices(levels**2)] += model.background
 
@@ -105,6 +108,22 @@ class Equation:
                 source = sum(x * value for value, x in zip(eigenvalue, states[::-1], strict=True)) - jumped
                 states.append(solve([0, *source[1:]]))
         return states[0], [mp.factorial(k) * value for k, value in enumerate(eigenvalue, 1)]
+
+    def spectrum(self, generator, offsets):
+        """The collective field's intensity, elastic weight, and density at `offsets` from the laser."""
+        c, x = self._radiated, self.stationary(generator)[0].reshape(self.levels, -1)
+        state = ((1 + 1j) * x + (1 - 1j) * x.T) / 2
+        amplitude = (c @ state).trace()
+        source = c @ state - amplitude * state
+        # By linearity, a matrix that is not Hermitian has complex coordinates.
+        source, reader = ((1 - 1j) * source + (1 + 1j) * source.T) / 2, np.conj(c)
+        reader = ((1 + 1j) * reader + (1 - 1j) * reader.T) / 2
+        density = []
+        for offset in offsets:
+            shifted = generator - np.diag([1j * offset] * len(generator))
+            solve = _solver(np.vstack([self.trace, shifted[1:]]))
+            density.append(-(reader.ravel() @ solve([0, *source.ravel()[1:]])).real / mp.pi)
+        return (c @ state @ np.conj(c).T).trace().real, abs(amplitude) ** 2, density
 
     def _identity(self):
         return {(i, i): 1 for i in range(self.levels)}

@@ -12,8 +12,7 @@ from trust.random_models import DECADES, Draw, detector_of, emitter_of
 import photonstats as ps
 
 _ORDER = 3
-# A Q below this leaves no trace in a variance that is a double.
-_SMALLEST_Q = np.finfo(float).eps
+_EPSILON = np.finfo(float).eps
 _TIMES, _POINTS_CHECKED = 5, 3
 
 
@@ -48,6 +47,15 @@ class Case:
         return equation, evolved(generator, equation.counter, start, self.time, self.halvings, order)
 
 
+def _dark_floor(case, mean):
+    """A dark state counts exactly nothing, which has no scale of its own."""
+    return _EPSILON * case.model.gamma * case.model.efficiency * (np.asarray(mean).astype(float) == 0)
+
+
+def _mandel_q(mean, second_factorial_cumulant):
+    return second_factorial_cumulant / mean if float(mean) else 0
+
+
 def steady_state(case, laser=None):
     laser = laser or case.laser
     answer = ps.steady_state(case.emitter, laser, case.detector, order=_ORDER)
@@ -62,11 +70,12 @@ def steady_state(case, laser=None):
         equation = Equation(case.model)
         for at in (np.unravel_index(point, laser.shape) for point in points):
             first, second, third = equation.stationary(equation.generator(rabi[at], detuning[at]), _ORDER)[1]
-            yield "intensity", answer.intensity[at], first, 0
-            yield "mandel_q", answer.mandel_q[at], second / first, _SMALLEST_Q
-            floor = _SMALLEST_Q * abs(float(first))
+            dark = _dark_floor(case, first)
+            yield "intensity", answer.intensity[at], first, dark
+            yield "mandel_q", answer.mandel_q[at], _mandel_q(first, second), _EPSILON
+            floor = _EPSILON * abs(float(first)) + dark
             yield "factorial_cumulants", answer.factorial_cumulants[at], [first, second, third], floor
-            yield "cumulants", answer.cumulants[at], [first, first + second, first + 3 * second + third], 0
+            yield "cumulants", answer.cumulants[at], [first, first + second, first + 3 * second + third], dark
 
     return compare
 
@@ -89,13 +98,14 @@ def moments(case):
         equation, series = case.series(2)
         _, mean, half = (series @ equation.trace).T
         excess = 2 * half - mean**2
-        yield "mean", answer.mean, mean, 0
-        yield "variance", answer.variance, mean + excess, 0
-        yield "mandel_q", answer.mandel_q, excess / mean, _SMALLEST_Q
+        dark = _dark_floor(case, mean) * case.times
         size = abs(mean.astype(float))
-        yield "factorial_moments", answer.factorial_moments[:, 1], 2 * half, _SMALLEST_Q * size
+        yield "mean", answer.mean, mean, dark
+        yield "variance", answer.variance, mean + excess, dark
+        yield "mandel_q", answer.mandel_q, list(map(_mandel_q, mean, excess)), _EPSILON
+        yield "factorial_moments", answer.factorial_moments[:, 1], 2 * half, _EPSILON * size + dark
         rate = series[:, 0] @ (equation.trace @ equation.counter)
-        yield "rate", answer.rate, rate, size / case.times
+        yield "rate", answer.rate, rate, (size + dark) / case.times
 
     return compare
 
@@ -168,8 +178,52 @@ def waiting_time(case):
     return compare
 
 
+def covariance(case):
+    """Between the case's detector, at half its efficiency, and one that sees all the other photons."""
+    other = case.model._replace(
+        counted=np.ones_like(case.model.counted), efficiency=1 - case.model.efficiency / 2, background=0.0
+    )
+    models = case.model._replace(efficiency=case.model.efficiency / 2), other
+    answer = ps.covariance(case.emitter, case.laser, list(map(detector_of, models)))
+
+    def compare():
+        equation, generator = case.exactly()
+        counters, rates = [Equation(model).counter for model in models], []
+        for equation.counter in *counters, sum(counters):
+            rates.append(equation.stationary(generator, 2)[1])
+        (mean_a, second_a), (mean_b, second_b), (_, second_sum) = rates
+        cross, dark = (second_sum - second_a - second_b) / 2, _dark_floor(case, mean_b)
+        yield "variances", answer.values.diagonal(), [mean_a + second_a, mean_b + second_b], dark
+        yield "cross term", answer.values[0, 1], cross, _EPSILON * float(abs(mean_a * mean_b) ** 0.5) + dark
+
+    return compare
+
+
+def emission_spectrum(case):
+    """By the regression theorem, about the laser and on each line."""
+    offsets = [case.draw.signed_rate() for _ in range(_POINTS_CHECKED)]
+    frequencies = [
+        case.detuning + offsets[0],
+        *(case.draw.detuning(case.model) + each for each in offsets[1:]),
+    ]
+    # Many frequencies share a decomposition, and few are solved one by one.
+    others = np.linspace(*frequencies[:2], case.draw.random.choice([0, 200]))
+    answer = ps.emission_spectrum(case.emitter, case.laser, [*frequencies, *others])
+
+    def compare():
+        equation = Equation(case.model._replace(emission="collective"))
+        generator = equation.generator(case.rabi, case.detuning)
+        from_laser = [mp.mpf(frequency) - case.detuning for frequency in frequencies]
+        intensity, elastic, density = equation.spectrum(generator, from_laser)
+        floor = _EPSILON * abs(float(intensity)) + _dark_floor(case, intensity)
+        yield "elastic", answer.elastic, elastic, floor
+        yield "density", answer.density[: len(frequencies)], density, floor / case.model.gamma
+
+    return compare
+
+
 # Cases take these in turn.
 QUESTIONS = (
     *(steady_state, detuning_sweep, drive_sweep, moments, distribution, g2),
-    *(steady_state, detuning_sweep, density_matrix, moments, generating_function, waiting_time),
+    *(covariance, emission_spectrum, density_matrix, moments, generating_function, waiting_time),
 )

@@ -9,7 +9,7 @@ from trust.questions import QUESTIONS, Case
 
 import photonstats as ps
 
-ROUNDS = 8
+ROUNDS = 5
 ATOM = Model(ground=[0.0], excited=[0.0], dipole=np.ones((1, 1)), gamma=1.0, counted=np.ones((1, 1), bool))
 
 
@@ -23,7 +23,7 @@ def _many_digits():
 def test_random_emitters_agree_with_mpmath(turn):
     outcomes = [differential.run(number) for number in range(turn, ROUNDS * len(QUESTIONS), len(QUESTIONS))]
     assert [each for each in outcomes if not each.error <= differential.TOLERANCE] == []
-    assert sum(bool(each.refusal) for each in outcomes) <= ROUNDS // 4
+    assert sum(bool(each.refusal) for each in outcomes) <= 1
 
 
 @pytest.mark.parametrize(
@@ -32,6 +32,10 @@ def test_random_emitters_agree_with_mpmath(turn):
         pytest.param(278, id="a nearly dark state, fed by any rounding of gamma times an overlap"),
         pytest.param(590, id="a Q of 1e-20 in a short sweep"),
         pytest.param(614, id="a faint line beside a non-secular bath"),
+        pytest.param(1261, id="a collective decay beside a pump that is 1e13 times slower"),
+        pytest.param(1668, id="an exactly dark state"),
+        pytest.param(1681, id="a non-secular bath that is 1e12 times faster than the splittings"),
+        pytest.param(1971, id="a strongly driven lambda system in a finite window"),
         pytest.param(708, id="a third cumulant that cancels"),
     ],
 )

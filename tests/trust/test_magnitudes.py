@@ -1,0 +1,108 @@
+"""Numbers near the ends of a double's range give the right answer or an error."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from trust.calls import SWEEPING, TIMES, computed
+
+import photonstats as ps
+
+ATOM = ps.models.two_level(gamma=1)
+FILTERED = ps.Detector(filter=ps.Filter(0, 1))
+REFUSALS = (ps.ConvergenceError, ValueError)
+# Fields that are rates, by call. The rest are pure numbers.
+RATES = {
+    "steady_state": {"intensity", "cumulants", "factorial_cumulants"},
+    "moments": {"rate"},
+    "emission_lines": {"intensity"},
+    "emission_spectrum": {"elastic"},
+    "waiting_time": {"values"},
+    "covariance": {"values"},
+}
+DRIVES = {
+    "constant": lambda unit: ps.Laser(unit, unit / 2),
+    "detuning sweep": lambda unit: ps.Laser(unit, unit * np.linspace(-1, 1, 100)),
+    "drive sweep": lambda unit: ps.Laser(unit * np.linspace(1, 2, 100)),
+    "gaussian": lambda unit: ps.Laser(unit, 0, ps.pulses.gaussian(0.25 / unit, 1 / unit)),
+    "train": lambda unit: ps.Laser(unit, 0, ps.pulses.train(ps.pulses.square(1 / unit), 5 / unit)),
+}
+CASES = [
+    *((call, "constant") for call in SWEEPING),
+    *(
+        (call, drive)
+        for call in SWEEPING
+        for drive in DRIVES
+        if "sweep" in drive and call.name == "steady_state"
+    ),
+    *((call, "gaussian") for call in SWEEPING if "initial" in call.takes),
+    *((call, "train") for call in SWEEPING if call.takes.isdisjoint({"delays", "frequencies"})),
+]
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e300])
+@pytest.mark.parametrize(("call", "drive"), CASES, ids=str)
+def test_any_unit_gives_the_same_numbers(call, drive, unit):
+    def answer(unit):
+        axes = {name: np.divide(call.good[name], unit) for name in TIMES if name in call.good}
+        if "frequencies" in call.good:
+            axes["frequencies"] = np.multiply(call.good["frequencies"], unit)
+        emitter = ps.models.triplet(gamma=unit, crossing=unit / 4, recovery=unit / 8)
+        fields = computed(call(emitter=emitter, laser=DRIVES[drive](unit), **axes))
+        return {
+            name: values / (unit if name in RATES.get(call.name, ()) else 1)
+            for name, values in fields.items()
+        }
+
+    found = answer(unit)
+    for name, expected in answer(1.0).items():
+        assert_allclose(found[name], expected, rtol=1e-9, atol=1e-15, equal_nan=False, err_msg=name)
+
+
+def assert_right_or_refused(function, expected):
+    try:
+        found = function()
+    except REFUSALS as error:
+        refusal = error
+    else:
+        assert_allclose(found, expected, rtol=1e-9, atol=np.finfo(float).tiny)
+        return
+    # These emitters have one stationary state, and NumPy's own errors would tell the user nothing.
+    assert not isinstance(refusal, ps.NonUniqueSteadyStateError | np.linalg.LinAlgError)
+
+
+@pytest.mark.parametrize("exponent", [-300, -100, -30, 30, 100, 300])
+@pytest.mark.parametrize("name", ["rabi", "detuning"])
+def test_one_extreme_number_in_the_laser(name, exponent):
+    laser = {"rabi": 1.0, "detuning": 0.0, name: 10.0**exponent}
+    rabi, detuning = map(Fraction, laser.values())
+    denominator = 1 + 4 * detuning**2 + 2 * rabi**2
+    intensity = float(rabi**2 / denominator)
+    assert_allclose(ps.steady_state(ATOM, ps.Laser(**laser)).intensity, intensity, rtol=1e-9)
+    assert_right_or_refused(lambda: ps.moments(ATOM, ps.Laser(**laser), 3).mean, 3 * intensity)
+    elastic = float(rabi**2 * (1 + 4 * detuning**2) / denominator**2)
+    assert_right_or_refused(lambda: ps.emission_spectrum(ATOM, ps.Laser(**laser), 1).elastic, elastic)
+
+
+@pytest.mark.parametrize("time", [1e-300, 1e-30, 1e30, 1e150, 1e300])
+def test_extreme_times(time):
+    assert_right_or_refused(lambda: ps.moments(ATOM, ps.Laser(1), time).mean, time / 3)
+    assert_right_or_refused(
+        lambda: ps.moments(ATOM, ps.Laser(1), time).variance, time / (9 if time > 1 else 3)
+    )
+    assert_right_or_refused(lambda: ps.g2(ATOM, ps.Laser(1), time).values, 1 if time > 1 else 0.75 * time**2)
+
+
+@pytest.mark.parametrize("rabi", [1e-20, 1e-30, 1e-40, 1e-60, 1e-80, 1e-100])
+def test_a_faint_drive_keeps_its_correlations(rabi):
+    """They reach their weak-drive limits to a relative error of rabi^2."""
+    assert_right_or_refused(lambda: ps.g2(ATOM, ps.Laser(rabi), 3).values, (1 - np.exp(-1.5)) ** 2)
+    limit = ps.g2(ATOM, ps.Laser(1e-6), 1, FILTERED).values
+    assert_right_or_refused(lambda: ps.g2(ATOM, ps.Laser(rabi), 1, FILTERED).values, limit)
+
+
+@pytest.mark.parametrize("s", [1e300, -1e300, 1e300j])
+def test_a_generating_function_that_overflows(s):
+    with pytest.raises(REFUSALS, match=r"overflows|must be"):
+        ps.generating_function(ATOM, ps.Laser(1), 1, s)

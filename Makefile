@@ -1,0 +1,47 @@
+# Each target sets up what it needs in a virtual environment of its own.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+SOURCES := pyproject.toml setup.py $(wildcard src/photonstats/*/*.pyx src/photonstats/*/*.pxd)
+
+.PHONY: demo test lint bench test-bounds test-install pictures
+
+# Redraw the paper's nine figures in figures/.
+demo: $(VENV)/with-plot
+	$(BIN)/photonstats paper -o figures
+
+test: $(VENV)/with-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(BIN):$$PATH" cython-lint $(filter %.pyx %.pxd,$(SOURCES))
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+# Print the table of docs/performance.md. Leave the machine idle meanwhile.
+bench: $(VENV)/with-dev
+	$(BIN)/pytest benchmarks -q --benchmark-quiet
+
+# The tests with Cython's and numba's bounds checks on, in a copy, so that this checkout's kernels stay fast.
+test-bounds:
+	rm -rf build/bounds && mkdir -p build/bounds
+	git ls-files | tar -cf - -T - | tar -xf - -C build/bounds
+	PHOTONSTATS_BOUNDSCHECK=1 NUMBA_BOUNDSCHECK=1 $(MAKE) -C build/bounds test VENV=.venv
+
+# Install the committed tree from its sdist and from its git URL, and use it elsewhere.
+test-install:
+	PYTHON=$(PYTHON) bash .ci/install
+
+# Redraw the manual's pictures from its own examples.
+pictures: $(VENV)/with-dev
+	mkdir -p build && $(BIN)/pytest -q tests/test_docs.py --basetemp build/pictures
+	for picture in docs/pictures/*.png; do \
+		find build/pictures -name "$${picture##*/}" -exec cp {} docs/pictures \; ; done
+	cd docs/pictures && $(BIN)/python ../../examples/glass.py
+
+$(VENV)/with-%: $(SOURCES)
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@

@@ -50,6 +50,7 @@ def resonance_grid(emitter: Emitter, laser: Laser, low: float, high: float) -> F
     low, high = real_number("low", low), real_number("high", high)
     if not low < high:
         raise ValueError(refusal("high", f"be above low, {low}", str(high), "swap the two"))
+    real_number("high - low", high - low)
     with Experiment(emitter, Laser(laser.rabi, 0, laser.envelope), [None]) as experiment:
         experiment.require_constant_laser("resonance_grid")
         generator, rabis = experiment.assemble(), np.unique(abs(laser.rabi))

@@ -1,0 +1,106 @@
+"""Time each contender at each of its settings, and print the best of each in one table."""
+
+import os
+import platform
+import time
+import warnings
+from importlib.metadata import version
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from jobs import OURS
+from threadpoolctl import threadpool_limits
+
+import photonstats as ps
+
+SECONDS_PER_ENTRY = 1.5
+ACCURACY = 1e-9
+
+
+class Row(NamedTuple):
+    job: str
+    who: str
+    seconds: float
+    threads: int | None = None
+    error: float | None = None
+    goal: str = ""
+    note: str = ""
+
+
+rows = []
+
+
+@pytest.fixture(autouse=True)
+def _any_model():
+    """The paper's parameters raise validity warnings, and some peers overflow."""
+    with warnings.catch_warnings(), ps.quiet():
+        warnings.simplefilter("ignore")
+        yield
+
+
+@pytest.fixture
+def report():
+    """Add a row that a test has measured itself."""
+    return lambda job, seconds, **details: rows.append(Row(job, OURS, seconds, **details))
+
+
+@pytest.fixture(params=sorted({1, os.cpu_count()}), ids="threads_{}".format)
+def race(request, benchmark):
+    """Time `function`, and hold `pick` of its value against `expected`.
+
+    A peer that is timed on a sample of the points gives the job's size in samples as `scale`. Errors are
+    relative to each value plus `floor`. A peer's setting is left out if it misses a `required` accuracy.
+    """
+
+    def run(job, who, function, expected, *, pick=np.asarray, scale=1, floor=0, goal="", required=None):
+        with threadpool_limits(request.param):
+            if who == OURS:
+                function()  # Loads compiled code.
+            start = time.perf_counter()
+            error = np.max(abs(pick(function()) - expected) / (abs(np.asarray(expected)) + floor))
+            rounds = int(np.clip(SECONDS_PER_ENTRY / (time.perf_counter() - start), 1, 200))
+            if who == OURS:
+                assert error < (required or ACCURACY)
+            elif required and not error < required:
+                pytest.skip("not accurate enough at this setting")
+            benchmark.group = job
+            benchmark.extra_info.update(error=float(error), scale=scale)
+            benchmark.pedantic(function, rounds=max(rounds, 3 if who == OURS else 1))
+        rows.append(Row(job, who, scale * benchmark.stats["min"], request.param, error, goal))
+
+    return run
+
+
+def pytest_terminal_summary(terminalreporter):
+    if not rows:
+        return
+    write, jobs = terminalreporter.write_line, list(dict.fromkeys(row.job for row in rows))
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "qutip"))
+    write(f"\n{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}\n")
+    write("| job | by | threads | time | error | time / ours | goal | memory |")
+    write("| --- " * 8 + "|")
+    ranked = sorted(rows, key=lambda row: (jobs.index(row.job), row.who != OURS, row.who, row.seconds))
+    for job, entries in groupby(ranked, lambda row: row.job):
+        best = [next(settings) for _, settings in groupby(entries, lambda row: row.who)]
+        for row in best:
+            cells = [
+                job if row is best[0] else "",
+                row.who,
+                row.threads or "",
+                _duration(row.seconds),
+                "" if row.error is None else f"{row.error:.0e}",
+                "" if row is best[0] else _rounded(row.seconds / best[0].seconds),
+                row.goal,
+                row.note,
+            ]
+            write("| " + " | ".join(map(str, cells)) + " |")
+
+
+def _rounded(value):
+    return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def _duration(seconds):
+    return f"{_rounded(seconds)} s" if seconds >= 1 else f"{_rounded(1e3 * seconds)} ms"

@@ -116,38 +116,48 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _set_threads(counts: list[int]) -> None:
+    for library, count in zip(_libraries().lib_controllers, counts, strict=True):
+        library.set_num_threads(count)
+    # threadpoolctl lets only one thread at a time set the counts, until it leaves a `with` block.
+    with _libraries().limit():
+        pass
+
+
 class _BlasLimit:
     """BLAS's thread count belongs to the process: the first caller in lowers it, the last out restores it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._callers = 0
-        self._cores = 1
-        self._restore: Callable[[], object] = lambda: None
+        self._allowed: list[int] = []
 
     @contextmanager
     def single_threaded(self) -> Iterator[int]:
         """Yields the number of cores to use instead: as many as BLAS was allowed."""
         with self._lock:
             if self._callers == 0:
-                allowed = [library["num_threads"] for library in _libraries().info()]
-                self._cores = min(allowed, default=os.cpu_count() or 1)
-                self._restore = _libraries().limit(limits=1).restore_original_limits
+                self._allowed = [library.num_threads for library in _libraries().lib_controllers]
+                self._change([1] * len(self._allowed))
             self._callers += 1
         try:
-            yield self._cores
+            yield min(self._allowed) if self._allowed else os.cpu_count() or 1
         finally:
             with self._lock:
                 self._callers -= 1
                 if self._callers == 0:
-                    self._restore()
+                    self._change(self._allowed)
 
     def forget_callers(self) -> None:
         """The callers of a parent process do not exist in its child."""
         self._lock = threading.Lock()
         if self._callers:
             self._callers = 0
-            self._restore()
+            self._change(self._allowed)
+
+    def _change(self, counts: list[int]) -> None:
+        if max(self._allowed, default=1) > 1:
+            _set_threads(counts)
 
 
 _blas = _BlasLimit()

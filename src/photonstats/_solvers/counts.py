@@ -50,9 +50,12 @@ def count_moments(dynamics: Dynamics, schedule: Schedule | None, times: Floats, 
             rows.append(
                 np.where(columns.log[0, 1] == 0, columns.x[0, 1:, 0], kernels().series_exp(log, 1.0)[0, 1:])
             )
-            floors.append(0.0)
+            floors.append(_moment_floor(rows[-1], schedule))
         floor = [np.broadcast_to(floor, row.shape) for floor, row in zip(floors, rows, strict=True)]
         return Reading(np.concatenate(rows), np.concatenate(floor))
+
+    def read_moments(columns: Columns) -> Reading:
+        return Reading(columns.x[0, 1:, 0], _moment_floor(columns.x[0, 1:, 0], schedule))
 
     values = propagate(dynamics, Series(order + 1, centred=True), schedule, times, read)
     factorial_cumulants, rate, populations, moments = np.split(
@@ -62,9 +65,7 @@ def count_moments(dynamics: Dynamics, schedule: Schedule | None, times: Floats, 
     if converted:
         cumulants = cumulants_from_factorial(factorial_cumulants)
     else:
-        moments = propagate(
-            dynamics, Series(order + 1), schedule, times, lambda columns: Reading(columns.x[0, 1:, 0])
-        )
+        moments = propagate(dynamics, Series(order + 1), schedule, times, read_moments)
         cumulants = scale * log_series(dynamics, schedule, times, order, exponential_weights(order))
     return Counts(
         scale * moments, factorial_cumulants, cumulants, rate[0], populations, rate_scale(rate, cumulants[0])
@@ -156,6 +157,12 @@ def _log_trace(columns: Columns) -> Pairs:
     log: Pairs = kernels().series_log(columns.x[:, :, 0].copy())
     add_pairs(log, columns.log)
     return log
+
+
+def _moment_floor(series: Floats, schedule: Schedule | None) -> Floats:
+    """A share of a Poisson stream's moments. Those of a single photon are zero beyond the first."""
+    poisson = (abs(series[0]) / np.arange(1, len(series) + 1)[:, None]).cumprod(axis=0)
+    return np.asarray((_SMOOTH_CUMULANT_FLOOR if is_smooth(schedule) else _FACTORIAL_FLOOR) * poisson)
 
 
 def _cumulant_floor(log: Floats, schedule: Schedule | None, weights: tuple[float, ...] = (1.0,)) -> Floats:

@@ -9,6 +9,7 @@ from .._arrays import Complexes, Flags, Floats, Pairs
 from .._assembly.generator import FIELD, Generator
 from .._assembly.split_matrix import paired
 from .._checks import real_array
+from .._limits import require_memory
 from .._solvers import counts
 from .._solvers.dynamics import Dynamics
 from .._solvers.propagation import operations, require_room
@@ -21,12 +22,14 @@ Initial = Literal["steady", "thermal", "ground"] | ArrayLike | None
 
 # A rate that starts from zero may round to either side of it by this share of its largest value.
 RATE_NOISE = 1e-12
+_BYTES_PER_TIME = 64
 
 
 class Times:
     """Times as the user gave them, and the ascending, distinct ones that are computed."""
 
     def __init__(self, name: str, times: ArrayLike, *, minimum: float | None = 0.0) -> None:
+        require_memory(f"Sorting {name}", _BYTES_PER_TIME * getattr(times, "size", 0), f"split {name}")
         self.given = real_array(name, times, minimum=minimum)
         self.distinct, self.places = np.unique(self.given.ravel(), return_inverse=True)
         self.shape, self.size = self.given.shape, self.given.size

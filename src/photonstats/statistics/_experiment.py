@@ -135,10 +135,13 @@ class Experiment:
                 "lines here."
             )
 
-    def table(self, *own: int, copies: int = 1, dtype: type = float) -> Floats:
-        """An empty result, with one row a point. The whole result takes `copies` such tables."""
+    def require_room(self, *own: int, copies: int = 1, dtype: type = float) -> None:
         size = copies * self.grid.size * prod(own) * np.dtype(dtype).itemsize
         require_memory("The result", size, "split the sweep")
+
+    def table(self, *own: int, copies: int = 1, dtype: type = float) -> Floats:
+        """An empty result, with one row a point. The whole result takes `copies` such tables."""
+        self.require_room(*own, copies=copies, dtype=dtype)
         return np.empty((self.grid.size, *own), dtype)
 
     def shaped(self, table: Floats, *own: int) -> Any:

@@ -114,6 +114,9 @@ def distribution(
             found[point] = [
                 count_distribution(dynamics, experiment.schedule, t, max_count) for t in windows.distinct
             ]
+            # The longest list so far sets the size of the result, which is held twice at the end.
+            longest = max((len(listed) for listed, _ in found[point]), default=0)
+            experiment.require_room(windows.size, longest, copies=2)
             evolution.inspect(point, dynamics, windows.distinct)
 
         experiment.each_point(solve, evolution.operations)

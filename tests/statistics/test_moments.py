@@ -127,10 +127,18 @@ def test_nothing_is_counted_at_time_zero():
     assert_allclose(result.rate, 1 / 3, rtol=1e-9)
 
 
-def test_a_dark_state_gives_no_counts():
-    result = ps.moments(ps.Emitter([0, 0], [0], [[0.6, 0.8]], 1), ps.Laser(1, 0.3), [1, 1e6])
-    assert_allclose(result.mean, 0, atol=1e-25)
+@pytest.mark.parametrize(("dipole", "rabi"), [([0.6, 0.8], 1), ([0.6, 0.8], 10), ([0.3, 0.7j], 1)])
+def test_a_dark_state_gives_no_counts(dipole, rabi):
+    result = ps.moments(ps.Emitter([0, 0], [0], [dipole], 1), ps.Laser(rabi, 0.3), [1e-3, 1, 1e6])
+    assert_allclose([result.mean, result.rate], 0, atol=1e-25)
     assert_array_equal(result.mandel_q, 0)
+
+
+@pytest.mark.parametrize("order", [2, 4, 12])
+@pytest.mark.parametrize("time", [1e6, 1e15])
+def test_a_single_photon_in_long_windows(time, order):
+    result = ps.moments(ATOM, ps.Laser(0), time, order=order, initial=[0, 1])
+    assert_allclose([result.mean, result.mandel_q], [1, -1], rtol=1e-9)
 
 
 def test_a_single_photon_has_no_negative_variance():

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import sparse
 
 from .._arrays import Complexes, Floats
 from .direct import LU
@@ -18,10 +19,14 @@ from .direct import LU
 # matrix is still well enough conditioned to diagonalise.
 _LARGEST_DIRECT = 24
 _DIRECT_STAGES, _ITERATED_STAGES = 16, 10
-_MAX_ITERATIONS = 30
+# A step that may be split gives up early; one that must be taken goes on.
+_MAX_ITERATIONS = {False: 30, True: 200}
 _ITERATION_TOLERANCE = 1e-13
 # Factorisations are kept while the step and the frozen drive stay within one of these bins.
 _BINS_PER_OCTAVE, _BINS_PER_RADIAN = 4, 2
+_KEPT_NUMBERS = 2**23
+# From this size, and below this share of non-zero elements, sparse products are the quicker.
+_SMALLEST_SPARSE, _SPARSE = 100, 1 / 8
 
 # From the slopes at the start state, (stages, size, columns), to the stages' changes from that state.
 StageSolve = Callable[[Complexes], Complexes]
@@ -51,9 +56,24 @@ def _rule(stages: int) -> Rule:
     return Rule(points[1:], inner, np.linalg.inv(inner), -weights[1:] / weights[0])
 
 
+def multiplier(matrix: Complexes) -> Callable[[Complexes], Complexes]:
+    """The product of `matrix` with one block of columns, or with one for each node."""
+    if len(matrix) < _SMALLEST_SPARSE or np.count_nonzero(matrix) > _SPARSE * matrix.size:
+        return matrix.__matmul__
+    compressed = sparse.csr_array(matrix)
+
+    def product(x: Complexes) -> Complexes:
+        rows_first = x.swapaxes(0, -2)
+        flat: Complexes = compressed @ rows_first.reshape(len(matrix), -1)
+        return flat.reshape(rows_first.shape).swapaxes(0, -2)
+
+    return product
+
+
 class Collocation:
     def __init__(self, undriven: Complexes, field: Floats) -> None:
         self._undriven, self._field, self._size = undriven, field, len(field)
+        self._times_undriven, self._times_field = multiplier(undriven), multiplier(field)
         self._direct = self._size <= _LARGEST_DIRECT
         self.rule = _rule(_DIRECT_STAGES if self._direct else _ITERATED_STAGES)
         self.field_norm = float(abs(field).max())
@@ -62,15 +82,15 @@ class Collocation:
         else:
             self._rates, self._modes = np.linalg.eig(self.rule.derivative)
             self._duals = np.linalg.inv(self._modes)
-            self._frozen: tuple[tuple[int, int], dict[int, LU]] | None = None
+            self._frozen: dict[tuple[int, int], dict[int, LU]] = {}
 
     def slopes(self, drives: Floats, x: Complexes) -> Complexes:
         """(A + drive F) x at each node, for one x or one for each node."""
-        return np.asarray(self._undriven @ x + drives[:, None, None] * (self._field @ x))
+        return np.asarray(self._times_undriven(x) + drives[:, None, None] * self._times_field(x))
 
-    def solver(self, step: float, drives: Floats) -> StageSolve:
+    def solver(self, step: float, drives: Floats, *, patient: bool) -> StageSolve:
         """It returns NaN if the step is too long for its iteration."""
-        return self._all_at_once(step, drives) if self._direct else self._iterated(step, drives)
+        return self._all_at_once(step, drives) if self._direct else self._iterated(step, drives, patient)
 
     def _all_at_once(self, step: float, drives: Floats) -> StageSolve:
         stage, matrix = np.arange(len(drives)), self._mixing / step
@@ -79,33 +99,35 @@ class Collocation:
         factors = LU(matrix)
         return lambda slopes: factors.solve(slopes.reshape(len(matrix), -1)).reshape(slopes.shape)
 
-    def _iterated(self, step: float, drives: Floats) -> StageSolve:
+    def _iterated(self, step: float, drives: Floats, patient: bool) -> StageSolve:
         """Iterate about a frozen drive, for which the stages separate."""
         real = not np.iscomplexobj(self._undriven)
         key = (
             round(np.log2(step) * _BINS_PER_OCTAVE),
             round(drives.mean() * self.field_norm * step * _BINS_PER_RADIAN),
         )
-        if self._frozen is None or self._frozen[0] != key:
+        if key not in self._frozen:
             frozen = self._undriven + drives.mean() * self._field
             # For real equations, one of each conjugate pair of modes is enough.
             kept = [mode for mode, rate in enumerate(self._rates) if rate.imag > 0 or not real]
-            self._frozen = (
-                key,
-                {mode: LU(np.eye(self._size) * (self._rates[mode] / step) - frozen) for mode in kept},
-            )
-        factors = self._frozen[1]
+            if len(self._frozen) * len(kept) * self._size**2 > _KEPT_NUMBERS:
+                self._frozen.popitem()
+            self._frozen[key] = {
+                mode: LU(np.eye(self._size) * (self._rates[mode] / step) - frozen) for mode in kept
+            }
+        factors = self._frozen[key]
         modes, duals = self._modes[:, list(factors)], self._duals[list(factors)]
 
         def solve(slopes: Complexes) -> Complexes:
             changes, residual, previous = np.zeros_like(slopes), slopes, np.inf
-            for _ in range(_MAX_ITERATIONS):
+            for _ in range(_MAX_ITERATIONS[patient]):
                 separated = [
                     lu.solve(part)
                     for lu, part in zip(factors.values(), np.tensordot(duals, residual, 1), strict=True)
                 ]
                 correction = np.tensordot(modes, separated, 1)
-                changes += 2 * correction.real if real else correction
+                correction = 2 * correction.real if real else correction
+                changes += correction
                 moved, size = abs(correction).max(), abs(changes).max()
                 # Once rounding stops the progress, a result within a hundred tolerances will do.
                 if moved <= _ITERATION_TOLERANCE * size * (100 if moved > previous / 2 else 1):

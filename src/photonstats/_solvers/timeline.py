@@ -1,17 +1,20 @@
 """Propagation along a drive's schedule: constant stretches, smooth ones, and repeats of a cycle."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from .._arrays import Floats, Integers
+from .._assembly.split_matrix import paired
 from .._errors import NonUniqueSteadyStateError
 from ..physics.schedule import Piece, Schedule
 from .dynamics import Columns
 from .ladder import Ladder
-from .smooth import Stepper
+from .reachable import reachable_map
+from .smooth import Route, Stepper
 
 # A train has settled, or never will, after 2^this periods: short of where rounding, of a double or
 # of a pair, would itself mix two stationary states.
@@ -30,6 +33,9 @@ class Timeline:
 
     def __init__(self, ladder: Ladder, schedule: Schedule | None, *, coherences: bool = False) -> None:
         self._ladder, self._coherences = ladder, coherences
+        if schedule is not None and not ladder.dynamics.field.any():
+            # With no field the shape is of no account, and exact steps leave no noise in place of zeros.
+            schedule = Schedule(*([piece._replace(shape=0.0) for piece in pieces] for pieces in schedule))
         self._opening, self._cycle = schedule or ([], [])
         self._final_drive, self._smooth = float(schedule is None), is_smooth(schedule)
         self._start = Columns.of(ladder.dynamics.start, ladder.series.blocks)
@@ -41,32 +47,22 @@ class Timeline:
         (later,) = np.nonzero((elapsed := _since(times, _length(self._opening))) > 0)
         opened = self._through(self._opening, self._start, result, times, first, finish=len(later) > 0)
         if len(later):
-            columns, elapsed = opened.take(first[later]), elapsed[later]
-            if not self._cycle:
-                self._ladder.evolve(self._final_drive, columns, elapsed)
+            columns = opened.take(first[later])
+            if self._cycle:
+                self._repeat(opened, columns, times[later])
             else:
-                # Exact remainders, so that a pulse is found again after any number of periods.
-                split = [
-                    divmod(Fraction(time) - _length(self._opening), Fraction(self.period))
-                    for time in times[later]
-                ]
-                periods, phases = np.array(split, float).T.copy()
-                if periods.any():
-                    self._ladder.repeat(self._propagator(opened), columns, periods)
-                self._through(
-                    self._cycle, columns.take(np.arange(len(later))), columns, phases, np.arange(len(later))
-                )
+                self._ladder.evolve(self._final_drive, columns, elapsed[later])
             result.put(later, columns)
         return result
 
     def settled(self) -> tuple[Columns, float]:
         """A train's state after very many periods and after twice as many, and the time between."""
-        dynamics, periods = self._ladder.dynamics, 2.0 ** _HORIZON[self._ladder.exact and not self._smooth]
+        dynamics, periods = self._ladder.dynamics, 2.0 ** _HORIZON[self._ladder.exact]
         columns = dynamics.identity(self._ladder.series.blocks).take(np.r_[0, 0, 1 : dynamics.size])
         columns.put(np.arange(2), self._start)
         counts = np.full(columns.width, periods)
         counts[1] *= 2
-        self._ladder.repeat(self._propagator(self._start), columns, counts)
+        self._ladder.repeat(self._propagator(None), columns, counts)
         if abs(columns.x[0, 0, :, 2:]).max(initial=0) > _FORGOTTEN:
             raise NonUniqueSteadyStateError(
                 "Under this pulse train the emitter still remembers its initial state "
@@ -80,22 +76,72 @@ class Timeline:
     def _stepper(self) -> Stepper:
         return Stepper(self._ladder, coherences=self._coherences)
 
-    def _propagator(self, state: Columns) -> Columns:
-        """The image of the identity after one period."""
-        dynamics, guides, none = self._ladder.dynamics, None, np.zeros(0, int)
+    def _repeat(self, opened: Columns, result: Columns, times: Floats) -> None:
+        """Write into `result` the states at `times`, which lie past the opening."""
+        # Exact remainders, so that a pulse is found again after any number of periods.
+        opening, period = _length(self._opening), Fraction(self.period)
+        periods, phases = np.array(
+            [divmod(Fraction(time) - opening, period) for time in times], float
+        ).T.copy()
+        distinct, origins = np.unique(periods, return_inverse=True)
+        starts = opened.take(np.zeros(len(distinct), int))
+        if distinct.any():
+            self._ladder.repeat(self._propagator(opened), starts, distinct)
+        result.put(np.arange(len(times)), starts.take(origins))
+        self._through(self._cycle, starts, result, phases, origins)
+
+    def _propagator(self, start: Columns | None) -> Columns:
+        """The image of the identity after one period, good for `start` and for the states that follow it."""
+        ladder, dynamics = self._ladder, self._ladder.dynamics
         if self._smooth:
             # Most columns are coherences that no pulse ever excites. Steps follow states that do occur:
-            # this one, the next period's, and equal populations.
-            following = self._through(self._cycle, state, state, none, none, finish=True)
-            mixed = np.where(
-                np.arange(dynamics.size) < dynamics.generator.levels, 1 / dynamics.generator.levels, 0
-            )
-            mixed[0] = 1
-            guides = np.column_stack([state.x[0, 0], following.x[0, 0], mixed])
-        identity = dynamics.identity(self._ladder.series.blocks)
-        propagator = self._through(self._cycle, identity, identity, none, none, finish=True, guides=guides)
-        self._ladder.perturbed(propagator.x[:, :, 1:], paired=not self._smooth)
+            # what a period makes of the initial state and of equal populations.
+            levels, first = dynamics.generator.levels, (start or self._start).x[0, 0]
+            mixed = np.concatenate([[1], np.full(levels - 1, 1 / levels), np.zeros(dynamics.size - levels)])
+            following, rough = self._lead(first, refine=False)
+            typical = np.hstack([following, first]) if start else following
+            guides = np.hstack([typical, self._lead(mixed[:, None], refine=False)[0]])
+            images = partial(self._images, self._lead(guides, refine=True)[1])
+            if not ladder.exact:
+                scale = np.max([route.scale for route in rough], axis=0)
+                propagator = reachable_map(images, typical, scale, levels, twin=ladder.twin)
+            else:
+                propagator = images(np.eye(dynamics.size))
+        else:
+            propagator = self._images([], np.eye(dynamics.size))
+        ladder.perturbed(propagator.x[:, :, 1:], paired=ladder.exact or not self._smooth)
         return propagator
+
+    def _images(self, routes: list[Route], states: Floats) -> Columns:
+        """The states after one period, along the `routes` through its smooth pieces."""
+        # Settling would give the first column a logarithm of its own, and a propagator has only one.
+        ladder, remaining = replace(self._ladder, settling=False), iter(routes)
+        columns = Columns.of(paired(states), ladder.series.blocks)
+        for piece in self._cycle:
+            if callable(piece.shape):
+                self._stepper.follow(next(remaining), columns)
+            else:
+                ladder.evolve(piece.shape, columns, np.full(columns.width, float(piece.duration)))
+        return columns
+
+    def _lead(self, states: Floats, *, refine: bool) -> tuple[Floats, list[Route]]:
+        """The states after one period, and the routes that they took through its smooth pieces."""
+        columns, routes = Columns.of(paired(states), self._ladder.series.blocks), []
+        for piece in self._cycle:
+            spans = np.full(columns.width, float(piece.duration))
+            if callable(piece.shape):
+                columns, route = self._stepper.evolve(
+                    piece.shape,
+                    spans[0] / piece.panels,
+                    columns,
+                    spans,
+                    np.arange(columns.width),
+                    refine=refine,
+                )
+                routes.append(route)
+            else:
+                self._ladder.evolve(piece.shape, columns, spans)
+        return columns.x[0, 0], routes
 
     def _through(
         self,
@@ -106,7 +152,6 @@ class Timeline:
         origins: Integers,
         *,
         finish: bool = False,
-        guides: Floats | None = None,
     ) -> Columns:
         """Write into `result` the columns `origins` of `state` at those `times` that fall within `pieces`.
 
@@ -123,9 +168,7 @@ class Timeline:
             sources = np.concatenate([origins[inside], carried])
             spans = np.concatenate([local[inside], np.full(len(carried), duration)])
             if callable(piece.shape):
-                moved = self._stepper.evolve(
-                    piece.shape, duration / piece.panels, state, spans, sources, guides
-                )
+                moved, _ = self._stepper.evolve(piece.shape, duration / piece.panels, state, spans, sources)
             else:
                 moved = state.take(sources)
                 self._ladder.evolve(piece.shape, moved, spans)

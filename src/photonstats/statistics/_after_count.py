@@ -1,15 +1,21 @@
 """The count rate after a count, on which g2 and the waiting time rest."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Integers, Pairs
 from .._solvers.counts import rate_after
 from .._solvers.dynamics import Dynamics
 from .._solvers.grid import Grid
 from .._solvers.propagation import operations, require_room
 from .._solvers.stationary import stationary_states
+from .._threads import each_with_progress
 from ._evolution import RATE_NOISE
 from ._experiment import Experiment
+
+# Stationary states are solved together, in batches of about this many numbers.
+_BATCH_NUMBERS = 2**21
 
 
 class AfterCount:
@@ -20,21 +26,33 @@ class AfterCount:
         self._after = experiment.assemble(depth=1)
         require_room(self._after.size, 1)
         self._before = experiment.assemble(depth=2) if experiment.filtered else self._after
-        self.operations = operations(self._after.size, 1)
+
+    def each_point(self, function: Callable[[int, Pairs], None]) -> None:
+        """Call `function` on every point and its stationary state."""
+        grid, length = self._experiment.grid, max(1, _BATCH_NUMBERS // self._before.size)
+
+        def batch(points: Integers) -> None:
+            states = stationary_states(self._before, Grid(list(grid.at(points))))
+            each_with_progress(
+                lambda place: function(points[place], states.take([place], axis=2)),
+                len(points),
+                operations(self._after.size, 1),
+            )
+
+        for start in range(0, grid.size, length):
+            batch(np.arange(start, min(start + length, grid.size)))
 
     def rate(
-        self, point: int, first: int, second: int, delays: Floats, *, uninterrupted: bool
+        self, point: int, state: Pairs, first: int, second: int, delays: Floats, *, uninterrupted: bool
     ) -> tuple[Floats, float]:
         """Detector `second`'s rate at `delays` after a count of `first`, and its stationary rate."""
         before, after, validity = self._before, self._after, self._experiment.validity
         coefficients = self._experiment.grid.point(point)
-        state = stationary_states(before, Grid(list(coefficients)))
         stationary = np.array([(functional @ state)[0].item() for functional in before.count_rates])
         if not stationary.all():
             raise ValueError(
-                f"{self._name} needs a detector that counts, but the count rate is "
-                f"zero{self._experiment.where(coefficients)}; "
-                "turn the laser on, or widen the detector's choice."
+                f"{self._name} needs a detector that counts, but the count rate is zero"
+                f"{self._experiment.where(coefficients)}; turn the laser on, or widen the detector's choice."
             )
         jumped = np.zeros_like(state)
         before.counters[first].accumulate(jumped, state, np.array([1 / stationary[first]]))
@@ -43,8 +61,12 @@ class AfterCount:
             jumped = np.stack(
                 [after.basis.coordinates(before.basis.matrix(word)[kept, kept]).real for word in jumped]
             )
-        dynamics = Dynamics.of(after, coefficients, jumped, np.eye(len(stationary))[second])
-        rate = rate_after(dynamics, after.count_rates[second], delays, uninterrupted=uninterrupted)
+        if delays.any():
+            dynamics = Dynamics.of(after, coefficients, jumped, np.eye(len(stationary))[second])
+            rate = rate_after(dynamics, after.count_rates[second], delays, uninterrupted=uninterrupted)
+        else:
+            # A map of g2(0) then needs neither dense matrices nor the compiler.
+            rate = (after.count_rates[second] @ jumped)[0, 0].repeat(len(delays))
         validity.populations(point, state[0, : before.levels])
         validity.rates(point, np.append(rate, stationary), noise=RATE_NOISE * abs(stationary).min())
         return rate, float(stationary[second])

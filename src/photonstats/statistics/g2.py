@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Pairs
 from .._checks import described, refusal
 from .._output.plots import Picture
 from ..physics import Detector, Emitter, Laser, MasterEquation
@@ -93,11 +94,13 @@ def g2(
         sides = [(0, last, ~reversed_), (last, 0, reversed_)]
         spans = [Times("delays", abs(signed.given.ravel()[side])) for _, _, side in sides]
 
-        def solve(point: int) -> None:
+        def solve(point: int, state: Pairs) -> None:
             for (first, second, side), span in zip(sides, spans, strict=True):
                 if span.size:
-                    rate, stationary = after.rate(point, first, second, span.distinct, uninterrupted=False)
+                    rate, stationary = after.rate(
+                        point, state, first, second, span.distinct, uninterrupted=False
+                    )
                     table[point, np.flatnonzero(side)] = rate[span.places] / stationary
 
-        experiment.each_point(solve, after.operations)
+        after.each_point(solve)
         return G2(delays=signed.given, values=experiment.shaped(table, *signed.shape))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
+from .._arrays import Pairs
 from .._output.plots import Picture
 from ..physics import Detector, Emitter, Laser, MasterEquation
 from ._after_count import AfterCount
@@ -80,8 +81,9 @@ def waiting_time(
         experiment.require_no_filter("waiting_time")
         table, after = experiment.table(waits.size), AfterCount(experiment, "waiting_time")
 
-        def solve(point: int) -> None:
-            table[point] = after.rate(point, 0, 0, waits.distinct, uninterrupted=True)[0][waits.places]
+        def solve(point: int, state: Pairs) -> None:
+            density, _ = after.rate(point, state, 0, 0, waits.distinct, uninterrupted=True)
+            table[point] = density[waits.places]
 
-        experiment.each_point(solve, after.operations)
+        after.each_point(solve)
         return WaitingTime(delays=waits.given, values=experiment.shaped(table, *waits.shape))

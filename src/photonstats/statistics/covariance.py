@@ -27,6 +27,8 @@ _PAIR = (Component("detector_a", 0), Component("detector_b", 0))
 
 # Efficiencies such as ten tenths may round to a little over 1.
 _WHOLE = 1 + 1e-12
+# An edge is tested just inside, so that rounding cannot make filters that touch overlap.
+_INSIDE = 1 - 1e-6
 # Gives a detector a scale even where its counts are exactly Poisson.
 _SHOT_NOISE = 1e-16
 
@@ -170,8 +172,7 @@ def _require_shared_photons(experiment: Experiment) -> None:
     for tested in filters:
         # The most passbands overlap at the lower edge of one of them.
         seeing = [
-            other is None or (tested is not None and _passes(other, tested.center - tested.width / 2))
-            for other in filters
+            other is None or (tested is not None and _covers_lower_edge(other, tested)) for other in filters
         ]
         flags = np.stack(np.broadcast_arrays(*seeing), axis=-1).reshape(-1, len(filters))
         total = np.tensordot(np.unique(flags, axis=0), shares, 1).max(initial=0)
@@ -184,8 +185,6 @@ def _require_shared_photons(experiment: Experiment) -> None:
             )
 
 
-def _passes(passband: Filter, frequency: Floats) -> Flags:
-    return np.asarray(
-        (passband.center - passband.width / 2 <= frequency)
-        & (frequency < passband.center + passband.width / 2)
-    )
+def _covers_lower_edge(passband: Filter, tested: Filter) -> Flags:
+    offset = (tested.center - passband.center) - _INSIDE * tested.width / 2
+    return np.asarray(abs(offset) < passband.width / 2)

@@ -109,16 +109,16 @@ def test_high_orders_grow_at_their_long_time_rates(rabi, order):
 
 
 @pytest.mark.parametrize(("rabi", "order"), [(30, 20), (1000, 12)])
-def test_tiny_factorial_cumulants_of_nearly_poissonian_light_are_right_or_refused(rabi, order):
-    try:
-        found = ps.moments(
-            ATOM, ps.Laser(rabi), [1e4, 2e4], order=order, initial="ground"
-        ).factorial_cumulants
-    except ps.ConvergenceError:
-        return
-    assert_allclose(
-        (found[1] - found[0]) / 1e4, plain.two_level_rates(rabi, order, factorial=True), rtol=1e-9
-    )
+def test_tiny_factorial_cumulants_are_right_to_the_rounding_of_the_mean(rabi, order):
+    found = ps.moments(ATOM, ps.Laser(rabi), [1e4, 2e4], order=order, initial="ground")
+    expected = 1e4 * plain.two_level_rates(rabi, order, factorial=True)
+    growth = np.diff(found.factorial_cumulants, axis=0)[0]
+    assert_allclose(growth, expected, rtol=1e-9, atol=1e-16 * found.mean[1])
+
+
+def test_factorial_cumulants_that_rounding_would_swamp_are_refused():
+    with pytest.raises(ps.ConvergenceError, match="lower order"):
+        ps.moments(ATOM, ps.Laser(30), 1e5, order=30, initial="ground")
 
 
 def test_nothing_is_counted_at_time_zero():

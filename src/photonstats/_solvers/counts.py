@@ -43,7 +43,7 @@ def count_moments(dynamics: Dynamics, schedule: Schedule | None, times: Floats, 
 
     def read(columns: Columns) -> Reading:
         log, states = _log_trace(columns), dynamics.states(columns)
-        rate = (generator.count_rates[0] @ states)[0]
+        rate = (generator.count_rates[0] @ states)[0] * dynamics.counter[0].any()
         rows = [log[0, 1:], rate, states[0, : generator.levels]]
         floors = [_cumulant_floor(log[0, 1:], schedule), DECAY_FLOOR * rate_scale(rate, log[0, 1]), 1.0]
         if converted:
@@ -162,7 +162,7 @@ def _log_trace(columns: Columns) -> Pairs:
 def _moment_floor(series: Floats, schedule: Schedule | None) -> Floats:
     """A share of a Poisson stream's moments. Those of a single photon are zero beyond the first."""
     poisson = (abs(series[0]) / np.arange(1, len(series) + 1)[:, None]).cumprod(axis=0)
-    return np.asarray((_SMOOTH_CUMULANT_FLOOR if is_smooth(schedule) else _FACTORIAL_FLOOR) * poisson)
+    return np.asarray((_SMOOTH_CUMULANT_FLOOR if is_smooth(schedule) else _CUMULANT_FLOOR) * poisson)
 
 
 def _cumulant_floor(log: Floats, schedule: Schedule | None, weights: tuple[float, ...] = (1.0,)) -> Floats:

@@ -12,7 +12,7 @@ from .._arrays import Floats, Pairs
 from .._progress import progress
 from .._threads import checkpoint
 from .dynamics import Columns, Dynamics, Series, add_pairs
-from .settling import finish_settled
+from .settling import Settling
 
 # The first rung's step brings the generator's norm below 2^-3. Taylor's series then reaches the last
 # digit of a double, or of a pair, by these degrees.
@@ -92,17 +92,19 @@ class Ladder:
         options = reference, series.top_rows(size), series.imaginary, self.exact
         operations = series.blocks**2 * size**2 * (size + columns.width) * (8 if self.exact else 1)
         stride = max(1, int(_OPERATIONS_BETWEEN_CHECKPOINTS / operations))
-        if self.settling:
-            stride, counts = 1, counts.copy()
 
         def apply(some: Columns) -> None:
             kernels().climb(change, unit, log, *some, np.ones(some.width), 0, 1, np.zeros(0), *options[1:])
 
+        settling = None
+        if self.settling:
+            stride, counts = 1, counts.copy()
+            settling = Settling(counts, apply, kernels(), abs(change[0, 1, 0]).max(), self.twin)
         with progress(rungs, "propagating") as advance:
             for begin in range(0, rungs, stride):
                 checkpoint()
                 end = min(begin + stride, rungs)
                 kernels().climb(change, unit, log, columns.x, columns.log, counts, begin, end, *options)
-                if self.settling:
-                    finish_settled(columns, counts, begin, apply, kernels())
+                if settling:
+                    settling.finish(columns, begin)
                 advance(end - begin)

@@ -20,7 +20,7 @@ import argparse
 import sys
 import time
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -92,13 +92,15 @@ def _largest_error(compare, bits):
 
 
 def report(outcomes):
-    lines = [f"{'question':22}cases  refused  warned  worst error: unwarned    warned"]
-    groups = {each.question: [o for o in outcomes if o.question == each.question] for each in outcomes[:99]}
+    lines = [f"{'question':26}cases  refused  warned  worst error: unwarned    warned"]
+    groups = defaultdict(list)
+    for each in outcomes:
+        groups[each.question].append(each)
     for name, group in (groups | {"all": outcomes}).items():
         warned = [each.error for each in group if each.warnings]
         plain = [each.error for each in group if not each.warnings]
         lines.append(
-            f"{name:22}{len(group):5}{sum(bool(each.refusal) for each in group):9}{len(warned):8}"
+            f"{name:26}{len(group):5}{sum(bool(each.refusal) for each in group):9}{len(warned):8}"
             f"{max(plain, default=0):23.1e}{max(warned, default=0):10.1e}"
         )
     kinds = Counter(f"refused with {each.refusal}" for each in outcomes if each.refusal)

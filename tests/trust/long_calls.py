@@ -1,4 +1,4 @@
-"""Calls that would each run for minutes. As a script it makes each in turn, for a parent to interrupt."""
+"""Calls that each run for many seconds or more. As a script it makes each in turn, for a parent to interrupt."""
 
 import json
 import signal
@@ -28,8 +28,8 @@ LONG_CALLS = {
     ),
     "one large stationary sweep": lambda: ps.steady_state(ladder(30), ps.Laser(1, 1e3 * scattered(10**5))),
     "many small propagations": lambda: ps.moments(ATOM, ps.Laser(scattered(10**6)), 1e9),
-    "one large propagation": lambda: ps.moments(ladder(15), ps.Laser(1), 1e9, order=8),
-    "a propagation to a high order": lambda: ps.moments(ladder(4), ps.Laser(1), 1e3, order=64),
+    "one large propagation": lambda: ps.moments(ladder(10), ps.Laser(1), 1e9, order=6),
+    "a propagation to a high order": lambda: ps.moments(ladder(3), ps.Laser(1), 1e3, order=64),
     "a smooth pulse": lambda: ps.moments(ladder(15), ps.Laser(30, 0, GAUSSIAN), 20, order=8),
     "a train": lambda: ps.steady_state(ladder(10), ps.Laser(3, 0, ps.pulses.train(GAUSSIAN, 20)), order=4),
     "a distribution": lambda: ps.distribution(ladder(10), ps.Laser(1), 1e6),

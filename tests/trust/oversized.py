@@ -1,12 +1,12 @@
-"""Jobs that must be refused. As a script it tries each under a 2 GB cap, and prints the outcomes as JSON."""
+"""Jobs that must be refused. Run as a module it tries each under a 2 GB cap, and prints JSON."""
 
 import json
-import signal
 import sys
 import time
 
 import numpy as np
 from scipy import sparse
+from trust.processes import cpu_limit
 
 import photonstats as ps
 
@@ -71,9 +71,9 @@ PAST_A_LIMIT = {
         "10,000,000,000",
     ),
     "points of a scan": (lambda: ps.scan(max, a=range(10**5), b=range(10**5)), "10,000,000,000"),
-    "times": (lambda: ps.moments(ATOM, LASER, zeros(10**9)), "1,000,000,000"),
-    "delays": (lambda: ps.g2(ATOM, LASER, zeros(10**9)), "1,000,000,000"),
-    "frequencies": (lambda: ps.emission_spectrum(ATOM, LASER, zeros(10**9)), "1,000,000,000"),
+    "times": (lambda: ps.moments(ATOM, LASER, range(10**9)), "1,000,000,000"),
+    "delays": (lambda: ps.g2(ATOM, LASER, range(10**9)), "1,000,000,000"),
+    "frequencies": (lambda: ps.emission_spectrum(ATOM, LASER, range(10**9)), "1,000,000,000"),
     "max_count": (lambda: ps.distribution(ATOM, LASER, 1, max_count=10**8 + 1), "100,000,001"),
     "counts": (lambda: ps.distribution(ATOM, LASER, 3e12), r"1,000,0\d\d,\d{3},\d{3}"),
     "unknowns in moments": (lambda: ps.moments(ladder(33), LASER, 1), "4,356"),
@@ -88,6 +88,7 @@ PAST_THE_CAP = {
     "a map of moments": lambda: ps.moments(ATOM, sweep(100, 100), np.arange(10**4)),
     "moments at many times": lambda: ps.moments(ATOM, LASER, zeros(5 * 10**7)),
     "g2 at many delays": lambda: ps.g2(ATOM, LASER, zeros(10**8)),
+    "a spectrum at many frequencies": lambda: ps.emission_spectrum(ATOM, LASER, zeros(6 * 10**7)),
     "a map of distributions": lambda: ps.distribution(ATOM, sweep(100, 100), 1, max_count=10**6),
     "a map of distributions with no max_count": lambda: ps.distribution(ATOM, sweep(100, 100), 3e5),
     "a long distribution": lambda: ps.distribution(ATOM, LASER, 2e8),
@@ -118,20 +119,13 @@ def main():
     jobs = {name: job for name, (job, _) in PAST_A_LIMIT.items()} | PAST_THE_CAP
     for name in sys.argv[1:] or jobs:
         start, error = time.process_time(), None
-        # A job that is not refused would otherwise run for hours.
-        signal.setitimer(signal.ITIMER_PROF, 3)
         try:
-            jobs[name]()
+            with cpu_limit(3):
+                jobs[name]()
         except Exception as caught:
             error = type(caught).__name__, str(caught)
-        signal.setitimer(signal.ITIMER_PROF, 0)
         print(json.dumps([name, error, time.process_time() - start]), flush=True)
 
 
-def _give_up(*_):
-    raise TimeoutError("The job was not refused.")
-
-
 if __name__ == "__main__":
-    signal.signal(signal.SIGPROF, _give_up)
     main()

@@ -1,8 +1,13 @@
-"""Run Python in a process of its own."""
+"""Run Python in a process of its own, and end work that would never finish."""
 
+import _thread
 import os
+import signal
 import subprocess
 import sys
+import threading
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -26,3 +31,28 @@ def output_of(*arguments):
             process.kill()
     assert process.returncode == 0
     return output
+
+
+@contextmanager
+def cpu_limit(seconds):
+    """Turn a hang into a TimeoutError."""
+    deadline, done = time.process_time() + seconds, threading.Event()
+
+    def watch():
+        while not done.wait(0.1):
+            if time.process_time() > deadline:
+                done.set()
+                _thread.interrupt_main()
+
+    # A shell starts background jobs with Ctrl-C ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    except KeyboardInterrupt:
+        if done.is_set():
+            raise TimeoutError(f"Still running after {seconds} s of CPU time.") from None
+        raise
+    finally:
+        done.set()
+        signal.signal(signal.SIGINT, handler)

@@ -110,6 +110,22 @@ def moments(case):
     return compare
 
 
+def moments_of_several_states(case):
+    """Without its surroundings, and with degenerate excited levels or split into separate atoms."""
+    model = case.model._replace(baths=(), jumps=(), excited=case.model.excited[[0, 0]], dark=())
+    ground, counted = model.ground[[0, -1]], np.ones((2, 2), bool)
+    if case.draw.chance(0.5):
+        model = model._replace(ground=ground, dipole=np.diag(case.draw.complex(2)), counted=counted)
+    else:
+        dipole = case.draw.complex(2, 1)
+        model = model._replace(
+            ground=ground[:1], dipole=dipole, counted=counted[:, :1], emission="collective"
+        )
+    case.model, case.emitter, case.detector = model, emitter_of(model), detector_of(model)
+    case.initial = "ground" if case.draw.chance(0.5) else case.draw.state(case.emitter.size)
+    return moments(case)
+
+
 def distribution(case):
     answer = ps.distribution(
         case.emitter, case.laser, case.times, case.detector, max_count=1, initial=case.initial
@@ -224,6 +240,16 @@ def emission_spectrum(case):
 
 # Cases take these in turn.
 QUESTIONS = (
-    *(steady_state, detuning_sweep, drive_sweep, moments, distribution, g2),
-    *(covariance, emission_spectrum, density_matrix, moments, generating_function, waiting_time),
+    steady_state,
+    detuning_sweep,
+    drive_sweep,
+    moments,
+    distribution,
+    g2,
+    covariance,
+    emission_spectrum,
+    density_matrix,
+    moments_of_several_states,
+    generating_function,
+    waiting_time,
 )

@@ -16,7 +16,7 @@ from trust.long_calls import LONG_CALLS
 from trust.processes import PATIENCE, on_linux, start
 
 pytestmark = on_linux
-UNDER_WAY = 0.7
+UNDER_WAY = 0.5
 
 
 class Interruption(NamedTuple):

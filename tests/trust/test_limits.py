@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from trust.oversized import ATOM, CAP, LASER, PAST_A_LIMIT, PAST_THE_CAP
 from trust.processes import on_linux, output_of
 
 import photonstats as ps
+from photonstats import _limits
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +44,13 @@ def test_past_the_memory(refusal, name):
     sizes = re.search(r"needs (\S+) GB of memory, but (\S+) GB is available; \S", refusal(name))
     needed, available = map(float, sizes.groups())
     assert available <= min(needed, CAP / 1e9)
+
+
+def test_the_manual_states_each_limit():
+    manual = (Path(__file__).parents[2] / "docs" / "limits.md").read_text(encoding="utf-8")
+    limits = [value for name, value in vars(_limits).items() if name.startswith("MAX_")]
+    assert limits
+    assert [limit for limit in limits if f"| {limit:,}" not in manual] == []
 
 
 def test_the_limits_themselves_are_allowed():

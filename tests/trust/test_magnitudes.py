@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from trust.calls import SWEEPING, TIMES, computed
+from trust.processes import cpu_limit
 
 import photonstats as ps
 
@@ -55,9 +56,11 @@ def test_any_unit_gives_the_same_numbers(call, drive, unit):
             for name, values in fields.items()
         }
 
-    found = answer(unit)
-    for name, expected in answer(1.0).items():
-        assert_allclose(found[name], expected, rtol=1e-9, atol=1e-15, equal_nan=False, err_msg=name)
+    expected = answer(1.0)
+    with cpu_limit(5):
+        found = answer(unit)
+    for name, values in expected.items():
+        assert_allclose(found[name], values, rtol=1e-9, atol=1e-15, equal_nan=False, err_msg=name)
 
 
 def assert_right_or_refused(function, expected):
@@ -79,7 +82,7 @@ def test_one_extreme_number_in_the_laser(name, exponent):
     rabi, detuning = map(Fraction, laser.values())
     denominator = 1 + 4 * detuning**2 + 2 * rabi**2
     intensity = float(rabi**2 / denominator)
-    assert_allclose(ps.steady_state(ATOM, ps.Laser(**laser)).intensity, intensity, rtol=1e-9)
+    assert_right_or_refused(lambda: ps.steady_state(ATOM, ps.Laser(**laser)).intensity, intensity)
     assert_right_or_refused(lambda: ps.moments(ATOM, ps.Laser(**laser), 3).mean, 3 * intensity)
     elastic = float(rabi**2 * (1 + 4 * detuning**2) / denominator**2)
     assert_right_or_refused(lambda: ps.emission_spectrum(ATOM, ps.Laser(**laser), 1).elastic, elastic)

@@ -1,4 +1,4 @@
-"""Calls that each run for many seconds or more. As a script it makes each in turn, for a parent to interrupt."""
+"""Calls that take many seconds. Run as a module, it makes each in turn for a parent to interrupt."""
 
 import json
 import signal

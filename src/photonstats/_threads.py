@@ -3,8 +3,10 @@
 Threads are started for one call and end with it, so nothing is left to break in a forked child.
 """
 
+import atexit
 import contextvars
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -28,6 +30,8 @@ _UNTHREADED_BLAS = 2e6
 _POLL_SECONDS = 0.1
 
 _stop: contextvars.ContextVar[threading.Event | None] = contextvars.ContextVar("stop", default=None)
+# An interrupted call does not wait for its workers, which may be deep in LAPACK.
+_unfinished: set[threading.Event] = set()
 
 
 class _StoppedError(Exception):
@@ -81,7 +85,8 @@ def _in_threads(function: Callable[[Item], object], items: Iterator[Item], worke
     errors: list[BaseException] = []
     floating_point = np.geterr()
 
-    def work() -> None:
+    def work(done: threading.Event) -> None:
+        _unfinished.add(done)
         _stop.set(stop)
         np.seterr(**floating_point)
         try:
@@ -94,21 +99,33 @@ def _in_threads(function: Callable[[Item], object], items: Iterator[Item], worke
         except BaseException as error:
             errors.append(error)
             stop.set()
+        finally:
+            _unfinished.discard(done)
+            done.set()
 
-    threads = [
-        threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True)
-        for _ in range(workers)
-    ]
+    # Events, because a `join` that is interrupted takes its thread for finished.
+    ends = [threading.Event() for _ in range(workers)]
     try:
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            while thread.is_alive():
-                thread.join(_POLL_SECONDS)
+        for done in ends:
+            threading.Thread(target=contextvars.copy_context().run, args=(work, done), daemon=True).start()
+        _wait_for(ends)
     finally:
         stop.set()
     if errors:
         raise errors[0]
+
+
+def _wait_for(ends: Iterable[threading.Event]) -> None:
+    for done in ends:
+        while not done.wait(_POLL_SECONDS):
+            pass
+
+
+@atexit.register
+def _outlast_workers() -> None:
+    """OpenBLAS hangs if it is unloaded under a running call. A script that dies of Ctrl-C unloads nothing."""
+    if hasattr(sys, "ps1") or not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+        _wait_for(_unfinished.copy())
 
 
 @cache
@@ -163,3 +180,4 @@ class _BlasLimit:
 _blas = _BlasLimit()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_blas.forget_callers)
+    os.register_at_fork(after_in_child=_unfinished.clear)

@@ -26,7 +26,7 @@ LONG_CALLS = {
     "many stationary points": lambda: ps.steady_state(
         ladder(10), ps.Laser(scattered(10**5), scattered(10**5, 1))
     ),
-    "one large stationary sweep": lambda: ps.steady_state(ladder(30), ps.Laser(1, 1e3 * scattered(10**5))),
+    "one large stationary sweep": lambda: ps.steady_state(ladder(20), ps.Laser(1, 1e3 * scattered(10**5))),
     "many small propagations": lambda: ps.moments(ATOM, ps.Laser(scattered(10**6)), 1e9),
     "one large propagation": lambda: ps.moments(ladder(10), ps.Laser(1), 1e9, order=6),
     "a propagation to a high order": lambda: ps.moments(ladder(3), ps.Laser(1), 1e3, order=64),

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import pytest
 from trust.long_calls import LONG_CALLS
-from trust.processes import PATIENCE, on_linux, start
+from trust.processes import PATIENCE, on_linux, output_of, start
 
 pytestmark = on_linux
 UNDER_WAY = 0.5
@@ -58,3 +58,36 @@ def test_ctrl_c_stops_a_long_call(interruptions, name):
     assert seconds < 2
     assert blas_restored
     assert next_intensity == pytest.approx(1 / 3, rel=1e-9)
+
+
+SCRIPT = """
+import os, signal, sys, threading
+import numpy as np
+from photonstats._threads import watched
+
+def long_routine():
+    os.kill(os.getpid(), signal.SIGINT)
+    np.linalg.eig(np.random.default_rng(0).normal(size=(600, 600)))
+    print("finished", flush=True)
+    if sys.argv[1] == "uncaught":
+        threading.Event().wait()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    watched(long_routine, operations=1e12)
+except KeyboardInterrupt:
+    if sys.argv[1] == "uncaught":
+        raise
+"""
+
+
+def test_a_script_that_catches_ctrl_c_outlasts_the_routine_that_it_left():
+    assert output_of("-c", SCRIPT, "caught") == "finished\n"
+
+
+def test_a_script_that_dies_of_ctrl_c_waits_for_nothing():
+    with start("-c", SCRIPT, "uncaught") as process:
+        try:
+            assert process.wait(PATIENCE) == -signal.SIGINT
+        finally:
+            process.kill()

@@ -16,7 +16,7 @@ _MAX_ELEMENTS = 2**31 - 1
 
 
 class Channels(NamedTuple):
-    """The terms B_c rho A_c^dagger + h.c., by their elements: `value` in A_c, and `weight` times it in B_c."""
+    """The terms B_c rho A_c^dagger + h.c., by element: `value` in A_c, and `weight` times it in B_c."""
 
     channel: Integers
     row: Integers

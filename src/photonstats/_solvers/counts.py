@@ -45,7 +45,11 @@ def count_moments(dynamics: Dynamics, schedule: Schedule | None, times: Floats, 
         log, states = _log_trace(columns), dynamics.states(columns)
         rate = (generator.count_rates[0] @ states)[0] * dynamics.counter[0].any()
         rows = [log[0, 1:], rate, states[0, : generator.levels]]
-        floors = [_cumulant_floor(log[0, 1:], schedule), DECAY_FLOOR * rate_scale(rate, log[0, 1]), 1.0]
+        floors: list[Floats | float] = [
+            _cumulant_floor(log[0, 1:], schedule),
+            DECAY_FLOOR * rate_scale(rate, log[0, 1]),
+            1.0,
+        ]
         if converted:
             rows.append(
                 np.where(columns.log[0, 1] == 0, columns.x[0, 1:, 0], kernels().series_exp(log, 1.0)[0, 1:])
@@ -95,8 +99,8 @@ def train_rates(
 
     def attempt(ladder: Ladder) -> Reading:
         timeline = Timeline(ladder, schedule)
-        columns, time = timeline.settled()
-        per_period = np.diff(_log_trace(columns)[0, 1:]) * (timeline.period / time)
+        columns, periods = timeline.settled()
+        per_period = np.diff(_log_trace(columns)[0, 1:]) / periods
         return Reading(
             per_period / timeline.period, _cumulant_floor(per_period, schedule, weights) / timeline.period
         )
@@ -141,12 +145,14 @@ def generating_values(
     return np.asarray(real + 1j * sum(imaginary))
 
 
-def rate_after(dynamics: Dynamics, functional: SplitMatrix, delays: Floats, *, uninterrupted: bool) -> Floats:
-    """A count rate under a constant drive. If `uninterrupted`, that of the first count only."""
+def rate_after(
+    dynamics: Dynamics, functional: SplitMatrix, delays: Floats, scale: float, *, uninterrupted: bool
+) -> Floats:
+    """A count rate of about the size `scale`. If `uninterrupted`, the next count's."""
 
     def read(columns: Columns) -> Reading:
         rate = (functional @ dynamics.states(columns))[0]
-        return Reading(rate, DECAY_FLOOR * abs(rate).max(initial=0))
+        return Reading(rate, DECAY_FLOOR * scale)
 
     return np.asarray(
         propagate(dynamics, Series.at(-1.0) if uninterrupted else Series(), None, delays, read)[0]

@@ -4,7 +4,7 @@ The most populated level gives up its coordinate to the trace. The trace's row o
 zero, so no rounding can make probability leak, however long the window.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -123,6 +123,16 @@ class Dynamics:
     @property
     def size(self) -> int:
         return self.generator.size
+
+    @property
+    def fastest(self) -> float:
+        return float(max(abs(matrix[0]).max() for matrix in (self.undriven, self.field, self.counter)))
+
+    def scaled(self, unit: float) -> Self:
+        """The same dynamics, with time measured in `unit`, a power of two."""
+        return replace(
+            self, undriven=unit * self.undriven, field=unit * self.field, counter=unit * self.counter
+        )
 
     def identity(self, blocks: int) -> Columns:
         return Columns.of(paired(np.eye(self.size)), blocks)

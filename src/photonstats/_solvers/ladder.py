@@ -23,6 +23,8 @@ _DEGREE_PER_BLOCK = 3
 # Later terms underflow.
 _MAX_DEGREE = 130
 _OPERATIONS_BETWEEN_CHECKPOINTS = 1e9
+# Fewer columns than this at a time would waste the vector units.
+_NARROWEST = 32
 
 
 @cache
@@ -72,11 +74,21 @@ class Ladder:
             self.series.imaginary,
             self.exact,
         )
+        cost = degree * self.series.blocks * generator[0, 0].size * (8 if self.exact else 1)
+        width = max(_NARROWEST, int(_OPERATIONS_BETWEEN_CHECKPOINTS / cost))
+
+        def taylor(x: Pairs, fractions: Floats) -> Pairs:
+            parts = []
+            for part in (slice(start, start + width) for start in range(0, len(fractions), width)):
+                checkpoint()
+                parts.append(kernels().taylor(generator, x[..., part].copy(), fractions[part], *options))
+            return np.concatenate(parts, axis=-1)
+
         if fractions.any():
-            add_pairs(columns.x, kernels().taylor(generator, columns.x, fractions, *options))
+            add_pairs(columns.x, taylor(columns.x, fractions))
         if counts.any():
             identity = self.dynamics.identity(self.series.blocks)
-            change = kernels().taylor(generator, identity.x, np.ones(identity.width), *options)
+            change = taylor(identity.x, np.ones(identity.width))
             self._climb(change, np.zeros((2, self.series.blocks, 1)), columns, counts)
 
     def repeat(self, propagator: Columns, columns: Columns, counts: Floats) -> None:

@@ -114,7 +114,7 @@ def _largest_group(dynamics: Dynamics, schedule: Schedule | None) -> int:
     """To emit exactly q photons at a time takes q emitting levels to count them off, or q pulses."""
     generator = dynamics.generator
     emitting = np.count_nonzero(np.unique(generator.count_rates[0].indices) < generator.levels)
-    return int(max(emitting, _PULSES_IN_A_GROUP if schedule else 1))
+    return max(int(emitting), _PULSES_IN_A_GROUP if schedule else 1)
 
 
 def _highest_count(dynamics: Dynamics, schedule: Schedule | None, times: Floats, guess: float) -> float:

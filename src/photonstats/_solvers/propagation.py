@@ -89,8 +89,7 @@ def verified(
 ) -> Floats:
     """The values of the first attempt that its twin confirms, or that needs no confirming."""
     require_room(dynamics.size, series.blocks)
-    smooth = is_smooth(schedule)
-    fastest = max(abs(matrix[0]).max() for matrix in (dynamics.undriven, dynamics.field, dynamics.counter))
+    smooth, fastest = is_smooth(schedule), dynamics.fastest
     if np.isfinite(time) and fastest * time > _MAX_REACH:
         raise TooLargeError(
             f"The time must be below {_MAX_REACH / fastest:.0e} for these rates, but is {time:g}."

@@ -72,6 +72,9 @@ def _iterate(
     first = inverse(right_side)
     x = np.zeros((2, system.size, system.points))
     x[: len(first)] = first
+    # An inverse in pairs is exact, so its corrections are only samples of the error, and need a margin.
+    in_pairs = len(first) == 2
+    tolerance = _LAST_CORRECTION / (10 if in_pairs else 1)
     watched, previous, reach = watch @ x, 1.0, SUSPECT * watch.row_norms()[:, None]
     for step in range(_MAX_STEPS):
         checkpoint()
@@ -87,7 +90,7 @@ def _iterate(
         relative[suspect] = 0
         change = np.maximum(_ratio(norms[1], norms[0]), relative.max(axis=0, initial=0))
         stalled = change > 0.5 * previous
-        solved = (change <= _LAST_CORRECTION) & ~settling
+        solved = (change <= tolerance) & ~settling
         if polish:
             # It takes two corrections to tell how fast they shrink.
             solved &= (step > 0) & (stalled | (change * change <= _POLISHED * previous))
@@ -98,7 +101,7 @@ def _iterate(
     if not norms[0].all():
         # An inverse that returns nothing corrects nothing either.
         solved &= (norms[0] > 0) | ~right_side[0].any(axis=0)
-    return x, watched, solved, suspect, len(first) == 2
+    return x, watched, solved, suspect, in_pairs
 
 
 def trusted(system: System, inverse: Inverse) -> Flags:

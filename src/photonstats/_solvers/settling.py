@@ -51,7 +51,7 @@ class Settling:
         counted = abs(change.log[0, 1])
         # Of the last block only the trace is followed, and that is now zero.
         moved, size = (abs(x[0, :-1]).max(axis=1) for x in (change.x, once.x))
-        leak = counted ** np.arange(len(size))[:, None]
+        leak = np.maximum(counted, np.minimum(abs(once.log[0, 1]), 1)) ** np.arange(len(size))[:, None]
         self._rungs_to_wait[late] -= (moved <= _ROUNDING * steps * (size + leak)).all(axis=0)
         shining = counted > _ROUNDING * steps * self._brightest
         add_scaled(once.log, change.log, paired(shining * (remaining[late] - 1)))

@@ -1,7 +1,8 @@
 """Propagation through a smooth stretch of a pulse, on a mesh that is refined until it resolves it."""
 
 from collections.abc import Callable
-from math import ceil, factorial
+from dataclasses import replace
+from math import ceil, factorial, frexp, ldexp
 from typing import NamedTuple
 
 import numpy as np
@@ -62,8 +63,11 @@ class Stepper:
     """With `coherences`, every coordinate is resolved; without, only what can reach the counts."""
 
     def __init__(self, ladder: Ladder, *, coherences: bool) -> None:
-        dynamics, series = ladder.dynamics, ladder.series
-        self._ladder, self._imaginary = ladder, series.imaginary
+        # Steps are taken in a unit of time of their own, so that no slope underflows in the user's.
+        self._unit = ldexp(1.0, -frexp(ladder.dynamics.fastest)[1])
+        dynamics, series = ladder.dynamics.scaled(self._unit), ladder.series
+        self._ladder = ladder = replace(ladder, dynamics=dynamics)
+        self._imaginary = series.imaginary
         self._trace_only = series.top_rows(dynamics.size) < dynamics.size
         self._undriven, *counting = self._doubles(
             ladder.perturbed(dynamics.matrices(series, 0.0), paired=False)[0]
@@ -101,6 +105,7 @@ class Stepper:
         refine: bool = True,
     ) -> tuple[Columns, Route]:
         """The columns `origins` after `times`. Without `refine`, steps follow the envelope alone."""
+        times, longest_step = times / self._unit, longest_step / self._unit
         end = times.max()
         # A twin steps differently, so that it also tests the mesh.
         panels = ceil(end / longest_step * (1 - 1e-9)) + self._ladder.twin
@@ -184,7 +189,8 @@ class Stepper:
                 while ends:
                     checkpoint()
                     x, length = start + change, ends[-1] - reached[-1]
-                    step, stages = self._lead(length, shape(reached[-1] + length * rule.nodes), x, centred)
+                    drives = shape(self._unit * (reached[-1] + length * rule.nodes))
+                    step, stages = self._lead(length, drives, x, centred)
                     defect = (
                         abs(rule.defect @ stages.reshape(*stages.shape[:2], -1)).reshape(x.shape).max(axis=2)
                     )

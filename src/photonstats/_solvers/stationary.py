@@ -79,21 +79,11 @@ def _watch(generator: Generator, counters: Sequence[int]) -> SplitMatrix:
     )
 
 
-def stationary_states(generator: Generator, grid: Grid) -> Pairs:
-    """The state at each point, with shape (2, size, points)."""
-    return _states_and_rates(generator, grid)[0]
-
-
-def stationary_point(generator: Generator, coefficients: Floats) -> tuple[Pairs, Floats]:
-    """The state at one point, and each counter's rate followed by the filters' moments.
+def stationary_states(generator: Generator, grid: Grid) -> tuple[Pairs, Floats]:
+    """The states (2, size, points), and a column for each of the counters' rates and the filters' moments.
 
     Those that are only rounding noise, as in a dark state, are exactly zero.
     """
-    state, rates = _states_and_rates(generator, Grid(list(coefficients)))
-    return state, rates[:, 0]
-
-
-def _states_and_rates(generator: Generator, grid: Grid) -> tuple[Pairs, Floats]:
     watch = _watch(generator, range(len(generator.counters)))
     table = np.empty((2 * generator.size + watch.rows, grid.size))
 

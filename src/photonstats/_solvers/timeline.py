@@ -56,7 +56,7 @@ class Timeline:
         return result
 
     def settled(self) -> tuple[Columns, float]:
-        """A train's state after very many periods and after twice as many, and the time between."""
+        """A train's state after very many periods and after twice as many, and the number between."""
         dynamics, periods = self._ladder.dynamics, 2.0 ** _HORIZON[self._ladder.exact]
         columns = dynamics.identity(self._ladder.series.blocks).take(np.r_[0, 0, 1 : dynamics.size])
         columns.put(np.arange(2), self._start)
@@ -65,12 +65,11 @@ class Timeline:
         self._ladder.repeat(self._propagator(None), columns, counts)
         if abs(columns.x[0, 0, :, 2:]).max(initial=0) > _FORGOTTEN:
             raise NonUniqueSteadyStateError(
-                "Under this pulse train the emitter still remembers its initial state "
-                f"after {periods:.0e} periods, "
-                "so it has no single long-time state. Use moments(..., initial=...) to "
-                "follow a state of your choice."
+                "Under this pulse train the emitter still remembers its initial state after "
+                f"{periods:.0e} periods, so it has no single long-time state. Use moments(..., initial=...) "
+                "to follow a state of your choice."
             )
-        return columns.take(np.arange(2)), periods * self.period
+        return columns.take(np.arange(2)), periods
 
     @cached_property
     def _stepper(self) -> Stepper:

@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -56,6 +57,10 @@ def _status(arguments: Sequence[str] | None) -> int:
             options.pop("action")(**options)
             sys.stdout.flush()
     except KeyboardInterrupt:
+        if arguments is None:
+            # As a process of its own, die of the signal, and so wait for no matrix routine to finish.
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGINT)
         return _INTERRUPTED
     except BrokenPipeError:
         return _PIPE_CLOSED

@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Floats, Integers, Pairs
+from .._errors import ConvergenceError
 from .._solvers.counts import rate_after
 from .._solvers.dynamics import Dynamics
 from .._solvers.grid import Grid
 from .._solvers.propagation import operations, require_room
 from .._solvers.stationary import stationary_states
 from .._threads import each_with_progress
-from ._evolution import RATE_NOISE
+from ._evolution import RATE_NOISE, without_noise
 from ._experiment import Experiment
 
 # Stationary states are solved together, in batches of about this many numbers.
@@ -32,7 +33,8 @@ class AfterCount:
         grid, length = self._experiment.grid, max(1, _BATCH_NUMBERS // self._before.size)
 
         def batch(points: Integers) -> None:
-            states = stationary_states(self._before, Grid(list(grid.at(points))))
+            states, rates = stationary_states(self._before, Grid(list(grid.at(points))))
+            self._require_light(points, rates)
             each_with_progress(
                 lambda place: function(points[place], states.take([place], axis=2)),
                 len(points),
@@ -42,6 +44,22 @@ class AfterCount:
         for start in range(0, grid.size, length):
             batch(np.arange(start, min(start + length, grid.size)))
 
+    def _require_light(self, points: Integers, rates: Floats) -> None:
+        """`rates` holds the detectors' rates, then the filters' moments, up to those of two photons."""
+        experiment, counters = self._experiment, len(self._before.counters)
+        if not (lit := rates.all(axis=0)).all():
+            place = lit.argmin()
+            where = experiment.where(experiment.grid.point(points[place]))
+            if rates[:counters, place].all():
+                raise ConvergenceError(
+                    f"The filtered light{where} is too faint to tell its photon pairs from rounding. "
+                    f"Use a stronger laser: {self._name} has long reached its weak-drive limit."
+                )
+            raise ValueError(
+                f"{self._name} needs a detector that counts, but the count rate is zero{where}; "
+                "turn the laser on, or widen the detector's choice."
+            )
+
     def rate(
         self, point: int, state: Pairs, first: int, second: int, delays: Floats, *, uninterrupted: bool
     ) -> tuple[Floats, float]:
@@ -49,11 +67,6 @@ class AfterCount:
         before, after, validity = self._before, self._after, self._experiment.validity
         coefficients = self._experiment.grid.point(point)
         stationary = np.array([(functional @ state)[0].item() for functional in before.count_rates])
-        if not stationary.all():
-            raise ValueError(
-                f"{self._name} needs a detector that counts, but the count rate is zero"
-                f"{self._experiment.where(coefficients)}; turn the laser on, or widen the detector's choice."
-            )
         jumped = np.zeros_like(state)
         before.counters[first].accumulate(jumped, state, np.array([1 / stationary[first]]))
         if before is not after:
@@ -63,10 +76,12 @@ class AfterCount:
             )
         if delays.any():
             dynamics = Dynamics.of(after, coefficients, jumped, np.eye(len(stationary))[second])
-            rate = rate_after(dynamics, after.count_rates[second], delays, uninterrupted=uninterrupted)
+            functional, scale = after.count_rates[second], abs(stationary[second])
+            rate = rate_after(dynamics, functional, delays, scale, uninterrupted=uninterrupted)
         else:
             # A map of g2(0) then needs neither dense matrices nor the compiler.
             rate = (after.count_rates[second] @ jumped)[0, 0].repeat(len(delays))
         validity.populations(point, state[0, : before.levels])
+        rate = without_noise(rate, abs(stationary[second]))
         validity.rates(point, np.append(rate, stationary), noise=RATE_NOISE * abs(stationary).min())
         return rate, float(stationary[second])

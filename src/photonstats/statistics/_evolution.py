@@ -12,9 +12,10 @@ from .._checks import real_array
 from .._limits import require_memory
 from .._solvers import counts
 from .._solvers.dynamics import Dynamics
+from .._solvers.grid import Grid
 from .._solvers.propagation import operations, require_room
 from .._solvers.refinement import SUSPECT
-from .._solvers.stationary import stationary_point
+from .._solvers.stationary import stationary_states
 from ..physics.state import density_matrix_of
 from ._experiment import Experiment
 
@@ -79,8 +80,13 @@ class Evolution:
         lasting = envelope is None and (self._named == "steady" or not coefficients[FIELD])
         coefficients = coefficients.copy()
         coefficients[FIELD] *= self._named == "steady"
-        state, rates = stationary_point(generator, coefficients)
-        return state, not lasting or rates[: len(generator.counters)] != 0
+        state, rates = stationary_states(generator, Grid(list(coefficients)))
+        return state, not lasting or rates[: len(generator.counters), 0] != 0
+
+
+def without_noise(values: Floats, scale: Floats | float) -> Floats:
+    """Rates or variances, with zero for the rounding of a decayed one. Real negative values stay."""
+    return np.where((values < 0) & (values >= -RATE_NOISE * scale), 0, values)
 
 
 def ground_state(generator: Generator) -> Pairs:

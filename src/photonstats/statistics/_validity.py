@@ -53,10 +53,6 @@ class Validity:
             " ".join([*(text for _, text in signs.values()), remedy]) for remedy, signs in self._worst.items()
         )
 
-    def nonnegative(self, values: Floats) -> Floats:
-        """Rates or variances. In a Lindblad form, only the rounding of a decayed value can be negative."""
-        return np.maximum(values, 0) if self._lindblad else values
-
     def rates(self, points: Integers | int, rates: Floats, *, noise: float = 0.0) -> None:
         """The last axis of `rates` runs over `points`, or all belong to one point."""
         if not self._lindblad:

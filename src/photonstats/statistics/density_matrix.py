@@ -55,7 +55,7 @@ def density_matrix(
         train = experiment.endless_train() if times is None else None
         if times is None and train is None:
             generator = experiment.assemble()
-            states = stationary_states(generator, experiment.grid)[0]
+            states = stationary_states(generator, experiment.grid)[0][0]
             inspect_states(experiment, generator, np.arange(experiment.grid.size), states)
             table[:, 0] = generator.basis.matrix(states).transpose(2, 0, 1)
         else:

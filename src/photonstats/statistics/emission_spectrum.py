@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from .._assembly.terms import radiated_fields
 from .._checks import real_array
 from .._output.plots import Picture, line_and_elastic
+from .._solvers.grid import Grid
 from .._solvers.spectrum import Spectrum
-from .._solvers.stationary import stationary_point
+from .._solvers.stationary import stationary_states
 from ..physics import Emitter, Laser, MasterEquation
 from ._evolution import inspect_states
 from ._experiment import Experiment
@@ -86,15 +87,15 @@ def emission_spectrum(
     colours = real_array("frequencies", frequencies)
     with Experiment(emitter, laser, [None]) as experiment:
         experiment.require_constant_laser("emission_spectrum")
-        density, elastic = experiment.table(colours.size), experiment.table()
+        density, elastic = experiment.table(colours.size, copies=5), experiment.table()
         generator = experiment.assemble(colour=True)
         spectrum = Spectrum(generator, radiated_fields(emitter, experiment.countings[0].chosen))
 
         def solve(point: int) -> None:
             coefficients = experiment.grid.point(point)
-            state, (rate,) = stationary_point(generator, coefficients)
+            state, rate = stationary_states(generator, Grid(list(coefficients)))
             inspect_states(experiment, generator, point, state[0])
-            if not rate:
+            if not rate.any():
                 density[point] = elastic[point] = 0
                 return
             density[point], elastic[point] = spectrum.at(coefficients, state, colours.ravel())

@@ -8,7 +8,7 @@ from .._output.plots import Picture
 from .._solvers import orders
 from .._solvers.counts import count_moments
 from ..physics import Detector, Emitter, Laser, MasterEquation
-from ._evolution import RATE_NOISE, Evolution, Initial, Times
+from ._evolution import RATE_NOISE, Evolution, Initial, Times, without_noise
 from ._experiment import Experiment
 from ._layout import ORDER, TIMES, Quantity
 from ._long_time import checked_order
@@ -112,12 +112,12 @@ def moments(
             counts = count_moments(evolution.dynamics(point), experiment.schedule, windows.distinct, depth)
             for table, values in zip(series, counts[:3], strict=True):
                 table[point] = orders.finite(values).T[windows.places]
-            rate[point] = experiment.validity.nonnegative(counts.rate[windows.places])
+            rate[point] = without_noise(counts.rate, counts.rate_scale)[windows.places]
             experiment.validity.rates(point, counts.rate, noise=RATE_NOISE * counts.rate_scale)
             experiment.validity.populations(point, counts.populations)
 
         experiment.each_point(solve, evolution.operations)
-        series[2][..., 1] = experiment.validity.nonnegative(series[2][..., 1])
+        series[2][..., 1] = without_noise(series[2][..., 1], series[2][..., 0])
         factorial_moments, factorial_cumulants, cumulants = (
             experiment.shaped(table[..., :order], *windows.shape, order) for table in series
         )

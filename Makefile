@@ -10,8 +10,9 @@ SOURCES := pyproject.toml setup.py $(wildcard src/photonstats/*/*.pyx src/photon
 demo: $(VENV)/with-plot
 	$(BIN)/photonstats paper -o figures
 
+# One BLAS thread a process, since the processes fill the cores.
 test: $(VENV)/with-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

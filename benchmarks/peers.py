@@ -4,7 +4,7 @@ import numpy as np
 import plain
 import qutip
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 
 def from_rates(first, half_second):
@@ -39,6 +39,22 @@ def sparse_lu(generators, counted, ordering):
     return lambda: np.transpose(
         [_two_solves(splu(each, ordering).solve, counted, rate_of) for each in matrices]
     )
+
+
+def iterated(generator, counted, gap):
+    """For sizes past LU: factorise the couplings between Bohr frequencies within `gap`, and iterate."""
+    matrix, bohr = with_trace_row(generator).tocoo(), generator.diagonal().imag
+    near = abs(bohr[matrix.row] - bohr[matrix.col]) < gap
+    factors = splu(sparse.csc_array((matrix.data[near], (matrix.row[near], matrix.col[near]))))
+    operator = LinearOperator(matrix.shape, lambda x: factors.solve(matrix @ x), dtype=complex)
+
+    def solve(right_side):
+        x = np.zeros_like(right_side)
+        for _ in range(3):
+            x += gmres(operator, factors.solve(right_side - matrix @ x), rtol=1e-8, restart=100, maxiter=3)[0]
+        return x
+
+    return _two_solves(solve, counted, plain.trace_row(counted) @ counted)
 
 
 def diagonalisation(generators, counted):

@@ -83,9 +83,10 @@ def test_one_detuning(race, figure, peer):
 
 @cache
 def converged(figure, levels):
-    """The dense LU's answer. Beyond 30 levels a ladder, the values on the 0-1 line have stopped changing."""
+    """By a plain iteration. Beyond 50 levels a ladder, the values on the 0-1 line have stopped changing."""
     case = Case(FIGURES[figure])
-    return peers.dense_lu(*ready(case, case.detuning[[ON_LINE]], levels=min(levels, 36)))()
+    (generator,), counted = ready(case, case.detuning[[ON_LINE]], levels=min(levels, 50))
+    return peers.iterated(generator, counted, case.parameters["frequency"] / 2)[:, None]
 
 
 @pytest.mark.parametrize("peer", [OURS, "dense"])

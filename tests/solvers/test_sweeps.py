@@ -145,7 +145,7 @@ def test_a_double_pole_at_the_onset_of_motional_narrowing(points):
     "emitter",
     [
         random_emitter(1, 3, 3, bath=None, jumps=False),
-        random_emitter(1, 1, 3, bath=None, jumps=False, emission="collective"),
+        random_emitter(4, 1, 3, bath=None, jumps=False, emission="collective"),
         random_emitter(1, 2, 3, spread=0),
         random_emitter(1, 2, 3, spread=0, bath="secular", emission="collective"),
         random_emitter(1, 2, 2, spread=0, bath=None, jumps=False),

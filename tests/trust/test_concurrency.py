@@ -13,6 +13,7 @@ from trust.long_calls import blas_threads, ladder, scattered
 from trust.processes import PATIENCE, on_linux
 
 import photonstats as ps
+from photonstats._threads import _set_threads
 
 MOLECULE = ps.models.vibronic(
     gamma=1, frequency=100, huang_rhys=0.01, relaxation=1, kT=10, levels=3, secular_bath=True
@@ -33,13 +34,13 @@ def alone():
 
 @pytest.fixture(autouse=True)
 def _settings_are_restored():
-    # threadpoolctl lets only one thread set OpenBLAS's count. This frees that role, as in a new process.
-    with threadpool_limits(1, user_api="blas"):
-        pass
-    before, floating_point = blas_threads(), np.geterr()
+    original, floating_point = blas_threads(), np.geterr()
+    # Two threads, whatever the machine or the environment says, so that calls do start workers.
+    _set_threads([2] * len(original))
+    before = blas_threads()
     yield
     after = blas_threads()
-    threadpool_limits(max(before), user_api="blas")
+    _set_threads(original)
     assert after == before
     assert np.geterr() == floating_point
 

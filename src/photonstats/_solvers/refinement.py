@@ -98,8 +98,8 @@ def _iterate(
         if (solved | hopeless).all() or (not patient and solved.mean() >= _MOST_POINTS):
             break
         previous = np.minimum(change, 1)
-    if not norms[0].all():
-        # An inverse that returns nothing corrects nothing either.
+    if not (in_pairs or norms[0].all()):
+        # An inverse that returns nothing corrects nothing either. In pairs, that is an honest underflow.
         solved &= (norms[0] > 0) | ~right_side[0].any(axis=0)
     return x, watched, solved, suspect, in_pairs
 

@@ -1,6 +1,7 @@
 """Moments in time, g2 and pulses."""
 
 import math
+from functools import partial
 
 import numpy as np
 import peers
@@ -52,7 +53,7 @@ def test_moments(race, who, order):
     race(job, who, lambda: linalg.expm(blocks), expected, pick=pick, goal="5, aim 20")
 
 
-@pytest.mark.parametrize("method", [OURS, "diag", "lsoda"])
+@pytest.mark.parametrize("method", [OURS, "es", "diag", "lsoda"])
 def test_g2(race, method):
     case, job = Case("triplet g2"), "g2 at 1,000 delays, triplet"
     known, emitter = case.arguments["delays"], case.emitter()
@@ -60,18 +61,19 @@ def test_g2(race, method):
     options = {"pick": lambda values: values[delays.searchsorted(known)], "floor": 1}
     if method == OURS:
         laser = ps.Laser(case.rabi)
-        race(
-            job, OURS, lambda: ps.g2(case.emitter(), laser, delays).values, case.expected["values"], **options
-        )
+        race(job, OURS, lambda: ps.g2(emitter, laser, delays).values, case.expected["values"], **options)
         return
     generator = peers.superoperator(plain.liouvillian(emitter, case.rabi), "dense")
     lowering = qutip.Qobj(plain.lowering(emitter))
+    if method == "es":
+        function = partial(qutip.coherence_function_g2, generator, None, delays, [], lowering, solver=method)
+        race(job, "QuTiP", lambda: function()[0].real, case.expected["values"], goal="20", **options)
+        return
     number = lowering.dag() * lowering
     settings = {"method": method, "normalize_output": False}
     settings |= {} if method == "diag" else {"nsteps": 10**7, "rtol": 1e-9, "atol": 1e-12}
 
     def regression():
-        """Quicker than QuTiP's own `coherence_function_g2`, which does the same."""
         state = qutip.steadystate(generator)
         after = qutip.mesolve(
             generator, lowering * state * lowering.dag(), delays, e_ops=[number], options=settings

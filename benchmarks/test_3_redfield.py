@@ -1,4 +1,6 @@
-"""The Redfield tensor. Ours is the public `liouvillian`, from the parameters to a complex sparse array."""
+"""The Redfield tensor. Ours is the public `liouvillian`, from an emitter to a complex sparse array."""
+
+from functools import partial
 
 import numpy as np
 import plain
@@ -26,11 +28,9 @@ def test_redfield_tensor(race, levels, method):
 
     options = {"floor": abs(expected).max()}
     if method == OURS:
-
-        def assemble():
-            emitter = ps.Emitter(*np.split(energies, 2), dipole, gamma=1, baths=[bath])
-            return ps.liouvillian(emitter, ps.Laser(0))
-
+        assemble = partial(
+            ps.liouvillian, ps.Emitter(*np.split(energies, 2), dipole, 1, baths=[bath]), ps.Laser(0)
+        )
         race(job, OURS, assemble, expected, pick=lambda tensor: dissipative(tensor.toarray()), **options)
         return
     rate, cold = float(bath.spectrum(quantum)), float(bath.spectrum(-quantum))

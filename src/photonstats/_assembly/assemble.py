@@ -80,7 +80,7 @@ def assemble(
     if complete or basis.size < _SMALLEST_PRUNED:
         return generator
     needed = _needed_coordinates(generator, initial)
-    return generator if needed.all() else build(basis.restricted(needed))
+    return generator if needed.all() else generator.restricted(needed)
 
 
 def _parts(
@@ -118,10 +118,17 @@ def _needed_coordinates(generator: Generator, initial: Complexes | None) -> Flag
         return needed
     # An undamped group could hide a second stationary state. The laser only rotates coherences, so by
     # Gershgorin's theorem a group decays if the fixed part's symmetric half is diagonally dominant.
-    fixed = generator.parts[FIXED].rounded()
-    symmetric = fixed + fixed.T
-    damping = -symmetric.diagonal()
-    needed |= damping <= _DAMPING_MARGIN * (abs(symmetric).sum(axis=1) - abs(damping))
+    fixed, size = generator.parts[FIXED], basis.size
+    rows = fixed.row_of_element
+    idle = ~needed[rows]
+    rows, columns = rows[idle], fixed.indices[idle].astype(int)
+    places, place = np.unique(
+        np.concatenate([rows * size + columns, columns * size + rows]), return_inverse=True
+    )
+    symmetric, (rows, columns) = np.bincount(place, np.tile(fixed.high[idle], 2)), np.divmod(places, size)
+    needed |= (
+        np.bincount(rows, np.where(rows == columns, symmetric, _DAMPING_MARGIN * abs(symmetric)), size) >= 0
+    )
     if initial is not None:
         needed |= basis.coordinates(initial) != 0
     return np.isin(groups, groups[needed])

@@ -74,16 +74,28 @@ class Basis:
 
     def column_stacked(self, operator: sparse.csr_array) -> sparse.csr_array:
         """The same superoperator acting on column-stacked matrices."""
-        count, real = len(self._rows), np.arange(self.levels, self.size, 2)
-        upper, lower = self._rows + self.levels * self._columns, self._columns + self.levels * self._rows
-        stacked = np.concatenate([np.arange(self.levels) * (self.levels + 1), upper, lower, upper, lower])
-        coordinate = np.concatenate([np.arange(self.levels), real, real, real + 1, real + 1])
-        values = np.repeat([1, 1, 1j, -1j], [self.levels, 2 * count, count, count])
-        shape = (self.levels**2, self.size)
-        to_stacked = sparse.csr_array((values, (stacked, coordinate)), shape=shape)
-        halved = np.where(coordinate < self.levels, 1, 0.5) * values.conj()
-        from_stacked = sparse.csr_array((halved, (coordinate, stacked)), shape=shape[::-1])
-        result = sparse.csr_array(to_stacked @ operator @ from_stacked)
+        # Each change of basis has two elements a row. For a population, the second is zero.
+        coherence = self.first != self.second
+        real_part = self.position[self.first, self.second]
+        places = np.stack([self.first + self.levels * self.second, self.second + self.levels * self.first], 1)
+        columns, values = np.zeros((self.levels**2, 2), np.intc), np.zeros((self.levels**2, 2), complex)
+        columns[places, 0], columns[places, 1] = real_part[:, None], (real_part + coherence)[:, None]
+        values[places, 0], values[places, 1] = 1, coherence[:, None] * np.array([1j, -1j])
+        to_stacked = _two_a_row(values, columns, self.size)
+        values = np.zeros((self.size, 2), complex)
+        values[: self.levels, 0], values[self.levels :: 2], values[self.levels + 1 :: 2] = (
+            1,
+            0.5,
+            (-0.5j, 0.5j),
+        )
+        result = (
+            to_stacked @ operator @ _two_a_row(values, places.repeat(1 + coherence, axis=0), self.levels**2)
+        )
         result.eliminate_zeros()
         result.sort_indices()
         return result
+
+
+def _two_a_row(values: Complexes, columns: Integers, width: int) -> sparse.csr_array:
+    starts = np.arange(0, values.size + 1, 2, dtype=np.intc)
+    return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(len(values), width))

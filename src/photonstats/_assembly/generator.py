@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._arrays import Flags
 from .basis import Basis
 from .cascade import Cascade
 from .split_matrix import SplitMatrix
@@ -32,6 +33,13 @@ class Generator:
     @property
     def size(self) -> int:
         return self.basis.size
+
+    def restricted(self, keep: Flags) -> "Generator":
+        """Without the coordinates that are not flagged, which must be whole, uncoupled coherences."""
+        parts, counters = (
+            tuple(each.restricted(keep) for each in group) for group in (self.parts, self.counters)
+        )
+        return Generator(self.basis.restricted(keep), self.levels, parts, counters)
 
     @cached_property
     def trace(self) -> SplitMatrix:

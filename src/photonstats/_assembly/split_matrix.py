@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Floats, Integers, Pairs
+from .._arrays import Flags, Floats, Integers, Pairs
 from . import pair_kernels
 
 
@@ -66,6 +66,15 @@ class SplitMatrix:
         indptr = np.array([0, end], np.intc)
         return type(self)(indptr, self.indices[:end], self.high[:end], self.low[:end], self.columns)
 
+    def restricted(self, keep: Flags) -> Self:
+        """The flagged rows and columns of a square matrix, which may not be coupled to the others."""
+        counts = self.counts
+        kept, renumbered = keep.repeat(counts), keep.cumsum(dtype=np.intc) - 1
+        indptr = np.concatenate([[0], counts[keep]]).cumsum(dtype=np.intc)
+        return type(self)(
+            indptr, renumbered[self.indices[kept]], self.high[kept], self.low[kept], len(indptr) - 1
+        )
+
     def row_norms(self) -> Floats:
         return np.bincount(self.row_of_element, abs(self.high), self.rows)
 
@@ -84,7 +93,8 @@ class SplitMatrix:
         """dense += scale * self, where `dense` has one or two words on its first axis."""
         if dense.shape[2] != self.columns:
             raise ValueError("mismatched shapes")
-        pair_kernels.add_dense(dense, self.indptr, self.indices, self.high, self.low, scale)
+        if scale:
+            pair_kernels.add_dense(dense, self.indptr, self.indices, self.high, self.low, scale)
 
     def rounded(self) -> sparse.csr_array:
         """The nearest matrix of doubles. It shares this one's arrays, so SciPy may not sort it in place."""
@@ -97,8 +107,7 @@ def dense_sum(matrices: Sequence[SplitMatrix], scales: Sequence[float] | Floats,
     """A linear combination as a dense array of shape (words, rows, columns)."""
     total = np.zeros((words, matrices[0].rows, matrices[0].columns))
     for matrix, scale in zip(matrices, scales, strict=True):
-        if scale != 0:
-            matrix.add_to(total, scale)
+        matrix.add_to(total, scale)
     return total
 
 

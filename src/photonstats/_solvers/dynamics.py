@@ -5,6 +5,7 @@ zero, so no rounding can make probability leak, however long the window.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from .._arrays import Floats, Integers, Pairs
 from .._assembly.generator import FIELD, Generator
 from .._assembly.pair_kernels import add_scaled
-from .._assembly.split_matrix import SplitMatrix, dense_sum, paired
+from .._assembly.split_matrix import dense_sum, paired
 
 
 def add_pairs(total: Pairs, other: Pairs, factor: float = 1.0) -> None:
@@ -92,39 +93,32 @@ class Dynamics:
         order = np.arange(size)
         order[[0, pivot]] = pivot, 0
 
-        def transformed(
-            matrices: tuple[SplitMatrix, ...], scales: Floats, *, conserving: bool = True
-        ) -> Pairs:
-            matrix = dense_sum(matrices, scales, words=2) if matrices else np.zeros((2, size, size))
-            if conserving or not matrices:
-                matrix[:, pivot] = 0
-            else:
-                matrix[:, pivot] = dense_sum(generator.count_rates, scales, words=2)[:, 0]
-            if pivot:
-                matrix = matrix.take(order, axis=1).take(order, axis=2)
-            populations = matrix[:, :, 1:levels].copy()
-            add_pairs(populations, matrix[:, :, :1].repeat(levels - 1, axis=2), -1.0)
-            matrix[:, :, 1:levels] = populations
-            return matrix
-
-        start = state.take(order, axis=1)
-        start[:, 0, 0] = 1, 0
         laser_off = coefficients.copy()
         laser_off[FIELD] = 0
-        return cls(
-            generator,
-            pivot,
-            start,
-            transformed(generator.parts, laser_off),
-            transformed(generator.parts[FIELD : FIELD + 1], coefficients[FIELD : FIELD + 1]),
-            transformed(generator.counters, counters, conserving=False),
-        )
+        matrices = np.zeros((3, 2, size, size))
+        terms = [(generator.parts, laser_off), ([generator.parts[FIELD]], [coefficients[FIELD]])]
+        for matrix, (parts, scales) in zip(matrices, [*terms, (generator.counters, counters)], strict=True):
+            for part, scale in zip(parts, scales, strict=True):
+                part.add_to(matrix, scale)
+        # The pivot's row becomes the trace's, which only counting changes.
+        matrices[:, :, pivot] = 0
+        if generator.counters:
+            matrices[2, :, pivot] = dense_sum(generator.count_rates, counters, words=2)[:, 0]
+        if pivot:
+            matrices = matrices.take(order, axis=2).take(order, axis=3)
+        by_word = matrices.swapaxes(0, 1)
+        populations = by_word[..., 1:levels].copy()
+        add_pairs(populations, by_word[..., :1].repeat(levels - 1, axis=3), -1.0)
+        by_word[..., 1:levels] = populations
+        start = state.take(order, axis=1)
+        start[:, 0, 0] = 1, 0
+        return cls(generator, pivot, start, *matrices)
 
     @property
     def size(self) -> int:
         return self.generator.size
 
-    @property
+    @cached_property
     def fastest(self) -> float:
         return float(max(abs(matrix[0]).max() for matrix in (self.undriven, self.field, self.counter)))
 

@@ -26,9 +26,10 @@ class Grid:
     """Coefficients that broadcast against each other. A point is known by its flat index."""
 
     def __init__(self, coefficients: Sequence[Floats | float]) -> None:
-        self.shape = np.broadcast_shapes(*map(np.shape, coefficients))
+        arrays = [np.asarray(values, float) for values in coefficients]
+        self.shape = np.broadcast_shapes(*{values.shape for values in arrays})
         self.size = prod(self.shape)
-        self._values = [_collapsed(np.asarray(values, float), len(self.shape)) for values in coefficients]
+        self._values = [_collapsed(values, len(self.shape)) for values in arrays]
 
     def at(self, points: Integers) -> Floats:
         """The coefficients of these points, one row each."""

@@ -61,7 +61,7 @@ class Ladder:
         """Advance each column by its own time, in place."""
         generator = self.matrices(drive)
         norm = float(abs(generator[0]).sum(axis=(0, 1)).max())
-        if norm == 0:
+        if norm == 0 or not columns.width:
             return
         step = ldexp(1.0, -frexp(norm)[1] - _HALVINGS)
         generator *= step
@@ -84,7 +84,9 @@ class Ladder:
                 parts.append(kernels().taylor(generator, x[..., part].copy(), fractions[part], *options))
             return np.concatenate(parts, axis=-1)
 
-        if fractions.any():
+        if (columns.x == (first := columns.x[..., :1].copy())).all():
+            add_pairs(columns.x, kernels().taylor_of_one(generator, first, fractions, *options))
+        elif fractions.any():
             add_pairs(columns.x, taylor(columns.x, fractions))
         if counts.any():
             identity = self.dynamics.identity(self.series.blocks)

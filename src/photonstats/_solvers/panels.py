@@ -16,7 +16,8 @@ from .._threads import checkpoint
 _NODES = 32
 _FEWEST_POINTS = 40
 # No pole may lie in the ellipse that has the panel's ends for foci and this many panel lengths for its
-# major axis. The coefficients then fall by a factor 4 a degree.
+# major axis. The coefficients then fall by a factor 4 a degree. Beyond the second order, whose poles
+# are triple, the ellipse widens.
 _ELLIPSE = 2.125
 # The error is taken as the sum of this many last coefficients, and may be this share of each value.
 _TAIL, _TOLERANCE = 3, 1e-12
@@ -26,16 +27,16 @@ _BATCH = 4096
 
 
 class Panels:
-    """Panels along the row `swept` of `coefficients`, whose other rows are constant."""
+    """For cumulants up to `order`, along the row `swept` of `coefficients`. The other rows are constant."""
 
-    def __init__(self, coefficients: Floats, swept: int, poles: Complexes) -> None:
+    def __init__(self, coefficients: Floats, swept: int, poles: Complexes, order: int) -> None:
         self._point, self._swept = coefficients[:, :1], swept
         self._order = np.argsort(coefficients[swept], kind="stable")
         self._values = values = coefficients[swept, self._order]
-        self._panels, begin = [], 0
+        self._panels, begin, ellipse = [], 0, _ELLIPSE * max(order / 2, 1) ** 0.5
         while begin + _FEWEST_POINTS <= len(values):
             offsets = poles - values[begin]
-            length = 2 * (_ELLIPSE * abs(offsets) - offsets.real).min(initial=np.inf) / (_ELLIPSE**2 - 1)
+            length = 2 * (ellipse * abs(offsets) - offsets.real).min(initial=np.inf) / (ellipse**2 - 1)
             end = int(values.searchsorted(values[begin] + length, "right"))
             if end - begin >= _FEWEST_POINTS and values[end - 1] - values[begin] > _SHORTEST * abs(
                 values[begin]

@@ -4,6 +4,7 @@ Solutions and residuals are pairs of doubles, so the limit is the solution of th
 user wrote them, not of their rounded matrix, and the size of a correction measures the error.
 """
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from .system import Inverse, System
 
 # A solution is accepted after a relative correction this small, which leaves a far smaller error.
 _LAST_CORRECTION = 1e-10
+# ... or once (last correction) x (its ratio to the one before) is below this.
+_ERROR_LEFT = 1e-16
 # The error to aim for in a solution that later steps subtract from: nine digits of a Q of 1e-18.
 _POLISHED = 1e-27
 _MAX_STEPS = 12
@@ -84,18 +87,22 @@ def _iterate(
         before, watched = watched, watch @ x
         size = abs(watched[0])
         moved = abs((watched[0] - before[0]) + (watched[1] - before[1]))
-        suspect = (size < reach * norms[0]) & ((size > 0) | (moved > 0))
+        suspect = (size < reach * norms[0]) & (size + moved > 0)
         relative = _ratio(moved, size)
         settling = (suspect & (relative > _LAST_CORRECTION)).any(axis=0) & (step < _SUSPECT_STEPS)
         relative[suspect] = 0
         change = np.maximum(_ratio(norms[1], norms[0]), relative.max(axis=0, initial=0))
         stalled = change > 0.5 * previous
-        solved = (change <= tolerance) & ~settling
+        solved = change <= tolerance
+        if not (in_pairs or polish):
+            solved |= change * change <= _ERROR_LEFT * previous
+        solved &= ~settling
         if polish:
             # It takes two corrections to tell how fast they shrink.
             solved &= (step > 0) & (stalled | (change * change <= _POLISHED * previous))
-        hopeless = ~np.isfinite(change) | ((step > 2) & stalled & ~settling)
-        if (solved | hopeless).all() or (not patient and solved.mean() >= _MOST_POINTS):
+        if np.count_nonzero(solved) >= (1 if patient else _MOST_POINTS) * len(solved):
+            break
+        if (solved | ~np.isfinite(change) | ((step > 2) & stalled & ~settling)).all():
             break
         previous = np.minimum(change, 1)
     if not (in_pairs or norms[0].all()):
@@ -114,4 +121,4 @@ def trusted(system: System, inverse: Inverse) -> Flags:
 
 
 def _ratio(change: Floats, size: Floats) -> Floats:
-    return np.asarray(change / np.maximum(size, np.finfo(float).tiny))
+    return np.asarray(change / np.maximum(size, sys.float_info.min))

@@ -162,6 +162,33 @@ def taylor(
 
 
 @_kernel
+def taylor_of_one(
+    a: Pairs, x: Pairs, fractions: Floats, degree: int, top_rows: int, imaginary: bool, exact: bool
+) -> Pairs:
+    """The same where all fractions share one column x, whose powers are then formed only once."""
+    blocks, size = x.shape[1:3]
+    terms, term, following = np.empty((degree, 2, blocks, size)), x.copy(), np.empty(x.shape)
+    for power in range(degree):
+        _product(a, term, following, top_rows, imaginary, exact)
+        for block in range(blocks):
+            for row in range(size):
+                raw = _exact_sum(following[0, block, row, 0], following[1, block, row, 0])
+                term[0, block, row, 0], term[1, block, row, 0] = raw = _divide(raw, power + 1.0)
+                terms[power, 0, block, row], terms[power, 1, block, row] = raw
+    total = np.zeros((2, blocks, size, len(fractions)))
+    for block in range(blocks):
+        for row in range(size):
+            high, low, begun = total[0, block, row], total[1, block, row], False
+            for power in range(degree - 1, -1, -1):
+                coefficient = terms[power, 0, block, row], terms[power, 1, block, row]
+                begun |= coefficient[0] != 0
+                for column in range(len(fractions) if begun else 0):
+                    inner = _add((high[column], low[column]), coefficient)
+                    high[column], low[column] = _multiply(inner, (fractions[column], 0.0))
+    return total
+
+
+@_kernel
 def _add_row(high: Floats, low: Floats, x_high: Floats, x_low: Floats, factor: Pair) -> None:
     for column in range(len(high)):
         term = _multiply(factor, (x_high[column], x_low[column]))
@@ -262,10 +289,11 @@ def _apply(
     _product(matrix, part, moved, top_rows, imaginary, exact)
     for block in range(blocks):
         for row in range(size):
-            kept = unit[row], 0.0
-            _add_row(
-                moved[0, block, row], moved[1, block, row], part[0, block, row], part[1, block, row], kept
-            )
+            high, low, kept = moved[0, block, row], moved[1, block, row], unit[row]
+            part_high, part_low = part[0, block, row], part[1, block, row]
+            for place in range(len(chosen)):
+                before = kept * part_high[place], kept * part_low[place]
+                high[place], low[place] = _add((high[place], low[place]), before)
     moved_rows = moved.reshape(-1, len(chosen))
     for row in range(len(rows)):
         for place in range(len(chosen)):

@@ -1,7 +1,10 @@
 """Look for growing modes, and for the cause of several stationary states."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Floats, Integers
@@ -36,15 +39,17 @@ def undriven_growth(generator: Generator) -> float:
     links = SplitMatrix.from_elements((generator.size, generator.size), rows, columns, values)
     _, block = connected_components(links.rounded(), connection="strong")
     sizes, order = np.bincount(block), np.argsort(block, kind="stable")
-    place = np.empty_like(order)
-    place[order] = np.arange(generator.size) - (sizes.cumsum() - sizes)[block[order]]
     inside = block[rows] == block[columns]
-    block, rows, columns, values = (
-        block[rows[inside]],
-        place[rows[inside]],
-        place[columns[inside]],
-        values[inside],
-    )
+    rows, columns, values = rows[inside], columns[inside], values[inside]
+    place = np.argsort(order)
+    # In the norm of a matrix, a coherence counts twice.
+    weight = np.where(np.arange(generator.size) < generator.basis.levels, 1, np.sqrt(2))
+    if generator.size * float(sizes.max()) ** 2 <= _EIGENVALUE_BUDGET and _contracting(
+        place[rows], place[columns], values * weight[rows] / weight[columns], generator.size, noise
+    ):
+        return 0.0
+    place -= (sizes.cumsum() - sizes)[block]
+    block, rows, columns = block[rows], place[rows], place[columns]
     size_of_element = sizes[block]
     growth = operations = 0.0
     for size in np.unique(sizes):
@@ -55,6 +60,16 @@ def undriven_growth(generator: Generator) -> float:
         stack[blocks.searchsorted(block[own]), rows[own], columns[own]] = values[own]
         growth = max(growth, _growth(stack, noise).max())
     return growth
+
+
+def _contracting(rows: Integers, columns: Integers, values: Floats, size: int, noise: float) -> bool:
+    """Whether a banded matrix shrinks every vector, which rules out growth without eigenvalues."""
+    depth, first = abs(rows - columns), np.minimum(rows, columns)
+    height = depth.max(initial=0) + 1
+    symmetric = np.bincount(first * height + depth, np.where(depth, 0.5, 1) * values, size * height)
+    symmetric[::height] -= noise
+    cholesky: Any = lapack.dpbtrf
+    return bool(cholesky(-symmetric.reshape(size, height).T, lower=True)[1] == 0)
 
 
 def _growth(matrices: Floats, noise: Floats | float) -> Floats:

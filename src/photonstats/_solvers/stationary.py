@@ -73,10 +73,10 @@ class _Batch:
 def _watch(generator: Generator, counters: Sequence[int]) -> SplitMatrix:
     """The count rates of these counters, then the traces that the higher orders of a filter rest on."""
     copies = generator.basis.levels // generator.levels
-    traces = np.eye(copies)[1:].repeat(generator.levels, axis=1)
-    return SplitMatrix.stack(
-        [*(generator.count_rates[a] for a in counters), generator.basis.population_rows(traces)]
-    )
+    if copies == len(counters) == 1:
+        return generator.count_rates[counters[0]]
+    traces = generator.basis.population_rows(np.eye(copies)[1:].repeat(generator.levels, axis=1))
+    return SplitMatrix.stack([*(generator.count_rates[a] for a in counters), traces])
 
 
 def stationary_states(generator: Generator, grid: Grid) -> tuple[Pairs, Floats]:
@@ -109,7 +109,7 @@ def cumulant_series(
     everything = _watch(generator, counters)
     # Which rows of `everything` each expansion follows, its own first.
     followed = [[expansion.counter, *(counters if cross else ())] for expansion in expansions]
-    watches = [_watch(generator, rows) for rows in followed]
+    watches = [everything if rows == [*counters] else _watch(generator, rows) for rows in followed]
 
     def task(system: System, inverse: Inverse, patient: bool) -> tuple[Floats, Flags]:
         batch = _Batch(generator, system, inverse, patient)
@@ -120,4 +120,7 @@ def cumulant_series(
             columns += [block[0, : len(rows)] for block in batch.expand(expansion, state, rate, watch)]
         return np.concatenate(columns), batch.solved
 
-    sweep(stationary_plan(generator), grid, task, store, interpolate=slice(generator.levels, None))
+    order = max(expansion.order for expansion in expansions)
+    sweep(
+        stationary_plan(generator), grid, task, store, interpolate=slice(generator.levels, None), order=order
+    )

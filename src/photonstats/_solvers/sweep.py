@@ -37,10 +37,13 @@ class UnsolvedError(Exception):
         self.coefficients = coefficients
 
 
-def sweep(plan: Plan, grid: Grid, task: Task, store: Store, *, interpolate: slice | None = None) -> None:
+def sweep(
+    plan: Plan, grid: Grid, task: Task, store: Store, *, interpolate: slice | None = None, order: int = 1
+) -> None:
     """Run `task` at every point of `grid`, and hand `store` the points and columns as they are verified.
 
     Where points are dense, columns are interpolated if `interpolate` names the rows that must be right.
+    They are cumulants up to `order`.
     """
     if not grid.size:
         return
@@ -61,7 +64,7 @@ def sweep(plan: Plan, grid: Grid, task: Task, store: Store, *, interpolate: slic
                 points = grid.indices(stretch)
                 coefficients = grid.at(points)
                 if interpolate is not None and shared is not None and shared.poles is not None:
-                    panels = Panels(coefficients, shared.swept, shared.poles)
+                    panels = Panels(coefficients, shared.swept, shared.poles, order)
                     left = panels.interpolate(solver.columns, interpolate, points, report)
                     points, coefficients = points[left], coefficients[:, left]
                 solver.solve(coefficients, points, report)

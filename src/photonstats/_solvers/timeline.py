@@ -37,12 +37,15 @@ class Timeline:
             # With no field the shape is of no account, and exact steps leave no noise in place of zeros.
             schedule = Schedule(*([piece._replace(shape=0.0) for piece in pieces] for pieces in schedule))
         self._opening, self._cycle = schedule or ([], [])
-        self._final_drive, self._smooth = float(schedule is None), is_smooth(schedule)
+        self._constant, self._smooth = schedule is None, is_smooth(schedule)
         self._start = Columns.of(ladder.dynamics.start, ladder.series.blocks)
         self.period = float(_length(self._cycle))
 
     def at(self, times: Floats) -> Columns:
         first = np.zeros(len(times), int)
+        if self._constant:
+            self._ladder.evolve(1.0, result := self._start.take(first), times)
+            return result
         result = self._start.take(first)
         (later,) = np.nonzero((elapsed := _since(times, _length(self._opening))) > 0)
         opened = self._through(self._opening, self._start, result, times, first, finish=len(later) > 0)
@@ -51,7 +54,7 @@ class Timeline:
             if self._cycle:
                 self._repeat(opened, columns, times[later])
             else:
-                self._ladder.evolve(self._final_drive, columns, elapsed[later])
+                self._ladder.evolve(0.0, columns, elapsed[later])
             result.put(later, columns)
         return result
 

@@ -32,7 +32,9 @@ class Times:
     def __init__(self, name: str, times: ArrayLike, *, minimum: float | None = 0.0) -> None:
         require_memory(f"Sorting {name}", _BYTES_PER_TIME * getattr(times, "size", 0), f"split {name}")
         self.given = real_array(name, times, minimum=minimum)
-        self.distinct, self.places = np.unique(self.given.ravel(), return_inverse=True)
+        self.distinct, self.places = self.given.ravel(), np.arange(self.given.size)
+        if not (self.distinct[1:] > self.distinct[:-1]).all():
+            self.distinct, self.places = np.unique(self.distinct, return_inverse=True)
         self.shape, self.size = self.given.shape, self.given.size
 
 

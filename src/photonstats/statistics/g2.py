@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Pairs
@@ -92,15 +91,13 @@ def g2(
         # With one detector, both signs of the delay share one propagation.
         reversed_ = (signed.given.ravel() < 0) & (last > 0)
         sides = [(0, last, ~reversed_), (last, 0, reversed_)]
+        sides = [side for side in sides if side[2].any()]
         spans = [Times("delays", abs(signed.given.ravel()[side])) for _, _, side in sides]
 
         def solve(point: int, state: Pairs) -> None:
             for (first, second, side), span in zip(sides, spans, strict=True):
-                if span.size:
-                    rate, stationary = after.rate(
-                        point, state, first, second, span.distinct, uninterrupted=False
-                    )
-                    table[point, np.flatnonzero(side)] = rate[span.places] / stationary
+                rate, stationary = after.rate(point, state, first, second, span.distinct, uninterrupted=False)
+                table[point, side] = rate[span.places] / stationary
 
         after.each_point(solve)
         return G2(delays=signed.given, values=experiment.shaped(table, *signed.shape))

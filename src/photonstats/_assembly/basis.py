@@ -88,7 +88,7 @@ class Basis:
             0.5,
             (-0.5j, 0.5j),
         )
-        result = (
+        result: sparse.csr_array = (
             to_stacked @ operator @ _two_a_row(values, places.repeat(1 + coherence, axis=0), self.levels**2)
         )
         result.eliminate_zeros()

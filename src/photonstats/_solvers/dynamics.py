@@ -96,7 +96,7 @@ class Dynamics:
         laser_off = coefficients.copy()
         laser_off[FIELD] = 0
         matrices = np.zeros((3, 2, size, size))
-        terms = [(generator.parts, laser_off), ([generator.parts[FIELD]], [coefficients[FIELD]])]
+        terms = [(generator.parts, laser_off), (generator.parts, coefficients - laser_off)]
         for matrix, (parts, scales) in zip(matrices, [*terms, (generator.counters, counters)], strict=True):
             for part, scale in zip(parts, scales, strict=True):
                 part.add_to(matrix, scale)

@@ -66,7 +66,7 @@ def _contracting(rows: Integers, columns: Integers, values: Floats, size: int, n
     """Whether a banded matrix shrinks every vector, which rules out growth without eigenvalues."""
     depth, first = abs(rows - columns), np.minimum(rows, columns)
     height = depth.max(initial=0) + 1
-    symmetric = np.bincount(first * height + depth, np.where(depth, 0.5, 1) * values, size * height)
+    symmetric: Floats = np.bincount(first * height + depth, np.where(depth, 0.5, 1) * values, size * height)
     symmetric[::height] -= noise
     cholesky: Any = lapack.dpbtrf
     return bool(cholesky(-symmetric.reshape(size, height).T, lower=True)[1] == 0)

@@ -6,6 +6,7 @@ import numpy as np
 import pint
 import pytest
 import qutip
+import xarray
 from scipy import sparse
 
 import photonstats as ps
@@ -145,3 +146,22 @@ def test_instance():
     assert _checks.instance("laser", laser, ps.Laser) is laser
     with pytest.raises(TypeError, match="emitter must be of type Emitter or MasterEquation, but got None"):
         _checks.instance("emitter", None, (ps.Emitter, ps.MasterEquation))
+
+
+def test_units_and_bools_are_found_inside_containers():
+    megahertz = pint.UnitRegistry().MHz
+    for value in [[1 * megahertz]], xarray.DataArray(np.ones(2) * megahertz):
+        with pytest.raises(TypeError, match="carry no unit"):
+            ps.Laser(value)
+    with pytest.raises(TypeError, match="be real"):
+        ps.Laser([[True, 2.0]])
+
+
+def test_a_superoperator_is_no_hamiltonian():
+    with pytest.raises(TypeError, match="superoperator"):
+        ps.MasterEquation(qutip.spre(qutip.sigmax()))
+
+
+def test_a_hamiltonian_in_place_of_energies_points_to_from_hamiltonians():
+    with pytest.raises(TypeError, match="from_hamiltonians"):
+        ps.Emitter(qutip.num(3), qutip.num(3), np.eye(3), 1)

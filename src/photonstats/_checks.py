@@ -4,7 +4,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar, get_args
+from typing import Any, Protocol, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ from ._limits import MAX_LEVELS, MAX_POINTS, require_at_most, require_memory
 
 Kind = TypeVar("Kind")
 
+# Lists nested deeper than this are not searched.
+_DEEPEST = 8
 _PLAIN_NUMBERS = "pass plain numbers, such as 40 * ps.units.MHz"
 
 
@@ -146,6 +148,9 @@ def dense(name: str, value: Any) -> object:
         return value
     if is_sparse(value):
         return value.toarray()
+    if getattr(value, "issuper", False):
+        remedy = "pass the Hamiltonian and the collapse operators that it was made from"
+        raise TypeError(refusal(name, "be an operator", "a superoperator", remedy))
     return value.full() if hasattr(value, "full") else value
 
 
@@ -165,7 +170,12 @@ def require_levels(name: str, count: int) -> None:
     require_at_most(f"the number of levels in {name}", count, MAX_LEVELS, "use a smaller basis")
 
 
-def broadcast_shape(**arrays: NDArray[Any]) -> tuple[int, ...]:
+class _Shaped(Protocol):
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+def broadcast_shape(**arrays: _Shaped) -> tuple[int, ...]:
     """The shape to which the named arrays broadcast, if they do and it is within the limit on points."""
     names, shapes = " and ".join(arrays), [array.shape for array in arrays.values()]
     try:
@@ -187,9 +197,19 @@ def first_flagged(array: NDArray[Any], flags: Flags) -> str:
 def _numbers(name: str, value: object, *, real: bool) -> NDArray[Any]:
     """`value` as a numeric array, not yet copied."""
     # NumPy would drop a pint or Astropy unit, or a mask, and go on with the wrong numbers.
+    holds_bool = False
     if type(value) is not np.ndarray:
-        if hasattr(value, "magnitude") or hasattr(value, "unit"):
+        if hasattr(value, "full"):
+            remedy = "pass plain numbers; Emitter.from_hamiltonians takes Hamiltonians in place of energies"
+            raise TypeError(refusal(name, "be numbers", "a QuTiP object", remedy))
+        # xarray keeps a quantity in `data`.
+        kinds = _kinds(value) | {type(getattr(value, "data", None))}
+        if hasattr(value, "unit") or any(
+            hasattr(kind, "magnitude") or hasattr(kind, "unit") for kind in kinds
+        ):
             raise TypeError(refusal(name, "carry no unit", described(value), _PLAIN_NUMBERS))
+        # Among numbers in a list, it would read True as 1.
+        holds_bool = not kinds.isdisjoint({bool, np.bool_})
         if isinstance(value, np.ndarray) and np.ma.is_masked(value):
             raise ValueError(refusal(name, "have no masked values", described(value), "remove them first"))
         if isinstance(value, range):
@@ -202,15 +222,20 @@ def _numbers(name: str, value: object, *, real: bool) -> NDArray[Any]:
     _require_room(name, array.size)
     if array.dtype.kind == "O":
         array = _from_objects(name, array)
-    if array.dtype.kind not in ("iuf" if real else "iufc") or _holds_bool(value):
+    if array.dtype.kind not in ("iuf" if real else "iufc") or holds_bool:
         remedy = "take .real or abs() if that is meant" if array.dtype.kind == "c" else _PLAIN_NUMBERS
         raise TypeError(refusal(name, "be real" if real else "be numeric", described(value), remedy))
     return array
 
 
-def _holds_bool(value: object) -> bool:
-    """Among numbers in a list, NumPy would read True as 1."""
-    return isinstance(value, list | tuple) and not {bool, np.bool_}.isdisjoint(map(type, value))
+def _kinds(value: object, depth: int = _DEEPEST) -> set[type]:
+    """The type of `value`, or those of all that nested lists hold."""
+    if not isinstance(value, list | tuple) or not depth:
+        return {type(value)}
+    kinds: set[type] = set(map(type, value))
+    if list in kinds or tuple in kinds:
+        kinds = kinds.union(*(_kinds(item, depth - 1) for item in value))
+    return kinds
 
 
 def _from_objects(name: str, array: NDArray[Any]) -> NDArray[Any]:

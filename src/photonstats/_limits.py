@@ -13,6 +13,7 @@ MAX_DENSE_UNKNOWNS = 4096
 
 # Jobs below this size skip the look-up of the machine's memory.
 _ALWAYS_FITS = 2**26
+_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
 def require_at_most(what: str, size: float, limit: int, remedy: str) -> None:
@@ -38,7 +39,7 @@ def _available_memory() -> float:
     import resource
 
     page = os.sysconf("SC_PAGE_SIZE")
-    bounds = [page * os.sysconf("SC_PHYS_PAGES"), _first_number("/sys/fs/cgroup/memory.max") or sys.maxsize]
+    bounds = [page * os.sysconf("SC_PHYS_PAGES"), *filter(None, map(_first_number, _CONTAINER_LIMITS))]
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
     if cap != resource.RLIM_INFINITY:
         bounds.append(cap - page * _first_number("/proc/self/statm"))

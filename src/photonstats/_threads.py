@@ -9,13 +9,13 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
-from functools import cache
+from contextlib import nullcontext
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from ._blas import single_threaded
 from ._progress import progress
 
 Item = TypeVar("Item")
@@ -48,14 +48,14 @@ def each(function: Callable[[Item], object], items: Iterable[Item], *, count: in
     """Call `function` on `count` items, which take about `operations` in all. The first error is raised."""
     if _stop.get() is not None or operations < (_WORTH_THREADS if count > 1 else _WORTH_WATCHING):
         # BLAS's own threads gain little on work this small, and lose much if the cores are busy.
-        with _blas.single_threaded() if operations > _UNTHREADED_BLAS else nullcontext():
+        with single_threaded() if operations > _UNTHREADED_BLAS else nullcontext():
             for item in items:
                 checkpoint()
                 function(item)
     elif count == 1:
         _in_threads(function, iter(items), 1)
     else:
-        with _blas.single_threaded() as cores:
+        with single_threaded() as cores:
             _in_threads(function, iter(items), min(cores, count))
 
 
@@ -92,10 +92,10 @@ def _in_threads(function: Callable[[Item], object], items: Iterator[Item], worke
         try:
             while not stop.is_set():
                 with lock:
-                    item = next(items)
-                function(item)
-        except StopIteration:
-            pass
+                    taken = list(islice(items, 1))
+                if not taken:
+                    break
+                function(*taken)
         except BaseException as error:
             errors.append(error)
             stop.set()
@@ -128,56 +128,5 @@ def _outlast_workers() -> None:
         _wait_for(_unfinished.copy())
 
 
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def _set_threads(counts: list[int]) -> None:
-    for library, count in zip(_libraries().lib_controllers, counts, strict=True):
-        library.set_num_threads(count)
-    # threadpoolctl lets only one thread at a time set the counts, until it leaves a `with` block.
-    with _libraries().limit():
-        pass
-
-
-class _BlasLimit:
-    """BLAS's thread count belongs to the process: the first caller in lowers it, the last out restores it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._callers = 0
-        self._allowed: list[int] = []
-
-    @contextmanager
-    def single_threaded(self) -> Iterator[int]:
-        """Yields the number of cores to use instead: as many as BLAS was allowed."""
-        with self._lock:
-            if self._callers == 0:
-                self._allowed = [library.num_threads for library in _libraries().lib_controllers]
-                self._change([1] * len(self._allowed))
-            self._callers += 1
-        try:
-            yield min(self._allowed) if self._allowed else os.cpu_count() or 1
-        finally:
-            with self._lock:
-                self._callers -= 1
-                if self._callers == 0:
-                    self._change(self._allowed)
-
-    def forget_callers(self) -> None:
-        """The callers of a parent process do not exist in its child."""
-        self._lock = threading.Lock()
-        if self._callers:
-            self._callers = 0
-            self._change(self._allowed)
-
-    def _change(self, counts: list[int]) -> None:
-        if max(self._allowed, default=1) > 1:
-            _set_threads(counts)
-
-
-_blas = _BlasLimit()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_blas.forget_callers)
     os.register_at_fork(after_in_child=_unfinished.clear)

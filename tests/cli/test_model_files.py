@@ -240,3 +240,9 @@ def test_a_value_of_any_type_anywhere_is_read_or_is_a_mistake(example, name):
         parent[key] = original
     assert len(messages) > 100
     assert max(map(len, messages)) < 600
+
+
+def test_a_triplet_rate_in_hertz_warns_too(run, atom):
+    emitter = 'model = "triplet"\ngamma = "6 MHz"\ncrossing = "2 kHz"\nrecovery = "1 /ms"'
+    (line,) = run(atom(emitter=emitter, laser='rabi = "1 MHz"')).err.splitlines()
+    assert line.startswith("photonstats: warning: emitter.crossing: Hz units gain 2 pi")

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import photonstats as ps
-from photonstats.physics.lines import cluster, selected, transition_frequencies
+from photonstats.physics.lines import selected, transition_frequencies
+from photonstats.physics.rounding import cluster
 
 EMITTER = ps.Emitter([0, 1, 5], [0, 2], np.ones((2, 3)), 1)
 EQUATION = ps.MasterEquation(np.eye(2), counted=[np.eye(2)] * 3)

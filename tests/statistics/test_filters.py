@@ -219,3 +219,17 @@ def test_questions_that_take_no_filter_say_so(question, arguments):
 def test_sweeps_that_do_not_broadcast_are_refused():
     with pytest.raises(ValueError, match="broadcast"):
         ps.steady_state(ATOM, ps.Laser([1, 2]), behind([0, 1, 2], 1))
+
+
+def test_a_dark_field_behind_the_filter_changes_no_g2():
+    ground, excited, idle = np.eye(3)
+    drive, detector = np.outer(ground, excited) / 2, ps.Detector(filter=ps.Filter(0, 1))
+    counted = [np.outer(ground, excited), np.outer(ground, idle)]
+    found = ps.g2(ps.MasterEquation(drive + drive.T, counted=counted), [0, 1], detector)
+    alone = ps.g2(ps.models.two_level(gamma=1), ps.Laser(1), [0, 1], detector)
+    assert found.values == pytest.approx(alone.values, rel=1e-9)
+
+
+def test_background_alone_behind_a_filter_is_uncorrelated():
+    detector = ps.Detector(filter=ps.Filter(0, 1), background=0.1)
+    assert ps.g2(ps.models.two_level(gamma=1), ps.Laser(0), 0, detector).values == pytest.approx(1, rel=1e-9)

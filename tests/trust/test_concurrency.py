@@ -13,7 +13,7 @@ from trust.long_calls import blas_threads, ladder, scattered
 from trust.processes import PATIENCE, on_linux
 
 import photonstats as ps
-from photonstats._threads import _set_threads
+from photonstats._blas import set_threads
 
 MOLECULE = ps.models.vibronic(
     gamma=1, frequency=100, huang_rhys=0.01, relaxation=1, kT=10, levels=3, secular_bath=True
@@ -36,11 +36,11 @@ def alone():
 def _settings_are_restored():
     original, floating_point = blas_threads(), np.geterr()
     # Two threads, whatever the machine or the environment says, so that calls do start workers.
-    _set_threads([2] * len(original))
+    set_threads([2] * len(original))
     before = blas_threads()
     yield
     after = blas_threads()
-    _set_threads(original)
+    set_threads(original)
     assert after == before
     assert np.geterr() == floating_point
 

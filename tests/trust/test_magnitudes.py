@@ -109,3 +109,11 @@ def test_a_faint_drive_keeps_its_correlations(rabi):
 def test_a_generating_function_that_overflows(s):
     with pytest.raises(REFUSALS, match=r"overflows|must be"):
         ps.generating_function(ATOM, ps.Laser(1), 1, s)
+
+
+def test_a_number_of_steps_that_overflows_is_refused():
+    atom = ps.models.two_level(gamma=1)
+    with pytest.raises(ps.TooLargeError, match="shorter than"):
+        ps.generating_function(atom, ps.Laser(1), 100, 1e306)
+    with pytest.raises(ps.TooLargeError, match="shorter than"):
+        ps.steady_state(atom, ps.Laser(3, 0, ps.pulses.train(ps.pulses.square(1), 1e308)))

@@ -221,3 +221,11 @@ def test_long_windows_partly_in_a_dark_state(time):
     # One excited level is half bright and half dark, so half of all runs count at the rate 1/2.
     result = ps.moments(twins(), LASER, time, initial=[0, 1, 0])
     assert_allclose([result.mean, result.variance], [time / 4, (time / 4) ** 2], rtol=1e-9)
+
+
+@pytest.mark.parametrize("time", [1e21, 1e30])
+def test_a_molecule_that_bleaches_in_very_long_windows(time):
+    # Each excitation ends in a photon or, with probability 2/7, in the dark for good: a geometric law.
+    bleaching = ps.models.triplet(gamma=1, crossing=0.4, recovery=0)
+    found = ps.moments(bleaching, ps.Laser(3), time, initial="ground")
+    assert [found.mean, found.mandel_q] == pytest.approx([2.5, 2.5], rel=1e-9)

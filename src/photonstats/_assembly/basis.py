@@ -83,14 +83,10 @@ class Basis:
         values[places, 0], values[places, 1] = 1, coherence[:, None] * np.array([1j, -1j])
         to_stacked = _two_a_row(values, columns, self.size)
         values = np.zeros((self.size, 2), complex)
-        values[: self.levels, 0], values[self.levels :: 2], values[self.levels + 1 :: 2] = (
-            1,
-            0.5,
-            (-0.5j, 0.5j),
-        )
-        result: sparse.csr_array = (
-            to_stacked @ operator @ _two_a_row(values, places.repeat(1 + coherence, axis=0), self.levels**2)
-        )
+        values[: self.levels, 0] = 1
+        values[self.levels :: 2], values[self.levels + 1 :: 2] = (0.5, 0.5), (-0.5j, 0.5j)
+        from_stacked = _two_a_row(values, places.repeat(1 + coherence, axis=0), self.levels**2)
+        result: sparse.csr_array = to_stacked @ operator @ from_stacked
         result.eliminate_zeros()
         result.sort_indices()
         return result

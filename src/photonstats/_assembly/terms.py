@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Complexes, Flags, Floats
 from ..physics import Bath, Emitter, MasterEquation
-from ..physics.lines import cluster
+from ..physics.rounding import cluster
 from .superoperator import Channels
 
 Source = Emitter | MasterEquation

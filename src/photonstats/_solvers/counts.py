@@ -19,6 +19,8 @@ from .timeline import Timeline, is_smooth
 _CUMULANT_FLOOR, _FACTORIAL_FLOOR, _SMOOTH_CUMULANT_FLOOR = 1e-6, 1e-16, 1e-5
 # Probabilities and rates, which decay or pass through zero, are verified down to this share of their largest.
 DECAY_FLOOR = 1e-2
+# No rate is verified on a smaller scale than this share of the emission rate, which leaves 1e-30 of it.
+_FAINTEST_RATE = 1e-18
 
 
 class Counts(NamedTuple):
@@ -39,7 +41,8 @@ def count_moments(dynamics: Dynamics, schedule: Schedule | None, times: Floats, 
     duration = min(times.max(initial=0) or np.inf, smooth_duration(schedule) or np.inf)
 
     def rate_scale(rate: Floats, mean: Floats) -> float:
-        return float(max(abs(rate).max(initial=0), abs(mean).max(initial=0) / duration))
+        faintest = _FAINTEST_RATE * generator.count_rates[0].row_norms()[0]
+        return float(max(abs(rate).max(initial=0), abs(mean).max(initial=0) / duration, faintest))
 
     def read(columns: Columns) -> Reading:
         log, states = _log_trace(columns), dynamics.states(columns)

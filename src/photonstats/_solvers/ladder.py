@@ -9,6 +9,7 @@ from types import ModuleType
 import numpy as np
 
 from .._arrays import Floats, Pairs
+from .._errors import TooLargeError
 from .._progress import progress
 from .._threads import checkpoint
 from .dynamics import Columns, Dynamics, Series, add_pairs
@@ -18,10 +19,12 @@ from .settling import Settling
 # digit of a double, or of a pair, by these degrees.
 _HALVINGS = 3
 _DEGREE = {False: 11, True: 18}
-# Each further photon takes three factors of the generator: two to excite, and one to emit.
+# A further photon takes three factors of the generator: two to excite, and one to emit. A longer chain
+# of steps loses its relative accuracy only at times when it has a probability below 1e-32.
 _DEGREE_PER_BLOCK = 3
 # Later terms underflow.
 _MAX_DEGREE = 130
+_MAX_STEPS = 1e300
 _OPERATIONS_BETWEEN_CHECKPOINTS = 1e9
 # Fewer columns than this at a time would waste the vector units.
 _NARROWEST = 32
@@ -66,6 +69,11 @@ class Ladder:
         step = ldexp(1.0, -frexp(norm)[1] - _HALVINGS)
         generator *= step
         fractions, counts = np.modf(times / step)
+        if not counts.max() < _MAX_STEPS:
+            raise TooLargeError(
+                f"A stretch of constant drive must be shorter than {_MAX_STEPS * step:.0e} for these rates, "
+                f"but is {times.max():g}; shorten it, or ask for long-time results."
+            )
         # The imaginary block counts no photon of its own.
         degree = _DEGREE[self.exact] + _DEGREE_PER_BLOCK * (self.series.blocks - 1 - self.series.imaginary)
         options = (

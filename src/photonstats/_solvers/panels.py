@@ -38,9 +38,8 @@ class Panels:
             offsets = poles - values[begin]
             length = 2 * (ellipse * abs(offsets) - offsets.real).min(initial=np.inf) / (ellipse**2 - 1)
             end = int(values.searchsorted(values[begin] + length, "right"))
-            if end - begin >= _FEWEST_POINTS and values[end - 1] - values[begin] > _SHORTEST * abs(
-                values[begin]
-            ):
+            distinct = values[end - 1] - values[begin] > _SHORTEST * abs(values[begin])
+            if end - begin >= _FEWEST_POINTS and distinct:
                 self._panels.append((begin, end))
                 begin = end
             else:
@@ -65,9 +64,8 @@ class Panels:
         samples = solve(coefficients).T.reshape(*nodes.shape, -1)
         # Fitted to the nodes as they were rounded, which on a narrow line far from zero is what matters.
         fits = np.linalg.solve(chebyshev.chebvander(2 * (nodes - lows) / lengths - 1, _NODES - 1), samples)
-        errors = abs(fits[:, -_TAIL:, rows]).sum(axis=1) + np.finfo(float).eps * abs(fits[:, :, rows]).sum(
-            axis=1
-        )
+        sizes = abs(fits[:, :, rows])
+        errors = sizes[:, -_TAIL:].sum(axis=1) + np.finfo(float).eps * sizes.sum(axis=1)
         covered = np.concatenate([np.arange(*panel) for panel in self._panels])
         for start in range(0, len(covered), _BATCH):
             checkpoint()

@@ -1,9 +1,8 @@
-"""Look for growing modes, and for the cause of several stationary states."""
+"""Look for growing modes, which a non-secular bath can cause."""
 
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
@@ -97,16 +96,3 @@ def _nearly_secular(generator: Generator) -> bool:
     # The slowest mode of the populations is the stationary state, which the trace protects.
     limit = np.where(np.arange(generator.size) >= levels, _PERTURBATIVE * damping, np.inf)
     return bool((np.bincount(rows, shift, generator.size) <= limit).all())
-
-
-def closed_groups(generator: Generator, coefficients: Floats) -> list[Integers]:
-    """The groups of levels that population, once there, never leaves."""
-    levels, size = generator.levels, generator.size
-    parts = [part for part, coefficient in zip(generator.parts, coefficients, strict=False) if coefficient]
-    targets = np.concatenate([part.row_of_element for part in parts])
-    sources = np.concatenate([part.indices for part in parts])
-    links = sparse.coo_array((np.ones(len(targets)), (targets, sources)), shape=(size, size))
-    count, labels = connected_components(links, connection="strong")
-    closed = np.bincount(labels[:levels], minlength=count) > 0
-    closed[labels[sources[(labels[sources] != labels[targets]) & (targets < levels)]]] = False
-    return [np.flatnonzero(labels[:levels] == label) for label in np.flatnonzero(closed)]

@@ -14,16 +14,16 @@ class Dimension(NamedTuple):
 
 PURE = Dimension(0, "a plain number")
 FREQUENCY = Dimension(1, 'a rate, frequency or energy, such as "40 /us", "6 MHz" or "1.7 K"')
-COUNT_RATE = Dimension(1, 'a rate, such as "100 /s"')
+EVENT_RATE = Dimension(1, 'a rate, such as "100 /s"')
 TIME = Dimension(-1, 'a time, such as "25 ns"')
 ROOT_OF_RATE = Dimension(0.5, 'the square root of a rate, such as "sqrt(40 /us)"')
 
 _ARGUMENTS = {
     PURE: "dipole efficiency exponent huang_rhys initial operator s values",
-    FREQUENCY: """asymmetry Filter.center coupling crossing cutoff dark dephasing detuning excited frequencies
-        frequency gamma ground hamiltonian high kT low rabi rate rates recovery relaxation shifts tunneling
+    FREQUENCY: """asymmetry Filter.center coupling cutoff dark dephasing detuning excited frequencies
+        frequency gamma ground hamiltonian high kT low rabi rate relaxation shifts tunneling
         width window""",
-    COUNT_RATE: "background",
+    EVENT_RATE: "background crossing rates recovery",
     TIME: "gaussian.center delays duration period sigma start time times",
     ROOT_OF_RATE: "counted jumps",
 }

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._dimensions import COUNT_RATE, Dimension
+from ._dimensions import EVENT_RATE, Dimension
 from ._mistakes import Mistake, choice, shown
 from ._quantities import Quantity, parse_quantity
 
@@ -62,8 +62,8 @@ class Numbers:
         # Zero and infinity are the same in every unit.
         if dimension.power and quantity.value and cmath.isfinite(quantity.value):
             self._require_one_system(f"{key} = {shown(value)}", quantity.has_unit)
-        if dimension == COUNT_RATE and quantity.cyclic:
-            message = f"{key}: Hz units gain 2 pi, so {shown(value)} is {quantity.value:.6g} counts a second"
+        if dimension == EVENT_RATE and quantity.cyclic:
+            message = f"{key}: Hz units gain 2 pi, so {shown(value)} is {quantity.value:.6g} a second"
             warnings.warn(f"{message}; write /s if that is not meant.", stacklevel=1)
         return quantity.value
 

@@ -9,8 +9,6 @@ from .emitter import Emitter
 from .master_equation import MasterEquation
 from .rounding import ROUNDING, cluster
 
-__all__ = ["cluster", "selected", "transition_frequencies"]
-
 
 def transition_frequencies(emitter: Emitter) -> Floats:
     """The frequency of each transition as an offset from the bare one, shape (excited, ground)."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats, Integers, Pairs
+from .._arrays import Flags, Floats, Integers, Pairs
 from .._errors import ConvergenceError
 from .._solvers.counts import rate_after
 from .._solvers.dynamics import Dynamics
@@ -46,18 +46,25 @@ class AfterCount:
 
     def _require_light(self, points: Integers, rates: Floats) -> None:
         """`rates` holds the detectors' rates, then the filters' moments, up to those of two photons."""
-        experiment, counters = self._experiment, len(self._before.counters)
-        if not (lit := rates.all(axis=0)).all():
-            place = lit.argmin()
-            where = experiment.where(experiment.grid.point(points[place]))
-            if rates[:counters, place].all():
-                raise ConvergenceError(
-                    f"The filtered light{where} is too faint to tell its photon pairs from rounding. "
-                    f"Use a stronger laser: {self._name} has long reached its weak-drive limit."
-                )
+        experiment, cascade = self._experiment, self._before.cascade
+        counts, moments = np.split(rates, [len(self._before.counters)])
+
+        def where(flags: Flags | np.bool_) -> str:
+            return experiment.where(experiment.grid.point(points[flags.argmax()]))
+
+        if (dark := ~counts.all(axis=0)).any():
             raise ValueError(
-                f"{self._name} needs a detector that counts, but the count rate is zero{where}; "
+                f"{self._name} needs a detector that counts, but the count rate is zero{where(dark)}; "
                 "turn the laser on, or widen the detector's choice."
+            )
+        if cascade is None:
+            return
+        # The moments of a field that is dark altogether are rightly zero.
+        unlit = cascade.occupations[1:] @ (moments[: len(cascade.modes)] == 0) > 0
+        if (faint := ((moments == 0) & ~unlit).any(axis=0)).any():
+            raise ConvergenceError(
+                f"The filtered light{where(faint)} is too faint to tell its photon pairs from rounding. "
+                f"Use a stronger laser: {self._name} has long reached its weak-drive limit."
             )
 
     def rate(

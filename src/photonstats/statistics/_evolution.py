@@ -1,4 +1,4 @@
-"""The set-up of a time-resolved question: its times, its initial state and its dynamics at each point."""
+"""The set-up of a time-resolved question: its initial state and its dynamics at each point."""
 
 from typing import Any, Literal
 
@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 from .._arrays import Complexes, Flags, Floats, Pairs
 from .._assembly.generator import FIELD, Generator
 from .._assembly.split_matrix import paired
-from .._checks import real_array
-from .._limits import require_memory
 from .._solvers import counts
 from .._solvers.dynamics import Dynamics
 from .._solvers.grid import Grid
@@ -23,19 +21,6 @@ Initial = Literal["steady", "thermal", "ground"] | ArrayLike | None
 
 # A rate that starts from zero may round to either side of it by this share of its largest value.
 RATE_NOISE = 1e-12
-_BYTES_PER_TIME = 64
-
-
-class Times:
-    """Times as the user gave them, and the ascending, distinct ones that are computed."""
-
-    def __init__(self, name: str, times: ArrayLike, *, minimum: float | None = 0.0) -> None:
-        require_memory(f"Sorting {name}", _BYTES_PER_TIME * getattr(times, "size", 0), f"split {name}")
-        self.given = real_array(name, times, minimum=minimum)
-        self.distinct, self.places = self.given.ravel(), np.arange(self.given.size)
-        if not (self.distinct[1:] > self.distinct[:-1]).all():
-            self.distinct, self.places = np.unique(self.distinct, return_inverse=True)
-        self.shape, self.size = self.given.shape, self.given.size
 
 
 class Evolution:

@@ -12,13 +12,13 @@ import numpy as np
 from .._arrays import Complexes, Floats
 from .._assembly.assemble import Counting, assemble
 from .._assembly.generator import DETUNING, FIELD, FIRST_FILTER, Generator
-from .._checks import instance
+from .._checks import broadcast_shape, instance
 from .._errors import ConvergenceError, NonUniqueSteadyStateError, ValidityWarning
-from .._limits import MAX_POINTS, require_at_most, require_memory
+from .._limits import require_memory
+from .._solvers.closed_groups import closed_groups
 from .._solvers.direct import SINGULAR_PIVOT, SingularError
 from .._solvers.grid import Grid
 from .._solvers.plans import LARGEST_PAIRED, require_resolvable
-from .._solvers.stability import closed_groups
 from .._solvers.sweep import UnsolvedError
 from .._threads import each_with_progress
 from ..physics import Detector, Emitter, Laser, MasterEquation
@@ -62,15 +62,12 @@ class Experiment:
             )
             if detector.filter is not None:
                 coefficients += [detector.filter.center, detector.filter.width]
-        shapes = [np.shape(values) for values in coefficients]
-        try:
-            points = prod(np.broadcast_shapes(*shapes))
-        except ValueError:
-            raise ValueError(
-                "The laser's and the filters' arrays must broadcast together, but have the shapes "
-                f"{shapes[1:]}; give each its own axis, as in center[:, None]."
-            ) from None
-        require_at_most("The number of points", points, MAX_POINTS, "split the sweep")
+        if len(coefficients) > FIRST_FILTER:
+            # A laser and a filter have each checked their own arrays, but not against each other.
+            filters = {
+                f"filter {index}": each.filter for index, each in enumerate(self.detectors) if each.filter
+            }
+            broadcast_shape(**({"laser": laser} if laser else {}), **filters)
         self.grid, self.filtered = Grid(coefficients), len(coefficients) > FIRST_FILTER
         self.validity = Validity(emitter, lambda point: self.where(self.grid.point(point)))
         self.rabi = float(abs(laser.rabi).max(initial=0)) if laser else 0.0

@@ -53,10 +53,12 @@ class Validity:
             " ".join([*(text for _, text in signs.values()), remedy]) for remedy, signs in self._worst.items()
         )
 
-    def rates(self, points: Integers | int, rates: Floats, *, noise: float = 0.0) -> None:
+    def rates(
+        self, points: Integers | int, rates: Floats, *, noise: float = 0.0, what: str = "count rate"
+    ) -> None:
         """The last axis of `rates` runs over `points`, or all belong to one point."""
         if not self._lindblad:
-            text = "The count rate is negative, down to -{size:.3g}{where}."
+            text = "The " + what + " is negative, down to -{size:.3g}{where}."
             self._note(points, -rates, noise, text, _SECULAR)
 
     def populations(self, points: Integers | int, populations: Floats) -> None:

@@ -17,11 +17,12 @@ from .._solvers.dynamics import Dynamics
 from .._solvers.stationary import Expansion, cumulant_series
 from ..physics import Detector, Emitter, Filter, Laser, MasterEquation
 from ..physics.schedule import Schedule
-from ._evolution import Evolution, Initial, Times
+from ._evolution import Evolution, Initial
 from ._experiment import Experiment
 from ._layout import TIMES, Component, Quantity
 from ._question import question
 from ._result import Result, Values
+from ._times import Times
 
 _PAIR = (Component("detector_a", 0), Component("detector_b", 0))
 
@@ -84,7 +85,7 @@ def covariance(
         What each one counts.
     times : array_like, optional
         The ends of the windows, in the inverse unit of the rates. By default, the long-time limit.
-    initial : optional
+    initial : str or array_like, optional
         The state at time 0, as in `moments`. It needs `times`.
 
     Returns
@@ -148,11 +149,8 @@ def _propagated(experiment: Experiment, table: Floats, windows: Times | None, in
         values = (mean + 2 * half).T[:, :, None] * alone
         # The second factorial cumulant is a quadratic form in the detectors' weights. Weights that bring
         # a faint and a bright detector to one scale keep its cross term from cancelling.
-        weights = np.ldexp(
-            1.0,
-            -np.frexp(abs(half).max(axis=1, initial=0) + _SHOT_NOISE * abs(mean).max(axis=1, initial=0))[1]
-            // 2,
-        )
+        sizes = abs(half).max(axis=1, initial=0) + _SHOT_NOISE * abs(mean).max(axis=1, initial=0)
+        weights = np.ldexp(1.0, -np.frexp(sizes)[1] // 2)
         for a, b in combinations(range(count), 2):
             ratio = weights[b] / weights[a]
             pair = np.array([1, ratio]) / max(1, ratio)

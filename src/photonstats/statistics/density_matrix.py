@@ -8,9 +8,10 @@ from .._checks import refusal
 from .._solvers import counts
 from .._solvers.stationary import stationary_states
 from ..physics import Emitter, Laser, MasterEquation
-from ._evolution import Evolution, Initial, Times, inspect_states
+from ._evolution import Evolution, Initial, inspect_states
 from ._experiment import Experiment
 from ._question import question
+from ._times import Times
 
 
 @question
@@ -32,7 +33,7 @@ def density_matrix(
     times : array_like, optional
         In the inverse unit of the rates. By default the stationary state; under a train, the long-time state
         at the start of each period.
-    initial : optional
+    initial : str or array_like, optional
         The state at time 0, as in `moments`. It needs `times`.
 
     Returns
@@ -49,9 +50,9 @@ def density_matrix(
         raise ValueError(
             refusal("initial", "be None for the stationary state", "a state", "pass `times` too")
         )
-    moments = Times("times", 0.0 if times is None else times)
+    instants = Times("times", 0.0 if times is None else times)
     with Experiment(emitter, laser, [None]) as experiment:
-        table = experiment.table(moments.size, emitter.size, emitter.size, copies=4, dtype=complex)
+        table = experiment.table(instants.size, emitter.size, emitter.size, copies=4, dtype=complex)
         train = experiment.endless_train() if times is None else None
         if times is None and train is None:
             generator = experiment.assemble()
@@ -66,9 +67,9 @@ def density_matrix(
                 if train:
                     states = counts.train_state(dynamics, train, coherences=True)[0]
                 else:
-                    states = counts.states_at(dynamics, experiment.schedule, moments.distinct)
+                    states = counts.states_at(dynamics, experiment.schedule, instants.distinct)
                 evolution.inspect_states(point, states)
-                table[point] = evolution.generator.basis.matrix(states[:, moments.places]).transpose(2, 0, 1)
+                table[point] = evolution.generator.basis.matrix(states[:, instants.places]).transpose(2, 0, 1)
 
             experiment.each_point(solve, evolution.operations)
-        return np.asarray(experiment.shaped(table, *moments.shape, emitter.size, emitter.size))
+        return np.asarray(experiment.shaped(table, *instants.shape, emitter.size, emitter.size))

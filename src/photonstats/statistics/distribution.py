@@ -11,11 +11,12 @@ from .._limits import MAX_COUNT, require_at_most
 from .._output.plots import Picture, against_poisson
 from .._solvers.probabilities import count_distribution
 from ..physics import Detector, Emitter, Laser, MasterEquation
-from ._evolution import Evolution, Initial, Times
+from ._evolution import Evolution, Initial
 from ._experiment import Experiment
 from ._layout import TIMES, Axis, Quantity
 from ._question import question
 from ._result import Result, Values
+from ._times import Times
 
 _TIME = TIMES._replace(attribute="time")
 _COUNTS = Axis("count", "counts", "number of counts n")
@@ -56,7 +57,14 @@ class Distribution(Result):
 
     @property
     def counts(self) -> Integers:
-        """The numbers of counts along the last axis of `probabilities`."""
+        """The numbers of counts along the last axis of `probabilities`.
+
+        Examples
+        --------
+        >>> found = ps.distribution(ps.models.two_level(gamma=1), ps.Laser(1), 3)
+        >>> print((found.probabilities @ found.counts).round(6))
+        1.0
+        """
         return np.arange(self.probabilities.shape[-1])
 
 

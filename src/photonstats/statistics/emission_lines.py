@@ -11,7 +11,8 @@ from .._output.plots import Picture, sticks
 from .._solvers import orders
 from .._solvers.stationary import Expansion
 from ..physics import Emitter, Laser
-from ..physics.lines import cluster, transition_frequencies
+from ..physics.lines import transition_frequencies
+from ..physics.rounding import cluster
 from ._experiment import Experiment
 from ._layout import Axis, Quantity
 from ._long_time import long_time_series

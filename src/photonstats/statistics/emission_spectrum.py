@@ -99,7 +99,7 @@ def emission_spectrum(
                 density[point] = elastic[point] = 0
                 return
             density[point], elastic[point] = spectrum.at(coefficients, state, colours.ravel())
-            experiment.validity.rates(point, density[point])
+            experiment.validity.rates(point, density[point], what="spectral density")
 
         experiment.each_point(solve, 40.0 * generator.size**2 * (generator.size + colours.size))
         return EmissionSpectrum(

@@ -10,11 +10,11 @@ from .._checks import described, refusal
 from .._output.plots import Picture
 from ..physics import Detector, Emitter, Laser, MasterEquation
 from ._after_count import AfterCount
-from ._evolution import Times
 from ._experiment import Experiment
 from ._layout import DELAYS, Quantity
 from ._question import question
 from ._result import Result, Values
+from ._times import Times
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -10,11 +10,12 @@ from .._output.plots import Picture
 from .._solvers.counts import generating_values
 from .._threads import each_with_progress
 from ..physics import Detector, Emitter, Laser, MasterEquation
-from ._evolution import Evolution, Initial, Times
+from ._evolution import Evolution, Initial
 from ._experiment import Experiment
 from ._layout import TIMES, Axis, Quantity
 from ._question import question
 from ._result import Result, Values
+from ._times import Times
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -8,12 +8,13 @@ from .._output.plots import Picture
 from .._solvers import orders
 from .._solvers.counts import count_moments
 from ..physics import Detector, Emitter, Laser, MasterEquation
-from ._evolution import RATE_NOISE, Evolution, Initial, Times, without_noise
+from ._evolution import RATE_NOISE, Evolution, Initial, without_noise
 from ._experiment import Experiment
 from ._layout import ORDER, TIMES, Quantity
 from ._long_time import checked_order
 from ._question import question
 from ._result import Result, Values
+from ._times import Times
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -103,9 +103,16 @@ def sequence(name: str, value: object, of: str) -> tuple[Any, ...]:
     return tuple(value)
 
 
-def real_array(name: str, value: object, *, minimum: float | None = None) -> NDArray[np.float64]:
-    """A read-only, C-contiguous copy of finite real numbers, of any shape."""
-    array = _finite_copy(name, _numbers(name, value, real=True))
+def real_array(
+    name: str, value: object, *, minimum: float | None = None, working_bytes: int = 0
+) -> NDArray[np.float64]:
+    """A read-only, C-contiguous copy of finite real numbers, of any shape.
+
+    It is refused before the copy is made if the `working_bytes` that each value will need cannot fit.
+    """
+    array = _numbers(name, value, real=True)
+    require_memory(f"the work on {name}", working_bytes * array.size, "work in parts")
+    array = _finite_copy(name, array)
     if minimum is not None and array.size and array.min() < minimum:
         got = first_flagged(array, array < minimum)
         raise ValueError(refusal(name, f"be at least {minimum:g}", got, "remove or raise such values"))

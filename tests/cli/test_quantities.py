@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from photonstats.cli._dimensions import COUNT_RATE, FREQUENCY, PURE, ROOT_OF_RATE, TIME, dimension_of
+from photonstats.cli._dimensions import EVENT_RATE, FREQUENCY, PURE, ROOT_OF_RATE, TIME, dimension_of
 from photonstats.cli._quantities import parse_quantity
 
 TURN = 2 * math.pi
@@ -122,7 +122,7 @@ PIECES = "1 9 99 . e - + j inf ( ) / * ^ ** ² _ s K cm Hz eV rad dB mdegC nan d
 @settings(max_examples=300)
 @given(
     st.lists(st.sampled_from([*PIECES.split(), " "]), max_size=8),
-    st.sampled_from([PURE, FREQUENCY, COUNT_RATE, TIME, ROOT_OF_RATE, PHONONS]),
+    st.sampled_from([PURE, FREQUENCY, EVENT_RATE, TIME, ROOT_OF_RATE, PHONONS]),
 )
 def test_any_text_gives_a_number_or_a_cause(pieces, dimension):
     with contextlib.suppress(ValueError):

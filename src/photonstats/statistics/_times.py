@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import real_array
-from .._limits import require_memory
 
 _BYTES_PER_TIME = 64
 
@@ -13,8 +12,7 @@ class Times:
     """Times as the user gave them, and the ascending, distinct ones that are computed."""
 
     def __init__(self, name: str, times: ArrayLike, *, minimum: float | None = 0.0) -> None:
-        require_memory(f"Sorting {name}", _BYTES_PER_TIME * getattr(times, "size", 0), f"split {name}")
-        self.given = real_array(name, times, minimum=minimum)
+        self.given = real_array(name, times, minimum=minimum, working_bytes=_BYTES_PER_TIME)
         self.distinct, self.places = self.given.ravel(), np.arange(self.given.size)
         if not (self.distinct[1:] > self.distinct[:-1]).all():
             self.distinct, self.places = np.unique(self.distinct, return_inverse=True)

@@ -18,6 +18,7 @@ from ._question import question
 from ._result import Result, Values
 
 _FREQUENCIES = Axis("frequency", "frequencies", "emitted frequency", "rad/s")
+_BYTES_PER_FREQUENCY = 48
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -84,7 +85,7 @@ def emission_spectrum(
     >>> mollow.density.round(3)
     array([0.159, 0.001, 0.053])
     """
-    colours = real_array("frequencies", frequencies)
+    colours = real_array("frequencies", frequencies, working_bytes=_BYTES_PER_FREQUENCY)
     with Experiment(emitter, laser, [None]) as experiment:
         experiment.require_constant_laser("emission_spectrum")
         density, elastic = experiment.table(colours.size, copies=5), experiment.table()

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import photonstats as ps
 
-SECONDS_PER_ENTRY = 1.5
+SECONDS_PER_ENTRY = 1.0
 ACCURACY = 1e-9
 
 
@@ -40,6 +40,11 @@ def _any_model():
         yield
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _compiled_code():
+    ps.moments(ps.models.two_level(gamma=1), ps.Laser(1), [1, 10])
+
+
 @pytest.fixture
 def report():
     """Add a row that a test has measured itself."""
@@ -52,22 +57,25 @@ def race(request, benchmark):
 
     A peer that is timed on a sample of the points gives the job's size in samples as `scale`. Errors are
     relative to each value plus `floor`. A peer's setting is left out if it misses a `required` accuracy.
+    Jobs of many seconds run only `once`.
     """
 
-    def run(job, who, function, expected, *, pick=np.asarray, scale=1, floor=0, goal="", required=None):
+    def run(
+        job, who, function, expected, *, pick=np.asarray, scale=1, floor=0, goal="", required=None, once=False
+    ):
+        benchmark.group, rounds = job, 1
         with threadpool_limits(request.param):
-            if who == OURS:
-                function()  # Loads compiled code.
-            start = time.perf_counter()
-            error = np.max(abs(pick(function()) - expected) / (abs(np.asarray(expected)) + floor))
-            rounds = int(np.clip(SECONDS_PER_ENTRY / (time.perf_counter() - start), 1, 200))
-            if who == OURS:
-                assert error < (required or ACCURACY)
-            elif required and not error < required:
-                pytest.skip("not accurate enough at this setting")
-            benchmark.group = job
-            benchmark.extra_info.update(error=float(error), scale=scale)
-            benchmark.pedantic(function, rounds=max(rounds, 3 if who == OURS else 1))
+            if not once:
+                start = time.perf_counter()
+                function()
+                rounds = int(np.clip(SECONDS_PER_ENTRY / (time.perf_counter() - start), 2, 500))
+            value = benchmark.pedantic(function, rounds=rounds)
+        error = np.max(abs(pick(value) - expected) / (abs(np.asarray(expected)) + floor))
+        benchmark.extra_info.update(error=float(error), scale=scale)
+        if who == OURS:
+            assert error < (required or ACCURACY)
+        elif required and not error < required:
+            pytest.skip("not accurate enough at this setting")
         rows.append(Row(job, who, scale * benchmark.stats["min"], request.param, error, goal))
 
     return run

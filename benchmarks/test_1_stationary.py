@@ -20,6 +20,7 @@ PEERS = {
     "qutip-dense": ("QuTiP", partial(peers.countstat, layout="dense")),
     "paper": ("diagonalisation", peers.diagonalisation),
 }
+SLOW = "qutip-csr", "qutip-dense", "paper"
 # Among the reference detunings, the one on the 0-1 line.
 ON_LINE = 4
 
@@ -46,7 +47,7 @@ def test_spectrum(race, figure, peer):
     else:
         who, method = PEERS[peer]
         function, goal = method(*ready(case, case.detuning)), "150, aim 500" if who == LU else ""
-        race(job, who, function, case.intensity_and_q, scale=POINTS / known, goal=goal)
+        race(job, who, function, case.intensity_and_q, scale=POINTS / known, goal=goal, once=peer in SLOW)
 
 
 @pytest.mark.parametrize("batch", [OURS, 100, 1000, 10_000])

@@ -41,6 +41,7 @@ def test_moments(race, who, order):
             lambda: ps.moments(case.emitter(), laser, WINDOWS, order=order),
             expected,
             pick=lambda result: np.array([result.mean[-1], result.mandel_q[-1]]),
+            once=order > 2,
         )
         return
     blocks = WINDOWS[-1] * (np.kron(np.eye(3), generator) + np.kron(np.eye(3, k=-1), counted))
@@ -50,7 +51,7 @@ def test_moments(race, who, order):
         _, mean, half = ((propagator[:, : len(state)] @ state).reshape(3, -1) @ plain.trace_row(counted)).real
         return np.array([mean, 2 * half / mean - mean])
 
-    race(job, who, lambda: linalg.expm(blocks), expected, pick=pick, goal="5, aim 20")
+    race(job, who, lambda: linalg.expm(blocks), expected, pick=pick, goal="5, aim 20", once=True)
 
 
 @pytest.mark.parametrize("method", [OURS, "es", "diag", "lsoda"])

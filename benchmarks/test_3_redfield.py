@@ -49,5 +49,6 @@ def test_redfield_tensor(race, levels, method):
         expected,
         pick=lambda tensor: dissipative(tensor.full()),
         goal="10, aim 100",
+        once=levels > 20,
         **options,
     )

@@ -67,7 +67,7 @@ def test_filter_centres(race, who):
     phonons = plain.redfield(ps.Bath(np.kron(bath.operator, fock), bath.spectrum), emitter.energies.repeat(3))
     generator = plain.commutator(hamiltonian) + phonons + plain.lindblad([source + port, port], len(port))
     function = peers.countstat([generator], plain.gain_of([port], len(port)), "csr")
-    race(job, who, function, filtered(), scale=1000, goal="100")
+    race(job, who, function, filtered(), scale=1000, goal="100", once=True)
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ def test_random_emitters_agree_with_mpmath(turn):
         pytest.param(1668, id="an exactly dark state"),
         pytest.param(1681, id="a non-secular bath that is 1e12 times faster than the splittings"),
         pytest.param(1971, id="a strongly driven lambda system in a finite window"),
+        pytest.param(2505, id="a second moment that is zero, beside another stationary state"),
         pytest.param(3563, id="the far tail of a waiting time"),
         pytest.param(708, id="a third cumulant that cancels"),
     ],

@@ -171,7 +171,7 @@ def _log_trace(columns: Columns) -> Pairs:
 def _moment_floor(series: Floats, schedule: Schedule | None) -> Floats:
     """A share of a Poisson stream's moments. Those of a single photon are zero beyond the first."""
     poisson = (abs(series[0]) / np.arange(1, len(series) + 1)[:, None]).cumprod(axis=0)
-    return np.asarray((_SMOOTH_CUMULANT_FLOOR if is_smooth(schedule) else _CUMULANT_FLOOR) * poisson)
+    return np.asarray((_SMOOTH_CUMULANT_FLOOR if is_smooth(schedule) else _FACTORIAL_FLOOR) * poisson)
 
 
 def _cumulant_floor(log: Floats, schedule: Schedule | None, weights: tuple[float, ...] = (1.0,)) -> Floats:

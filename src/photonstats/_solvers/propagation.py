@@ -21,7 +21,7 @@ _LARGEST_ALWAYS_EXACT, _LARGEST_EXACT = 64, 1700
 # Rounding grows no faster than (fastest rate) x (time). Within this reach pairs need no check, nor
 # do the doubles of a smooth pulse within the second. Cumulants, which cancel, always need one.
 _SAFE_REACH = {False: 1e17, True: 1e5}
-# ... unless a value is so far below the largest in its row that this much rounding a step could show.
+# So does a value so far below the largest in its row that this much rounding a step could show.
 _PAIR_ROUNDING = 1e-31
 _MAX_REACH = 1e200
 # How closely twins must agree, under a piecewise constant and under a smooth drive.
@@ -107,13 +107,14 @@ def verified(
             ladders.append(Ladder(dynamics, series, exact=True, settling=True))
     for ladder in ladders:
         if ladder.exact and safe:
-            values, floor = _readings([ladder], attempt)[0]
-            rounding = (
-                _PAIR_ROUNDING * fastest * time * abs(finite(values)).max(axis=1, keepdims=True, initial=0)
-            )
+            ((values, floor),) = _readings([ladder], attempt)
+            largest = abs(finite(values)).max(axis=1, keepdims=True, initial=0)
+            rounding = _PAIR_ROUNDING * fastest * time * largest
             if smooth or (rounding <= _TOLERANCE[smooth] * _scale(values, floor, smooth)).all():
                 return values
-        (values, floor), twin = _readings([ladder, replace(ladder, twin=True)], attempt)
+            (twin,) = _readings([replace(ladder, twin=True)], attempt)
+        else:
+            (values, floor), twin = _readings([ladder, replace(ladder, twin=True)], attempt)
         error = (abs(values - twin.values) / _scale(values, floor, smooth)).max(initial=0)
         if error <= _TOLERANCE[smooth]:
             return values

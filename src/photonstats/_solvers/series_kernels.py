@@ -26,9 +26,9 @@ Pair = tuple[float, float]
 
 # Centring starts once the top factorial moment is this share of a Poisson stream's. Earlier, an
 # antibunched emitter's moments are far below its cumulants and could not be recovered from them.
-_NEARLY_POISSON = 1 / 64
+NEARLY_POISSON = 1 / 64
 # ... or at this many counts per order, for a stream too regular ever to pass that test.
-_MANY_COUNTS = 4.0
+MANY_COUNTS = 4.0
 # Below this share of non-zero elements, a plain loop beats BLAS.
 _SPARSE = 1 / 8
 
@@ -239,8 +239,8 @@ def _centre(matrix: Pairs, unit: Floats, log: Pairs, reference: Floats, top_rows
         for column in range(size):
             trace[0, k, 0] += matrix[0, k, 0, column] * reference[column]
         poisson *= abs(trace[0, 1, 0]) / k
-    started = log[0, 1, 0] != 0 or abs(trace[0, 1, 0]) > _MANY_COUNTS * blocks
-    if not started and abs(trace[0, blocks - 1, 0]) <= _NEARLY_POISSON * poisson:
+    started = log[0, 1, 0] != 0 or abs(trace[0, 1, 0]) > MANY_COUNTS * blocks
+    if not started and abs(trace[0, blocks - 1, 0]) <= NEARLY_POISSON * poisson:
         return
     step = series_log(trace)
     inverse = series_exp(step, -1.0)

@@ -28,9 +28,6 @@ _MAX_SPLIT = 6
 # Refinement gives up beyond this many extra steps times unknowns, or at steps too short to place.
 _MAX_WORK, _WORK_OF_ANY_STEP = 1_000_000, 16
 _SHORTEST_STEP = 1e-14
-# Centring starts as on a ladder: once the top moment is this share of a Poisson stream's, or at this
-# many counts per order.
-_NEARLY_POISSON, _MANY_COUNTS = 1 / 64, 4.0
 
 
 class Step(NamedTuple):
@@ -240,9 +237,9 @@ class Stepper:
         if not self._ladder.series.centred or not (mean := abs(trace[1])) > 1:
             return False
         order = len(trace) - 1
-        return bool(
-            mean > _MANY_COUNTS * order or abs(trace[-1]) > _NEARLY_POISSON * mean**order / factorial(order)
-        )
+        # The thresholds are the ladder's.
+        many, share = kernels().MANY_COUNTS, kernels().NEARLY_POISSON
+        return bool(mean > many * order or abs(trace[-1]) > share * mean**order / factorial(order))
 
     def _scale(self, largest: Floats) -> Floats:
         by_kind = (largest[:, None] * self._same_kind).max(axis=2)

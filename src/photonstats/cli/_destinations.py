@@ -44,6 +44,8 @@ def replacing(path: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix=".photonstats-", suffix=".partial", dir=target.parent) as folder:
         draft = Path(folder, target.name)
         yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)

@@ -19,10 +19,16 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u200b\ufeff\x1a", "")
 )
 
+# Closing quotes are optional, so that an open string is scanned only once.
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?"
+    r"|#.*"
+)
 # tomllib needs time and memory that grow as the square of a dotted key's length.
-_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
+_ENDLESS_KEY = re.compile(r'(?:\.[ \t]*+(?:[\w-]++|"")[ \t]*+){32}')
 
-_LINE_NUMBER = re.compile(r"at line (\d+)")
+_LINE_NUMBER = re.compile(r"\(at line (\d+), column \d+\)$")
 _CAUSES = {
     r"^```": "remove the Markdown fence that was copied with the text",
     r"=\s*[-+]?\d+,\d": "a decimal comma is ambiguous, so write a point and no separators",
@@ -48,7 +54,7 @@ def read_document(path: str) -> dict[str, Any]:
             f"a model file may have at most {MAX_BYTES:,} bytes; write long lists as ranges, or use Python."
         )
     text = _decoded(data)
-    if _ENDLESS_KEY.search(text):
+    if _ENDLESS_KEY.search(_syntax(text)):
         raise RecursionError
     try:
         return tomllib.loads(text)
@@ -79,13 +85,17 @@ def _decoded_line(line: bytes) -> str:
         return line.decode("cp1252", errors="replace")
 
 
+def _syntax(text: str) -> str:
+    """`text` with an empty string in place of each string and comment."""
+    return _STRING_OR_COMMENT.sub('""', text)
+
+
 def _explained(complaint: str, text: str) -> str:
     """The parser's complaint, with the line that it means and the likely cause."""
     lines = text.split("\n")
     place = _LINE_NUMBER.search(complaint)
     number = int(place[1]) if place else len(text.rstrip().split("\n"))
     line = lines[number - 1].strip()[:_LONGEST_EXPLAINED]
-    unquoted = re.sub(r"\"[^\"]*\"|'[^']*'|#.*", '""', line)
-    causes = (cause for pattern, cause in _CAUSES.items() if re.search(pattern, unquoted))
-    cause = next(causes, complaint.split(" (at ")[0][:_LONGEST_EXPLAINED])
+    causes = (cause for pattern, cause in _CAUSES.items() if re.search(pattern, _syntax(line)))
+    cause = next(causes, complaint.rsplit(" (at ", 1)[0][:_LONGEST_EXPLAINED])
     return f"line {number}, {shown(line)}, is not valid TOML: {cause}."

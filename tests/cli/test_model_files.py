@@ -136,6 +136,12 @@ def sweep(text):
     return {"laser": f"rabi = 1\ndetuning = {text}"}
 
 
+def power_law(text):
+    emitter = 'model = "Emitter"\nground = [0]\nexcited = [0]\ndipole = [[1]]\ngamma = "1 /s"'
+    bath = 'spectrum = "power_law"\noperator = [[0, 0], [0, 1]]\nkT = "1 K"'
+    return {"emitter": f"{emitter}\n[[emitter.baths]]\n{bath}\n{text}"}
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -168,6 +174,10 @@ def sweep(text):
         ({"lazer": "rabi = 1"}, "did you mean 'laser'?"),
         ({"laser": "rabi = true"}, "laser.rabi: must be a rate"),
         ({"laser": "rabi = [[1], [2]]"}, "laser.rabi: must be a flat list"),
+        (sweep("[[{ from = 0, to = 1, points = 2 }]]"), "laser.detuning: must be a flat list"),
+        (sweep("[2, [{ from = 0, to = 1, points = 2 }]]"), "laser.detuning: must be a flat list"),
+        (power_law('strength = "1 /s/K^2"'), "emitter.baths[0]: exponent is missing"),
+        (power_law('strength = "1 /s/K^2"\nexponent = "2j"'), "emitter.baths[0].exponent: must be real"),
         ({"laser": 'rabi = 1\nenvelope = "square"'}, "laser.envelope: must be one table"),
         ({"laser": 'rabi = 1\nenvelope.shape = "gauss"'}, "did you mean 'gaussian'?"),
         ({"compute": 'quantity = "steadystate"'}, "did you mean 'steady_state'?"),

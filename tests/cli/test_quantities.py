@@ -71,6 +71,23 @@ def test_value(text, dimension, expected):
 
 
 @pytest.mark.parametrize(
+    ("unit", "size"), [("rad/s", 1), ("cps", 1), ("Hz", TURN), ("K", KELVIN), ("eV", ELECTRONVOLT)]
+)
+def test_no_prefixed_unit_is_taken_for_another(unit, size):
+    """pint picks one reading of an ambiguous name in silence, and its list of names grows."""
+    for prefix, power in zip("afpnumkMGTP", (*range(-18, 0, 3), *range(3, 18, 3)), strict=True):
+        value = parse_quantity(f"1 {prefix}{unit}", FREQUENCY).value
+        assert value == pytest.approx(size * 10.0**power, rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize("exponent", [1.333333, 0.3333333333, 1 / 3])
+def test_the_suggested_unit_of_a_strength_is_accepted(exponent):
+    dimension = dimension_of("power_law", "strength", {"exponent": exponent})
+    suggestion = dimension.description.split('"')[1]
+    assert parse_quantity(suggestion, dimension).value == pytest.approx(1e8 / KELVIN**exponent, rel=1e-14)
+
+
+@pytest.mark.parametrize(
     ("text", "dimension", "cause"),
     [
         *(

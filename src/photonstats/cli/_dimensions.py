@@ -40,5 +40,6 @@ def dimension_of(owner: str, name: str, earlier: Mapping[str, Any]) -> Dimension
 
 
 def _rate_per_energy(exponent: float) -> Dimension:
-    description = f'a rate over an energy to the power {exponent:g}, such as "1e8 /s/K^{exponent:g}"'
+    power = str(exponent).removesuffix(".0")
+    description = f'a rate over an energy to the power {power}, such as "1e8 /s/K^{power}"'
     return Dimension(1 - exponent, description, compound=True)

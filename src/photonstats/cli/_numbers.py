@@ -36,7 +36,7 @@ class Numbers:
         if isinstance(value, dict):
             return self._range(key, value, dimension)
         if not isinstance(value, list):
-            return self.one(key, value, dimension)
+            return self._one(key, value, dimension)
         items = [self.read(f"{key}[{index}]", item, dimension) for index, item in enumerate(value)]
         if any(isinstance(item, dict) for item in value) and not any(
             isinstance(item, list) for item in value
@@ -50,7 +50,13 @@ class Numbers:
             raise Mistake("without points, from must be below to.", key)
         return span
 
-    def one(self, key: str, value: object, dimension: Dimension) -> float | complex:
+    def real(self, key: str, value: object, dimension: Dimension) -> float:
+        number = self._one(key, value, dimension)
+        if isinstance(number, complex):
+            raise Mistake(f"must be real, but is {shown(value)}.", key)
+        return number
+
+    def _one(self, key: str, value: object, dimension: Dimension) -> float | complex:
         if isinstance(value, bool) or not isinstance(value, str | int | float):
             raise Mistake(f"must be {dimension.description}, but is {shown(value)}.", key)
         try:
@@ -80,7 +86,7 @@ class Numbers:
             choice("key", name, ("from", "to", "points", "spacing"), key)
         if "from" not in table or "to" not in table:
             raise Mistake("a range needs both from and to.", key)
-        return [self.one(f"{key}.{end}", table[end], dimension) for end in ("from", "to")]
+        return [self._one(f"{key}.{end}", table[end], dimension) for end in ("from", "to")]
 
     def _range(self, key: str, table: dict[str, Any], dimension: Dimension) -> NDArray[Any]:
         start, stop = self._ends(key, table, dimension)

@@ -26,7 +26,7 @@ _NUMBER = re.compile(
     rf"(?P<open>\( ?)?(?:(?P<real>[-+]? ?(?:{_DIGITS}|inf\b))(?![ij]\b))?"
     rf"(?: ?(?P<imaginary>(?(real)[-+]|[-+]?) ?{_DIGITS})[ij]\b)?(?(open) ?\))"
 )
-_POWER = r"[-+]?[0-9]{1,2}(?:\.[0-9]{1,6})?"
+_POWER = r"[-+]?[0-9]{1,2}(?:\.[0-9]{1,20})?"
 _FACTOR = re.compile(rf"(°?[^\W\d]+)(?:\^({_POWER})|\^\(({_POWER})\)|(-[0-9]))?")
 _ROOT = re.compile(r"([-+]?)sqrt ?\((.*)\)")
 _SUPERSCRIPTS = "⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹"

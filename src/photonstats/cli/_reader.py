@@ -8,7 +8,7 @@ from typing import Any
 import photonstats as ps
 
 from ._catalog import QUESTIONS, Family, Maker, alternatives, family_of, parameters_of, takes_list
-from ._dimensions import PURE, dimension_of
+from ._dimensions import dimension_of
 from ._mistakes import Mistake, choice, refusals, shown, unknown
 from ._numbers import Numbers, whole
 
@@ -107,10 +107,8 @@ class _Reader:
             if name not in parameters:
                 raise Mistake(unknown("key", name, parameters), key)
         call = Call(key, maker, {})
-        if "exponent" in entries:
-            # The unit of a bath's strength depends on it.
-            call.arguments["exponent"] = self._numbers.one(*entries["exponent"], PURE)
-        for name, parameter in parameters.items():
+        # A bath's exponent goes first, since the unit of its strength depends on it.
+        for name, parameter in sorted(parameters.items(), key=lambda item: item[0] != "exponent"):
             if name in entries:
                 call.arguments[name] = self._value(*entries[name], parameter, call)
             elif name == "laser" and getattr(call.arguments["emitter"], "maker", None) is ps.MasterEquation:
@@ -136,7 +134,7 @@ class _Reader:
             return _integers(key, value)
         dimension = dimension_of(owner.maker.__name__, parameter.name, owner.arguments)
         if parameter.annotation in (float, float | None):
-            return self._numbers.one(key, value, dimension)
+            return self._numbers.real(key, value, dimension)
         if parameter.name == "detuning" and isinstance(value, dict) and value.keys() == {"from", "to"}:
             return self._numbers.span(key, value, dimension)
         return self._numbers.read(key, value, dimension)

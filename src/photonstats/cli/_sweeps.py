@@ -43,6 +43,6 @@ def _points(question: Call, call: Call, name: str) -> NDArray[Any]:
         laser = replace(call, arguments=call.arguments | {name: 0.0})
         arguments = {"emitter": question.arguments["emitter"], "laser": laser, **value._asdict()}
         return np.asarray(Call(f"{key} without points", ps.resonance_grid, arguments)())
-    if isinstance(value, list) and any(isinstance(item, list) for item in value):
+    if isinstance(value, list) and any(isinstance(item, list | np.ndarray) for item in value):
         raise Mistake("must be a flat list; each swept value gets an axis of its own anyway.", key)
     return np.asarray(value)

@@ -1,5 +1,6 @@
 """Options, output files and the ways in which the command ends."""
 
+import io
 import json
 import os
 import subprocess
@@ -43,6 +44,8 @@ def test_help(command, capsys, words, mention):
         ([], "see photonstats --help"),
         (["walk"], "invalid choice"),
         (["run"], "FILE; see photonstats run --help"),
+        (["--vers"], "see photonstats --help"),
+        (["run", "model.toml", "--out", "result.csv"], "unrecognized arguments: --out"),
         (["run", "absent.toml"], "absent.toml: No such file"),
         (["run", "two\nlines"], "two lines"),
         (["run", "."], "error: .: "),
@@ -62,6 +65,14 @@ def test_paper_prints_what_it_wrote(command):
     written = sorted(Path("figures").resolve().iterdir())
     assert (status, sorted(Path(line).resolve() for line in out.splitlines())) == (0, written)
     assert any(path.suffix == ".png" for path in written)
+
+
+def test_paper_escapes_a_path_that_the_output_cannot_encode(command, monkeypatch):
+    monkeypatch.setattr("photonstats.paper.redraw", lambda folder, _: [folder])
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", output := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+        assert command("paper", "-o", "図") == (0, "", "")
+    assert output.buffer.getvalue().strip() == rb"\u56f3"
 
 
 def test_csv_header(run, atom):
@@ -171,6 +182,32 @@ def test_process_without_standard_streams(run, command, atom, monkeypatch):
         patch.setattr(sys, "stdout", None)
         assert run(atom()) == (0, "", "")
         assert "standard input is closed" in command("run", "-").refusal
+
+
+@pytest.fixture
+def warned(atom):
+    """A file that warns of its background, and whose count rate is that background, 2 pi."""
+    return atom(
+        emitter='model = "two_level"\ngamma = "1 /s"', laser="rabi = 0", detector='background = "1 Hz"'
+    )
+
+
+def test_messages_stay_out_of_the_table_without_standard_error(run, warned, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", None)
+        assert run(warned).table["intensity"] == pytest.approx([2 * np.pi], rel=1e-9)
+        assert run("") == (2, "", "")
+
+
+def test_warning_that_cannot_be_written_keeps_the_numbers(warned):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as unread:
+        process = subprocess.run(
+            [*MODULE, "run", "-"], input=warned, text=True, stdout=subprocess.PIPE, stderr=unread
+        )
+    assert process.returncode == 0
+    assert float(process.stdout.splitlines()[1].split(",")[0]) == pytest.approx(2 * np.pi, rel=1e-9)
 
 
 def test_interrupt_is_quiet(run, atom, monkeypatch):

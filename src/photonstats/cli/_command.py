@@ -7,10 +7,10 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import redirect_stdout, suppress
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from importlib import resources
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import photonstats as ps
 
@@ -43,8 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # ...
     0
     """
-    # A process may be started with no standard output. `print` then drops its text, and so do we.
-    with redirect_stdout(sys.stdout or io.StringIO()):
+    # A process may be started without either stream. What is meant for it is then dropped.
+    with redirect_stdout(sys.stdout or io.StringIO()), redirect_stderr(sys.stderr or io.StringIO()):
         return _status(arguments)
 
 
@@ -89,11 +89,18 @@ def _paper(figures: list[int], output: Path) -> None:
     from photonstats.paper import redraw
 
     with refusals():
-        written = redraw(output, figures or None)
-    print(*written, sep="\n")
+        written = "\n".join(map(str, redraw(output, figures or None)))
+    try:
+        print(written)
+    except UnicodeEncodeError:
+        print(written.encode("ascii", "backslashreplace").decode())
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation would stop working as soon as a later option began with the same letters.
+        super().__init__(**options, allow_abbrev=False)
+
     def error(self, message: str) -> NoReturn:
         raise Mistake(f"{message}; see {self.prog} --help.")
 
@@ -136,13 +143,16 @@ def _path(text: str) -> Path:
 def _report(kind: str, message: object) -> None:
     """One line, with nothing in it that a terminal would act on."""
     line = "".join(each if each.isprintable() else " " for each in str(message))
-    print(f"photonstats: {kind}: {line}", file=sys.stderr)
+    # A warning that cannot be written must not stop the work.
+    with suppress(OSError):
+        print(f"photonstats: {kind}: {line}", file=sys.stderr)
 
 
 def _settle_output() -> None:
     """Drop what cannot be written, or Python would try again as it exits and complain."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        with suppress(OSError):
-            sys.stdout.close()
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            with suppress(OSError):
+                stream.close()

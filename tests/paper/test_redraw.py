@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import os
 import subprocess
 import sys
 import warnings
@@ -148,6 +149,23 @@ def test_missing_matplotlib_gives_the_install_command(tmp_path, monkeypatch):
     with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
         paper.redraw(tmp_path / "new")
     assert not list(tmp_path.iterdir())
+
+
+def test_figures_in_place_of_the_directory_are_refused():
+    with pytest.raises(TypeError, match="directory must be"):
+        paper.redraw([3])
+
+
+@pytest.mark.usefixtures("_blank_pictures")
+@pytest.mark.parametrize("obstacle", [Path.mkdir, Path.touch])
+def test_a_file_that_may_not_be_replaced_keeps_the_whole_figure(tmp_path, monkeypatch, obstacle):
+    (picture := tmp_path / "figure_05.png").write_bytes(b"earlier")
+    obstacle(table := tmp_path / "figure_05_printed.csv")
+    # The superuser, as which containers run tests, may write anywhere.
+    monkeypatch.setattr(os, "access", lambda path, _: path != table or table.is_dir())
+    with pytest.raises(PermissionError, match=table.name):
+        paper.redraw(tmp_path, [5])
+    assert picture.read_bytes() == b"earlier"
 
 
 def test_a_file_in_place_of_the_folder_is_kept(tmp_path):

@@ -36,6 +36,8 @@ def redraw(directory: str | os.PathLike[str], figures: Iterable[int] | None = No
         If a figure is unknown. Nothing is written then.
     ImportError
         If matplotlib is missing. Nothing is written then.
+    OSError
+        If the folder or one of a figure's files cannot be written.
 
     Examples
     --------
@@ -45,6 +47,8 @@ def redraw(directory: str | os.PathLike[str], figures: Iterable[int] | None = No
     ...     print([path.name for path in paper.redraw(folder, [11])])
     ['figure_11.png', 'figure_11_printed.csv', 'figure_11_signed.csv']
     """
+    if not isinstance(directory, str | os.PathLike):
+        raise TypeError(f'directory must be a path, but got {directory!r}; pass one like "figures" first.')
     numbers, folder = _chosen(figures), Path(directory).expanduser()
     _require_matplotlib()
     _prepare(folder)
@@ -91,12 +95,22 @@ def _prepare(folder: Path) -> None:
         )
 
 
+def _require_replaceable(path: Path) -> None:
+    # A rename takes no notice of write protection.
+    if path.is_dir() or (path.exists() and not os.access(path, os.W_OK)):
+        raise PermissionError(
+            f"{str(path)!r} is a folder or is write-protected; move it, or choose another directory."
+        )
+
+
 def _write(number: int, folder: Path) -> list[Path]:
     """Finish all of a figure's files before any takes its place, so that picture and data stay in step."""
     from ._pictures import picture
 
     curves, stem = COMPUTE[number](), f"figure_{number:02}"
     names = [f"{stem}.png", *(f"{stem}_{name}.csv" for name in curves)]
+    for name in names:
+        _require_replaceable(folder / name)
     # A rename is atomic only within one file system, so the drafts lie in the same folder.
     with TemporaryDirectory(prefix=".photonstats-", suffix=".partial", dir=folder) as staging:
         drafts = [Path(staging, name) for name in names]

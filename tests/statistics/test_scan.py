@@ -6,10 +6,13 @@ from collections import namedtuple
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import pandas
+import pint
 import pytest
 from numpy.testing import assert_array_equal
 from output.scan_functions import awkward, crash, inverse, weighted
 from output.synthetic import steady
+from scipy import sparse
 
 from photonstats import TooLargeError
 from photonstats.statistics import _batches
@@ -50,6 +53,12 @@ def test_single_values_are_held_fixed():
     assert isinstance(scan(weighted, a=1, b=2), np.integer)
 
 
+@pytest.mark.parametrize("kind", [sparse.csr_array, sparse.coo_matrix, pandas.DataFrame])
+def test_a_sparse_matrix_or_a_data_frame_is_one_value(kind):
+    table = kind(np.eye(3))
+    assert scan(lambda x, given: given is table, x=[1, 2], given=table).tolist() == [True, True]
+
+
 def test_arrays_add_their_own_axes_and_keep_the_widest_type():
     assert_array_equal(scan(lambda x: [x, 2 * x], x=[1, 0.5j]), [[1, 2], [0.5j, 1j]])
     assert_array_equal(scan(lambda a: np.trace(a), a=np.arange(8).reshape(2, 2, 2)), [3, 11])
@@ -72,6 +81,11 @@ def test_tuples_and_dictionaries_stack_entry_by_entry():
         [None, 1.0],
         [(1,), (1, 2)],
         [{"a": 1}, {}],
+        [[np.ma.array([1.0, 2.0], mask=[False, True])]] * 2,
+        [[pint.Quantity(np.ones(2), "s")]] * 2,
+        [[(pint.Quantity(1.0, "s"),)]] * 2,
+        [2**63 + 1, 1],
+        [namedtuple("first", "x y")(1, 2), namedtuple("second", "y x")(2, 1)],
     ],
 )
 def test_other_values_are_kept_as_they_are(things):

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._arrays import Flags
+from .._checks import is_sparse
 from .._limits import MAX_POINTS, require_at_most
 from .._progress import progress
 from ._batches import Point, Run
@@ -61,8 +62,9 @@ def scan(function: Callable[..., Any], *, executor: Executor | _Client | None = 
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where the points run; it is left open. By default they run here, one after another.
     **axes : sequence
-        The values of each argument. The grid has one dimension for each, in the order given. A number,
-        a string, a dictionary or another single object is passed to every point and adds no dimension.
+        The values of each argument. The grid has one dimension for each, in the order given. An array
+        is scanned along its first axis. A number, a string, a dictionary, a data frame, a sparse matrix or
+        another single object is passed to every point and adds no dimension.
 
     Returns
     -------
@@ -131,7 +133,8 @@ class _Grid:
 
 def _is_swept(axis: object) -> bool:
     single = isinstance(axis, str | bytes | Mapping) or getattr(axis, "ndim", None) == 0
-    return isinstance(axis, Iterable) and not single
+    # A sparse matrix would yield its rows as matrices, and a data frame the names of its columns.
+    return isinstance(axis, Iterable) and not (single or is_sparse(axis) or hasattr(axis, "columns"))
 
 
 def _values(name: str, axis: Iterable[Any]) -> Any:

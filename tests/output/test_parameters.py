@@ -1,7 +1,12 @@
+import dataclasses
 import json
+from collections import deque
+from fractions import Fraction
 
 import numpy as np
+import pandas
 import pytest
+import xarray
 from output.synthetic import steady
 from scipy import sparse
 
@@ -21,6 +26,9 @@ def recorded(value, detuning=0.0):
         ((np.int64(1), np.True_, None), [1, True, None]),
         (np.array([-np.inf, 0.1]), ["-inf", 0.1]),
         (np.array([1, 2j]), {"real": [1, 0], "imag": [0, 2]}),
+        (pandas.Series([1 / 3, 2]), [1 / 3, 2]),
+        (xarray.DataArray([1 / 3, 2]), [1 / 3, 2]),
+        (deque([Fraction(1, 4)]), [0.25]),
         (abs, "<built-in function abs>"),
         (
             sparse.csr_array([[0, 3], [0, 0]]),
@@ -37,6 +45,18 @@ def test_a_model_is_recorded_by_name_and_another_emitter_by_its_fields():
     assert (model["type"], model["model"], model["arguments"]["gamma"]) == ("Emitter", "two_level", 2)
     own = recorded(Emitter([0], [0, 3], [[1], [0.5]], 2))
     assert (own["excited"], own["dipole"], own["gamma"]) == ([0, 3], [[1], [0.5]], 2)
+
+
+def test_a_users_own_dataclass_cannot_stop_a_save():
+    @dataclasses.dataclass
+    class Spectrum:
+        strength: float
+        family: list
+        cache: dict = dataclasses.field(init=False)
+
+    spectrum = Spectrum(2.0, [])
+    spectrum.family.append(spectrum)
+    assert recorded([spectrum, spectrum]) == [{"type": "Spectrum", "strength": 2, "family": ["..."]}] * 2
 
 
 def test_a_long_axis_is_not_written_twice():

@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,20 +14,31 @@ from .labelled import Array
 _LONGEST_REPEATED = 1000
 
 
-def describe(value: Any, axes: Mapping[str, Array]) -> Any:
-    """`value` as dictionaries, lists, text and finite numbers. Describing it again changes nothing."""
+def describe(value: Any, axes: Mapping[str, Array], enclosing: tuple[int, ...] = ()) -> Any:
+    """`value` as dictionaries, lists, text and finite numbers. Describing it again changes nothing.
+
+    `enclosing` holds the ids of the objects being described, to which a user's own may refer back.
+    """
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else str(value)
     if isinstance(value, complex | np.generic | np.ndarray):
         return _describe_array(np.asarray(value), axes)
+    if isinstance(value, Real):
+        return describe(float(value), axes)
+    if id(value) in enclosing:
+        return "..."
+    enclosing = (*enclosing, id(value))
     if isinstance(value, Mapping):
-        return {str(key): describe(item, axes) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [describe(item, axes) for item in value]
+        return {str(key): describe(item, axes, enclosing) for key, item in value.items()}
+    if isinstance(value, Sequence):
+        return [describe(item, axes, enclosing) for item in value]
     if (contents := _contents(value)) is not None:
-        return describe({"type": type(value).__name__, **contents}, axes)
+        return describe({"type": type(value).__name__, **contents}, axes, enclosing)
+    if hasattr(value, "__array__") and not callable(value):
+        # Such as a pandas or xarray column, whose repr rounds and leaves values out.
+        return _describe_array(np.asarray(value), axes)
     return repr(value)
 
 
@@ -46,7 +58,7 @@ def _contents(value: Any) -> dict[str, object] | None:
         return {"model": origin[0], "arguments": dict(origin[1])}
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         names = [field.name for field in dataclasses.fields(value) if not field.name.startswith("_")]
-        return {name: getattr(value, name) for name in names}
+        return {name: getattr(value, name) for name in names if hasattr(value, name)}
     if hasattr(value, "tocoo"):
         matrix = value.tocoo()
         elements = {"rows": matrix.row, "columns": matrix.col, "values": matrix.data}

@@ -137,6 +137,14 @@ def test_permissions_and_links_behave_as_with_open(tmp_path, suffix):
     assert stat.S_IMODE(path.stat().st_mode) == 0o640
 
 
+@posix
+def test_a_pipe_is_not_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "result.csv")
+    with pytest.raises(OSError, match="a pipe or a device"):
+        steady().save(pipe)
+    assert pipe.is_fifo()
+
+
 def test_bad_paths(tmp_path):
     (tmp_path / "folder.csv").mkdir()
     for path, error, message in [

@@ -67,5 +67,10 @@ def _check_writable(target: Path, shown: str) -> None:
         )
     if target.is_dir():
         raise IsADirectoryError(f"path must name a file, but {shown!r} is a folder; choose another name.")
+    if target.exists() and not target.is_file():
+        raise OSError(
+            f"path must name an ordinary file, but {shown!r} is a pipe or a device, which saving would "
+            "replace; choose another name, or open it and pass the open file."
+        )
     if not all(os.access(place, os.W_OK) for place in (target.parent, target) if place.exists()):
         raise PermissionError(f"path must be writable, but {shown!r} is not; choose another place.")

@@ -17,6 +17,7 @@ Kind = TypeVar("Kind")
 
 # Lists nested deeper than this are not searched.
 _DEEPEST = 8
+_BUILT_IN = {float, int, complex, list, tuple, type(None)}
 _PLAIN_NUMBERS = "pass plain numbers, such as 40 * ps.units.MHz"
 
 
@@ -210,7 +211,7 @@ def _numbers(name: str, value: object, *, real: bool) -> NDArray[Any]:
             remedy = "pass plain numbers; Emitter.from_hamiltonians takes Hamiltonians in place of energies"
             raise TypeError(refusal(name, "be numbers", "a QuTiP object", remedy))
         # xarray keeps a quantity in `data`.
-        kinds = _kinds(value) | {type(getattr(value, "data", None))}
+        kinds = (_kinds(value) | {type(getattr(value, "data", None))}) - _BUILT_IN
         if hasattr(value, "unit") or any(
             hasattr(kind, "magnitude") or hasattr(kind, "unit") for kind in kinds
         ):

@@ -48,14 +48,16 @@ class progress:
         self._bar: Any = None
 
     def __enter__(self) -> Callable[..., None]:
-        self._active = not _silenced.get()
-        self._token = _silenced.set(True)
-        self._lock, self._process = threading.Lock(), os.getpid()
-        self._due = monotonic() + _DELAY_SECONDS
+        self._active = self._outermost = not _silenced.get()
+        if self._outermost:
+            self._token = _silenced.set(True)
+            self._lock, self._process = threading.Lock(), os.getpid()
+            self._due = monotonic() + _DELAY_SECONDS
         return self._advance
 
     def __exit__(self, *_: object) -> None:
-        _silenced.reset(self._token)
+        if self._outermost:
+            _silenced.reset(self._token)
         if self._is_live():
             with self._lock:
                 self._active = False

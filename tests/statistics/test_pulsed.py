@@ -19,11 +19,18 @@ PULSES = {
     "gaussian cut at zero": (ps.pulses.gaussian(0.7, 0.5), []),
     "sampled": (ps.pulses.sampled(SAMPLES, [0.2, 1, 1, -0.7, 0.4]), SAMPLES),
 }
-# Steps are solved directly for the first, and by iteration for the second.
+# Collocation steps are solved directly for the first, and by iteration for the second.
 EMITTERS = {
     "four levels": strategies.random_emitter(1),
     "five levels": strategies.random_emitter(2, 2, 2, 1),
 }
+
+
+@pytest.fixture(params=["as chosen", "collocation"])
+def either_method(request, monkeypatch):
+    """Short pulses take Taylor steps, so collocation is tried on them by force."""
+    if request.param == "collocation":
+        monkeypatch.setattr("photonstats._solvers.explicit._STEPS_PER_PANEL", 0)
 
 
 def gaussian_pulse(sigma, center, *, area=np.pi, detuning=0.0):
@@ -45,6 +52,7 @@ def test_the_pi_pulses_of_zpgenerator(laser, expected):
 
 @pytest.mark.parametrize("emitter", EMITTERS.values(), ids=EMITTERS)
 @pytest.mark.parametrize(("envelope", "corners"), PULSES.values(), ids=PULSES)
+@pytest.mark.usefixtures("either_method")
 def test_every_question_matches_a_plain_integration(emitter, envelope, corners):
     laser, times, s = ps.Laser(4, 0.8, envelope), [5, 1, 0, 2.2], 0.3 - 0.6j
     state = strategies.random_state(0, emitter.size)
@@ -71,6 +79,7 @@ def test_every_question_matches_a_plain_integration(emitter, envelope, corners):
 @pytest.mark.parametrize(
     ("area", "detuning", "sigma"), [(1e-4, 0, 1), (60, 0, 0.1), (30, 40, 0.5), (200, 1, 12)]
 )
+@pytest.mark.usefixtures("either_method")
 def test_faint_strong_detuned_and_long_pulses(area, detuning, sigma):
     laser, time = gaussian_pulse(sigma, 7 * sigma, area=area, detuning=detuning), 14 * sigma + 3
     # The integration has an absolute tolerance, so a faint signal is scaled up.
@@ -90,6 +99,7 @@ def test_a_slow_pulse_of_many_photons_follows_the_stationary_rates(order):
     assert_close(counts.cumulants, sigma * plain.ordinary_from_factorial(weights @ rates), SMOOTH)
 
 
+@pytest.mark.usefixtures("either_method")
 def test_moments_keep_their_digits_from_the_first_photon_to_the_twentieth():
     laser, times = ps.Laser(2, 0, ps.pulses.sampled([0, 60], [1, 0.5])), [0.3, 5, 20, 60]
     series = pulsed_series(ATOM, laser, np.diag([1e8, 0]), times, terms=5) / 1e8
@@ -97,6 +107,37 @@ def test_moments_keep_their_digits_from_the_first_photon_to_the_twentieth():
     assert_close(ps.moments(ATOM, laser, times, order=4).factorial_moments, expected, SMOOTH)
 
 
+@pytest.mark.usefixtures("either_method")
+def test_high_cumulants_of_a_bright_pulse_do_not_cancel():
+    """Background alone is Poisson, and its eighth moment is 1e16 times its eighth cumulant."""
+    detector = ps.Detector(efficiency=0, background=10)
+    counts = ps.moments(ATOM, gaussian_pulse(1, 9), 18, detector, order=8)
+    assert_close(counts.cumulants, np.full(8, 180.0), SMOOTH)
+
+
+@pytest.mark.usefixtures("either_method")
+@pytest.mark.parametrize("time", [1e-60, 1e-20])
+def test_the_first_instant_of_a_pulse_is_that_of_a_constant_laser(time):
+    mean = ps.moments(ATOM, ps.Laser(2, 0, ps.pulses.gaussian(1, 1)), time).mean
+    assert_close(mean, np.exp(-1) * time**3 / 3, SMOOTH)
+
+
+@pytest.mark.usefixtures("either_method")
+@pytest.mark.parametrize("height", [1e-12, 1e12])
+def test_samples_need_not_be_of_order_one(height):
+    laser = ps.Laser(7 / height, 0, ps.pulses.sampled([0, 1, 3], [0, height, 0]))
+    state = ps.density_matrix(ps.models.two_level(gamma=1e-14), laser, 3)
+    assert_close(state[1, 1].real, np.sin(7 * 1.5 / 2) ** 2, SMOOTH)
+
+
+def test_a_pulse_taken_in_many_calls_of_the_kernel(monkeypatch):
+    monkeypatch.setattr("photonstats._solvers.explicit.OPERATIONS_BETWEEN_CHECKPOINTS", 1)
+    times = np.linspace(6, 18, 49)
+    states = ps.density_matrix(ps.models.two_level(gamma=1e-14), gaussian_pulse(1, 9, area=2), times)
+    assert_close(states[:, 1, 1].real, np.sin(special.ndtr(times - 9)) ** 2, SMOOTH)
+
+
+@pytest.mark.usefixtures("either_method")
 def test_the_ringing_after_a_sudden_start_is_followed():
     laser, times = ps.Laser(3, 150, ps.pulses.gaussian(0.3, 0.4)), [0.5, 1.5]
     series = pulsed_series(ATOM, laser, np.diag([1, 0]), times, terms=2)
@@ -110,6 +151,7 @@ def test_ringing_too_fast_to_follow_is_refused(monkeypatch):
         ps.density_matrix(ATOM, gaussian_pulse(1, 8, detuning=1e6), 8, initial=np.sqrt([0.5, 0.5]))
 
 
+@pytest.mark.usefixtures("either_method")
 def test_without_decay_the_population_follows_the_area():
     times = np.linspace(5, 14, 28)
     states = ps.density_matrix(ps.models.two_level(gamma=1e-14), gaussian_pulse(1, 9, area=7 * np.pi), times)
@@ -123,6 +165,7 @@ def test_no_square_pulse_is_stepped_over(start):
 
 
 @pytest.mark.parametrize("center", [100, 1e12])
+@pytest.mark.usefixtures("either_method")
 def test_no_gaussian_pulse_is_stepped_over(center):
     series = pulsed_series(ATOM, gaussian_pulse(1e-6, 1e-5), np.diag([1, 0]), [2e-5], [1e-5], s=0, terms=3)[
         0
@@ -159,6 +202,7 @@ def test_a_pulse_starts_from_the_thermal_state():
 
 
 @pytest.mark.parametrize("unit", [1e-24, 1e15])
+@pytest.mark.usefixtures("either_method")
 def test_a_change_of_unit_changes_nothing(unit):
     scaled = ps.distribution(
         ps.models.two_level(gamma=unit), gaussian_pulse(1 / unit, 8 / unit), 30 / unit, max_count=3
@@ -188,6 +232,7 @@ def test_a_single_pulse_has_no_long_time_rates():
 @pytest.mark.parametrize(
     ("name", "levels", "sigma", "quanta"), [("fig7", 3, 1e-12, 1), ("fig9-solid", 6, 1e-13, 0)]
 )
+@pytest.mark.usefixtures("either_method")
 def test_ultrashort_pulses_on_the_vibronic_molecule(name, levels, sigma, quanta):
     molecule, time = paper_model(name, levels=levels), 8 * sigma
     laser = gaussian_pulse(sigma, 6 * sigma, area=8, detuning=quanta * molecule.ground[1])

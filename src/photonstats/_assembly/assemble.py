@@ -93,7 +93,7 @@ def _parts(
         return -1j * (hamiltonian if copies == 1 else np.kron(np.eye(copies), hamiltonian))
 
     # The frame rotates with the laser, and so do the filters' quanta.
-    rotating = np.diag(basis.excited.astype(float)) + (0 if cascade is None else cascade.number())
+    rotating = np.diag(basis.excited) if cascade is None else np.diag(basis.excited) + cascade.number()
     parts = [
         superoperator(
             basis, commutator(terms.hamiltonian), terms.dissipators.repeated(copies, levels), loss=True

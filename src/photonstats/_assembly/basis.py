@@ -21,7 +21,7 @@ class Basis:
         self.excited = excited
         self.levels = len(excited)
         optical = excited[upper_rows] != excited[upper_columns]
-        order = np.argsort(optical, kind="stable")
+        order = optical.argsort(kind="stable")
         self._rows, self._columns = upper_rows[order], upper_columns[order]
         self.size = self.levels + 2 * len(order)
         self.inner = self.size - 2 * int(np.count_nonzero(optical))
@@ -35,7 +35,7 @@ class Basis:
     @classmethod
     def complete(cls, excited: Flags) -> Self:
         index = np.arange(len(excited))
-        rows, columns = np.nonzero(index[:, None] < index)
+        rows, columns = (index[:, None] < index).nonzero()
         return cls(excited, rows, columns)
 
     def restricted(self, keep: Flags) -> Self:

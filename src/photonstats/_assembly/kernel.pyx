@@ -38,9 +38,9 @@ cdef inline Complex times_conjugate(const double *a, const double *b, Pair weigh
 cdef class Assembler:
     """One superoperator under construction.
 
-    `drift` is K, as (real, imaginary) on its last axis. The elements of the A_c (`value`) and their
-    `weight` are listed by row and then by channel c; `start` says where each row begins. With
-    `loss`, K also gains -sum_c A_c^dagger B_c, which conserves the trace.
+    `drift` is K, as a real and an imaginary pair on its last axis. The elements of the A_c (`value`) and
+    their `weight` are listed by row and then by channel c; `start` says where each row begins. With
+    `loss`, K is changed in place: it gains -sum_c A_c^dagger B_c, which conserves the trace.
     """
 
     cdef const int[::1] first, second, start, channel, column
@@ -63,9 +63,7 @@ cdef class Assembler:
         self.value, self.weight = value, weight
         self.levels = len(position)
         self.size = 2 * len(first) - self.levels
-        words = np.zeros((self.levels, self.levels, 4))
-        words[:, :, ::2] = drift
-        self.drift = words
+        self.drift = drift
         self.drift_columns = np.empty((self.levels, self.levels), np.intc)
         self.drift_count = np.zeros(self.levels, np.intc)
         with nogil:
@@ -89,12 +87,17 @@ cdef class Assembler:
         return total
 
     def fill(self, int[::1] indptr, int[::1] indices, double[::1] high, double[::1] low):
-        """Write the compressed rows. `low` must hold zeros, and all three `capacity()` elements."""
+        """Write the compressed rows, and count their elements.
+
+        `low` must hold zeros, and all three have room for `capacity()` elements.
+        """
         self.sums = np.empty((2, self.size, 2))
         self.used = np.empty((2, self.size), np.intc)
-        self.owner = np.full((2, self.size), -1, np.intc)
+        self.owner = np.empty((2, self.size), np.intc)
+        self.owner[:, :] = -1
         with nogil:
             write_rows(self, indptr, indices, high, low)
+        return indptr[self.size]
 
     cdef inline int channel_end(self, int row, int entry) noexcept nogil:
         cdef int end = entry + 1

@@ -25,9 +25,12 @@ class Channels(NamedTuple):
     weight: Floats
 
     @classmethod
-    def lindblad(cls, row: Integers, column: Integers, values: Complexes, rate: float = 1.0) -> Self:
-        """rate C rho C^dagger, for the one operator C with these elements."""
-        return cls(np.zeros(len(row), int), row, column, values, np.full(len(row), 0.5 * rate))
+    def lindblad(
+        cls, row: Integers, column: Integers, values: Complexes, rate: float = 1.0, *, apart: bool = False
+    ) -> Self:
+        """rate C rho C^dagger, for the one operator C with these elements, or for each element `apart`."""
+        channel = np.arange(len(row)) if apart else np.zeros(len(row), int)
+        return cls(channel, row, column, values, np.full(len(row), 0.5 * rate))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -35,6 +38,8 @@ class Channels(NamedTuple):
         if not parts:
             none = np.zeros(0, int)
             return cls(none, none, none, none, none)
+        if len(parts) == 1:
+            return parts[0]
         renumbered, offset = [], 0
         for part in parts:
             renumbered.append(part._replace(channel=part.channel + offset))
@@ -50,38 +55,41 @@ class Channels(NamedTuple):
         return tiled._replace(row=tiled.row + shift, column=tiled.column + shift)
 
 
-_NO_CHANNELS = Channels.join([])
-
-
-def superoperator(
-    basis: Basis, drift: Complexes | None = None, channels: Channels = _NO_CHANNELS, *, loss: bool = False
-) -> SplitMatrix:
-    """rho -> drift rho + channels + h.c. With `loss`, the channels also take away what they move."""
-    shape = (basis.levels, basis.levels)
+def _by_row(channels: Channels, levels: int) -> tuple[Integers, tuple[Integers, Integers, Floats, Floats]]:
+    """As the kernel reads them: where each row starts, then the other fields by row and channel."""
     order = np.lexsort((channels.channel, channels.row))
-    assembler = Assembler(
-        basis.first,
-        basis.second,
-        basis.position,
-        _parts(np.zeros(shape) if drift is None else drift),
-        np.searchsorted(channels.row[order], np.arange(basis.levels + 1)).astype(np.intc),
+    return channels.row[order].searchsorted(np.arange(levels + 1)).astype(np.intc), (
         channels.channel[order].astype(np.intc),
         channels.column[order].astype(np.intc),
         _parts(channels.value[order]),
         channels.weight[order].astype(float),
-        loss,
     )
+
+
+def _parts(values: Complexes) -> Floats:
+    return np.ascontiguousarray(values, complex)[..., None].view(float)
+
+
+_NO_ELEMENTS = _by_row(Channels.join([]), 0)[1]
+
+
+def superoperator(
+    basis: Basis, drift: Complexes | None = None, channels: Channels | None = None, *, loss: bool = False
+) -> SplitMatrix:
+    """rho -> drift rho + channels + h.c. With `loss`, the channels also take away what they move."""
+    levels = basis.levels
+    words = np.zeros((levels, levels, 4))
+    if drift is not None:
+        words[:, :, ::2] = _parts(drift)
+    start, elements = _by_row(channels, levels) if channels else (np.zeros(levels + 1, np.intc), _NO_ELEMENTS)
+    assembler = Assembler(basis.first, basis.second, basis.position, words, start, *elements, loss)
     capacity = assembler.capacity()
     remedy = "use fewer levels, sparser bath and jump operators, or secular emission"
     require_memory(f"A superoperator on {basis.levels} levels", capacity * _BYTES_PER_ELEMENT, remedy)
     require_at_most("The number of superoperator elements", capacity, _MAX_ELEMENTS, remedy)
     indptr, indices = np.empty(basis.size + 1, np.intc), np.empty(capacity, np.intc)
     high, low = np.empty(capacity), np.zeros(capacity)
-    assembler.fill(indptr, indices, high, low)
+    stored = assembler.fill(indptr, indices, high, low)
     for array in indices, high, low:
-        array.resize(indptr[-1], refcheck=False)
+        array.resize(stored, refcheck=False)
     return SplitMatrix(indptr, indices, high, low, basis.size)
-
-
-def _parts(values: Complexes) -> Complexes:
-    return np.ascontiguousarray(values, complex).view(float).reshape(*values.shape, 2)

@@ -1,6 +1,7 @@
 """The operators of the master equation, read off an emitter."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -24,25 +25,18 @@ class Terms:
 
 def terms_of(source: Source, *, collective: bool) -> Terms:
     """With `collective`, an emitter radiates through one dipole operator, whatever its own setting."""
-    jumps = [Channels.lindblad(jump.row, jump.col, jump.data) for jump in source.jumps]
+    jumps = [emission(source, True, collective=collective)]
+    jumps += [Channels.lindblad(jump.row, jump.col, jump.data) for jump in source.jumps]
     excited = np.zeros(source.size, bool)
     if isinstance(source, MasterEquation):
-        everything = emission(source, np.ones(len(source.counted), bool), collective=collective)
-        return Terms(
-            excited,
-            source.hamiltonian,
-            np.zeros(source.hamiltonian.shape),
-            Channels.join([everything, *jumps]),
-        )
+        return Terms(excited, source.hamiltonian, np.zeros(source.hamiltonian.shape), Channels.join(jumps))
     energies, ground = source.energies, len(source.ground)
-    excited[ground : ground + len(source.excited)] = True
+    upper = slice(ground, ground + len(source.excited))
+    excited[upper] = True
     coupling = np.zeros((source.size, source.size), source.dipole.dtype)
-    coupling[excited, :ground] = -0.5 * source.dipole
-    everything = emission(source, np.ones(source.dipole.shape, bool), collective=collective)
-    baths = [redfield(bath, energies) for bath in source.baths]
-    return Terms(
-        excited, np.diag(energies), coupling + coupling.conj().T, Channels.join([everything, *jumps, *baths])
-    )
+    coupling[upper, :ground] = -0.5 * source.dipole
+    jumps += [redfield(bath, energies) for bath in source.baths]
+    return Terms(excited, np.diag(energies), coupling + coupling.conj().T, Channels.join(jumps))
 
 
 def redfield(bath: Bath, energies: Floats) -> Channels:
@@ -53,18 +47,16 @@ def redfield(bath: Bath, energies: Floats) -> Channels:
     return Channels(channel, row, column, values, 0.5 * bath._rates(frequencies))
 
 
-def emission(source: Source, chosen: Flags, *, collective: bool, efficiency: float = 1.0) -> Channels:
-    """The jumps of the `chosen` transitions, or of the chosen counted operators."""
+def emission(source: Source, chosen: Flags | bool, *, collective: bool, efficiency: float = 1.0) -> Channels:
+    """The jumps of the `chosen` transitions, or of the chosen counted operators. True chooses all."""
     if isinstance(source, MasterEquation):
-        operators = [operator for operator, flag in zip(source.counted, chosen, strict=True) if flag]
+        operators = compress(source.counted, np.broadcast_to(chosen, len(source.counted)))
         return Channels.join([Channels.lindblad(c.row, c.col, c.data, efficiency) for c in operators])
-    upper, lower = np.nonzero(chosen & (source.dipole != 0))
+    upper, lower = (source.dipole * chosen).nonzero()
     overlaps = source.dipole[upper, lower].conj()
-    jumps = Channels.lindblad(lower, upper + len(source.ground), overlaps, efficiency * source.gamma)
-    return (
-        jumps
-        if collective or source.emission == "collective"
-        else jumps._replace(channel=np.arange(len(upper)))
+    apart = not collective and source.emission == "secular"
+    return Channels.lindblad(
+        lower, upper + len(source.ground), overlaps, efficiency * source.gamma, apart=apart
     )
 
 

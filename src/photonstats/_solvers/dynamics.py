@@ -18,8 +18,7 @@ from .._assembly.split_matrix import dense_sum, paired
 
 def add_pairs(total: Pairs, other: Pairs, factor: float = 1.0) -> None:
     """total += factor * other, for pairs of any one shape. `total` must be contiguous."""
-    count = total[0].size
-    if count and factor:
+    if total.size and factor:
         scale = np.zeros((2, total.shape[-1]))
         scale[0] = factor
         shape = (2, -1, total.shape[-1])
@@ -81,67 +80,73 @@ class Dynamics:
     generator: Generator
     pivot: int
     start: Pairs
-    undriven: Pairs
-    field: Pairs
-    counter: Pairs
+    # The undriven generator, the full field and the counter: (3, 2, size, size).
+    parts: Floats
 
     @classmethod
     def of(cls, generator: Generator, coefficients: Floats, state: Pairs, counters: Floats) -> Self:
         """From a `state` of unit trace, counting the sum of the generator's counters with these weights."""
         levels, size = generator.levels, generator.size
         pivot = int(state[0, :levels, 0].argmax())
-        order = np.arange(size)
-        order[[0, pivot]] = pivot, 0
-
-        laser_off = coefficients.copy()
-        laser_off[FIELD] = 0
-        matrices = np.zeros((3, 2, size, size))
-        terms = [(generator.parts, laser_off), (generator.parts, coefficients - laser_off)]
-        for matrix, (parts, scales) in zip(matrices, [*terms, (generator.counters, counters)], strict=True):
-            for part, scale in zip(parts, scales, strict=True):
-                part.add_to(matrix, scale)
+        matrices, start = np.zeros((3, 2, size, size)), state.copy()
+        for index, (part, scale) in enumerate(zip(generator.parts, coefficients.tolist(), strict=True)):
+            part.add_to(matrices[int(index == FIELD)], scale)
+        for counter, weight in zip(generator.counters, counters.tolist(), strict=True):
+            counter.add_to(matrices[2], weight)
         # The pivot's row becomes the trace's, which only counting changes.
         matrices[:, :, pivot] = 0
         if generator.counters:
             matrices[2, :, pivot] = dense_sum(generator.count_rates, counters, words=2)[:, 0]
         if pivot:
-            matrices = matrices.take(order, axis=2).take(order, axis=3)
+            order = np.arange(size)
+            order[[0, pivot]] = pivot, 0
+            matrices, start = matrices.take(order, axis=2).take(order, axis=3), start.take(order, axis=1)
         by_word = matrices.swapaxes(0, 1)
         populations = by_word[..., 1:levels].copy()
         add_pairs(populations, by_word[..., :1].repeat(levels - 1, axis=3), -1.0)
         by_word[..., 1:levels] = populations
-        start = state.take(order, axis=1)
         start[:, 0, 0] = 1, 0
-        return cls(generator, pivot, start, *matrices)
+        return cls(generator, pivot, start, matrices)
 
     @property
     def size(self) -> int:
         return self.generator.size
 
+    @property
+    def field(self) -> Pairs:
+        return np.asarray(self.parts[1])
+
+    @property
+    def counter(self) -> Pairs:
+        return np.asarray(self.parts[2])
+
     @cached_property
+    def norms(self) -> list[float]:
+        """The largest column sum of each part."""
+        return list(abs(self.parts[:, 0]).sum(axis=1).max(axis=1).tolist())
+
+    @property
     def fastest(self) -> float:
-        return float(max(abs(matrix[0]).max() for matrix in (self.undriven, self.field, self.counter)))
+        return max(self.norms)
 
     def scaled(self, unit: float) -> Self:
         """The same dynamics, with time measured in `unit`, a power of two."""
-        return replace(
-            self, undriven=unit * self.undriven, field=unit * self.field, counter=unit * self.counter
-        )
+        return replace(self, parts=unit * self.parts)
 
     def identity(self, blocks: int) -> Columns:
         return Columns.of(paired(np.eye(self.size)), blocks)
 
-    def matrices(self, series: Series, drive: float) -> Pairs:
-        """The blocks of the generator, up to its last non-zero one, under `drive` times the full field."""
+    def undriven(self, series: Series) -> Floats:
+        """The generator's blocks with the laser off, up to the last non-zero one: (blocks, 2, size, size)."""
+        undriven, _, counter = self.parts
         weights = series.weights[: series.blocks - 1]
-        constant = self.undriven.copy()
-        add_pairs(constant, self.field, drive)
+        blocks = np.zeros((1 + len(weights), *undriven.shape))
+        blocks[0] = undriven
         for shift in series.shift:
-            add_pairs(constant, self.counter, shift.real)
-        blocks = [constant, *(np.zeros_like(constant) for _ in weights)]
-        for block, weight in zip(blocks[1:], weights, strict=True):
-            add_pairs(block, self.counter, weight)
-        return np.stack(blocks, axis=1)
+            add_pairs(blocks[0], counter, shift.real)
+        for power, weight in enumerate(weights, 1):
+            add_pairs(blocks[power], counter, weight)
+        return blocks
 
     def states(self, columns: Columns) -> Pairs:
         """The first block of `columns`, back in the generator's own coordinates."""

@@ -27,7 +27,7 @@ class Grid:
 
     def __init__(self, coefficients: Sequence[Floats | float]) -> None:
         arrays = [np.asarray(values, float) for values in coefficients]
-        self.shape = np.broadcast_shapes(*{values.shape for values in arrays})
+        self.shape = np.broadcast(*arrays).shape
         self.size = prod(self.shape)
         self._values = [_collapsed(values, len(self.shape)) for values in arrays]
 

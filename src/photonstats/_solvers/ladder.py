@@ -1,7 +1,7 @@
 """Propagation under a constant generator, and through repeats of one propagator."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from math import frexp, ldexp
 from types import ModuleType
@@ -25,15 +25,15 @@ _DEGREE_PER_BLOCK = 3
 # Later terms underflow.
 _MAX_DEGREE = 130
 _MAX_STEPS = 1e300
-_OPERATIONS_BETWEEN_CHECKPOINTS = 1e9
+OPERATIONS_BETWEEN_CHECKPOINTS = 1e9
 # Fewer columns than this at a time would waste the vector units.
 _NARROWEST = 32
 
 
 @cache
-def kernels() -> ModuleType:
+def kernels(kind: str = "series") -> ModuleType:
     """Loaded on first use, so that stationary work never waits for numba."""
-    return import_module(".series_kernels", __package__)
+    return import_module(f".{kind}_kernels", __package__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,8 @@ class Ladder:
 
     Products are `exact` to 32 digits, or BLAS's. A `twin` perturbs the generator by about its own
     rounding error: the distance between the two answers then estimates their error. A `settling` one
-    takes a change as slow as its rounding for no change at all.
+    takes a change as slow as its rounding for no change at all. An `explicit` one crosses a smooth pulse
+    by Taylor steps, and the others by collocation.
     """
 
     dynamics: Dynamics
@@ -50,9 +51,18 @@ class Ladder:
     exact: bool
     twin: bool = False
     settling: bool = False
+    explicit: bool = False
 
-    def matrices(self, drive: float) -> Pairs:
-        return self.perturbed(self.dynamics.matrices(self.series, drive), paired=self.exact)
+    @cached_property
+    def _undriven(self) -> Floats:
+        return self.dynamics.undriven(self.series)
+
+    def matrices(self, drive: float, *, paired: bool) -> Pairs:
+        """The generator under `drive` times the full field, for arithmetic that is `paired` or not."""
+        blocks = self._undriven
+        if drive:
+            add_pairs((blocks := blocks.copy())[0], self.dynamics.field, drive)
+        return self.perturbed(blocks.swapaxes(0, 1).copy(), paired=paired)
 
     def perturbed(self, matrices: Pairs, *, paired: bool) -> Pairs:
         if self.twin:
@@ -62,14 +72,14 @@ class Ladder:
 
     def evolve(self, drive: float, columns: Columns, times: Floats) -> None:
         """Advance each column by its own time, in place."""
-        generator = self.matrices(drive)
+        generator = self.matrices(drive, paired=self.exact)
         norm = float(abs(generator[0]).sum(axis=(0, 1)).max())
         if norm == 0 or not columns.width:
             return
         step = ldexp(1.0, -frexp(norm)[1] - _HALVINGS)
         generator *= step
         fractions, counts = np.modf(times / step)
-        if not counts.max() < _MAX_STEPS:
+        if not (most := counts.max()) < _MAX_STEPS:
             raise TooLargeError(
                 f"A stretch of constant drive must be shorter than {_MAX_STEPS * step:.0e} for these rates, "
                 f"but is {times.max():g}; shorten it, or ask for long-time results."
@@ -83,7 +93,7 @@ class Ladder:
             self.exact,
         )
         cost = degree * self.series.blocks * generator[0, 0].size * (8 if self.exact else 1)
-        width = max(_NARROWEST, int(_OPERATIONS_BETWEEN_CHECKPOINTS / cost))
+        width = max(_NARROWEST, int(OPERATIONS_BETWEEN_CHECKPOINTS / cost))
 
         def taylor(x: Pairs, fractions: Floats) -> Pairs:
             parts = []
@@ -92,11 +102,13 @@ class Ladder:
                 parts.append(kernels().taylor(generator, x[..., part].copy(), fractions[part], *options))
             return np.concatenate(parts, axis=-1)
 
-        if (columns.x == (first := columns.x[..., :1].copy())).all():
-            add_pairs(columns.x, kernels().taylor_of_one(generator, first, fractions, *options))
-        elif fractions.any():
-            add_pairs(columns.x, taylor(columns.x, fractions))
-        if counts.any():
+        if fractions.any():
+            first = columns.x[..., :1].copy()
+            if (columns.x == first).all():
+                add_pairs(columns.x, kernels().taylor_of_one(generator, first, fractions, *options))
+            else:
+                add_pairs(columns.x, taylor(columns.x, fractions))
+        if most:
             identity = self.dynamics.identity(self.series.blocks)
             change = taylor(identity.x, np.ones(identity.width))
             self._climb(change, np.zeros((2, self.series.blocks, 1)), columns, counts)
@@ -113,7 +125,7 @@ class Ladder:
         reference = self.dynamics.start[0, :, 0].copy() if series.centred else np.zeros(0)
         options = reference, series.top_rows(size), series.imaginary, self.exact
         operations = series.blocks**2 * size**2 * (size + columns.width) * (8 if self.exact else 1)
-        stride = max(1, int(_OPERATIONS_BETWEEN_CHECKPOINTS / operations))
+        stride = max(1, int(OPERATIONS_BETWEEN_CHECKPOINTS / operations))
 
         def apply(some: Columns) -> None:
             kernels().climb(change, unit, log, *some, np.ones(some.width), 0, 1, np.zeros(0), *options[1:])

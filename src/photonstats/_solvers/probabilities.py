@@ -1,7 +1,7 @@
 """Count distributions: a series about s = 0 for few counts, and G on the unit circle for many."""
 
 from contextlib import suppress
-from math import ceil, expm1, floor, fsum, inf, log, sqrt
+from math import ceil, expm1, floor, fsum, inf, isfinite, log, sqrt
 
 import numpy as np
 from scipy import fft, ndimage
@@ -76,9 +76,9 @@ def _by_series(
     dynamics: Dynamics, schedule: Schedule | None, times: Floats, count: int
 ) -> tuple[Floats, float]:
     def read(columns: Columns) -> Reading:
-        probabilities = columns.x[:, :, 0, 0]
-        tail = -fsum([-1.0, *probabilities.ravel()]) if np.isfinite(probabilities).all() else np.nan
-        return Reading(np.append(probabilities[0], tail)[:, None], DECAY_FLOOR)
+        high, low = columns.x[:, :, 0, 0].tolist()
+        tail = -fsum([-1.0, *high, *low]) if isfinite(sum(high) + sum(low)) else np.nan
+        return Reading(np.array([*high, tail])[:, None], DECAY_FLOOR)
 
     values = propagate(dynamics, Series(count + 1, shift=(-1.0,)), schedule, times, read)[:, 0]
     # The tail is a difference from 1, so its rounding error can have either sign.

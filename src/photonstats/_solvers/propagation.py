@@ -1,7 +1,8 @@
 """Propagate in the cheapest arithmetic that can be shown to be enough."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._limits import MAX_DENSE_UNKNOWNS, require_at_most, require_memory
 from .._threads import each
 from ..physics.schedule import Schedule
 from .dynamics import Columns, Dynamics, Series
+from .explicit import is_short
 from .ladder import Ladder
 from .orders import finite
 from .timeline import Timeline, is_smooth
@@ -45,7 +47,7 @@ def require_room(size: int, blocks: int) -> None:
     remedy = "use fewer levels, or ask for long-time results"
     require_at_most("The number of unknowns in a time-resolved question", size, MAX_DENSE_UNKNOWNS, remedy)
     # Two runs, each with a few working copies of the series, in pairs.
-    require_memory("Propagating in time", 16 * size**2 * (3 + 2 * (2 + 4 * blocks)), remedy)
+    require_memory("Propagating in time", 16 * size**2 * (3 + 2 * (2 + 5 * blocks)), remedy)
 
 
 def operations(size: int, blocks: int) -> float:
@@ -56,7 +58,7 @@ def operations(size: int, blocks: int) -> float:
 def smooth_duration(schedule: Schedule | None) -> float:
     """Of the opening and one cycle."""
     pieces = [*schedule.opening, *schedule.cycle] if schedule else []
-    return float(sum(piece.duration for piece in pieces if callable(piece.shape)))
+    return sum(float(piece.duration) for piece in pieces if callable(piece.shape))
 
 
 def propagate(
@@ -92,25 +94,22 @@ def verified(
     """The values of the first attempt that its twin confirms, or that needs no confirming."""
     require_room(dynamics.size, series.blocks)
     smooth, fastest = is_smooth(schedule), dynamics.fastest
-    if np.isfinite(time) and fastest * time > _MAX_REACH:
+    if time < inf and fastest * time > _MAX_REACH:
         raise TooLargeError(
             f"The time must be below {_MAX_REACH / fastest:.0e} for these rates, but is {time:g}."
         )
     safe = fastest * time < _SAFE_REACH[False] and not series.centred
     if smooth and schedule is not None:
         safe &= fastest * smooth_duration(schedule) < _SAFE_REACH[True] and not schedule.cycle
-    size = dynamics.size
-    ladders = [Ladder(dynamics, series, exact=False)] * (size > _LARGEST_ALWAYS_EXACT)
-    if size <= _LARGEST_EXACT:
-        ladders.append(Ladder(dynamics, series, exact=True))
-        if series.centred and np.isfinite(time):
-            ladders.append(Ladder(dynamics, series, exact=True, settling=True))
-    for ladder in ladders:
+    for ladder in _ladders(dynamics, series, schedule, time):
         if ladder.exact and safe:
             ((values, floor),) = _readings([ladder], attempt)
-            largest = abs(finite(values)).max(axis=1, keepdims=True, initial=0)
-            rounding = _PAIR_ROUNDING * fastest * time * largest
-            if smooth or (rounding <= _TOLERANCE[smooth] * _scale(values, floor, smooth)).all():
+            if smooth:
+                return finite(values)
+            rounding = (
+                _PAIR_ROUNDING * fastest * time * abs(finite(values)).max(axis=1, keepdims=True, initial=0)
+            )
+            if (rounding <= _TOLERANCE[smooth] * _scale(values, floor, smooth)).all():
                 return values
             (twin,) = _readings([replace(ladder, twin=True)], attempt)
         else:
@@ -126,6 +125,19 @@ def verified(
         f"{_TOLERANCE[smooth]:.0e}. Ask for a shorter time or a lower order"
         + (", or use square pulses, which are exact." if smooth else ".")
     )
+
+
+def _ladders(dynamics: Dynamics, series: Series, schedule: Schedule | None, time: float) -> Iterator[Ladder]:
+    """The ways to propagate, cheapest first."""
+    small = dynamics.size <= _LARGEST_ALWAYS_EXACT
+    if schedule is not None and is_short(dynamics, series, schedule):
+        yield Ladder(dynamics, series, exact=small, explicit=True)
+    if not small:
+        yield Ladder(dynamics, series, exact=False)
+    if dynamics.size <= _LARGEST_EXACT:
+        yield Ladder(dynamics, series, exact=True)
+        if series.centred and time < inf:
+            yield Ladder(dynamics, series, exact=True, settling=True)
 
 
 def _readings(ladders: list[Ladder], attempt: Callable[[Ladder], Reading]) -> list[Reading]:

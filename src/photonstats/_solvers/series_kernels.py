@@ -13,15 +13,15 @@ Helpers stay in this file because numba's cache watches only the file that defin
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import intrinsic
 
 from .._arrays import Floats, Pairs
+from .jit import kernel
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Pair = tuple[float, float]
 
 # Centring starts once the top factorial moment is this share of a Poisson stream's. Earlier, an
@@ -31,14 +31,6 @@ NEARLY_POISSON = 1 / 64
 MANY_COUNTS = 4.0
 # Below this share of non-zero elements, a plain loop beats BLAS.
 _SPARSE = 1 / 8
-
-
-def _kernel(function: Function) -> Function:
-    """Compile on first use, and cache on disk if any folder is writable."""
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
 
 
 def _fused_multiply_add(_context: Any, a: Any, b: Any, c: Any) -> Any:
@@ -51,32 +43,32 @@ def _fused_multiply_add(_context: Any, a: Any, b: Any, c: Any) -> Any:
 _fma: Callable[[float, float, float], float] = intrinsic(_fused_multiply_add)
 
 
-@_kernel
+@kernel
 def _exact_sum(a: float, b: float) -> Pair:
     total = a + b
     from_b = total - a
     return total, (a - (total - from_b)) + (b - from_b)
 
 
-@_kernel
+@kernel
 def _multiply(a: Pair, b: Pair) -> Pair:
     product = a[0] * b[0]
     return product, _fma(a[0], b[1], _fma(a[1], b[0], _fma(a[0], b[0], -product)))
 
 
-@_kernel
+@kernel
 def _add(a: Pair, b: Pair) -> Pair:
     total, error = _exact_sum(a[0], b[0])
     return _exact_sum(total, error + (a[1] + b[1]))
 
 
-@_kernel
+@kernel
 def _divide(a: Pair, divisor: float) -> Pair:
     quotient = a[0] / divisor
     return _exact_sum(quotient, (_fma(-quotient, divisor, a[0]) + a[1]) / divisor)
 
 
-@_kernel
+@kernel
 def _add_matrix_product(
     out: Pairs, k: int, rows: int, a: Pairs, i: int, x: Pairs, j: int, sign: float
 ) -> None:
@@ -97,7 +89,7 @@ def _add_matrix_product(
                     out_low[column] += (before - (total - taken)) + _fma(element[0], x_low[column], missed)
 
 
-@_kernel
+@kernel
 def _add_rounded_product(out: Floats, a: Floats, x: Floats, sign: float, work: Floats) -> None:
     """out += sign a @ x in doubles: by BLAS, unless passing over the zeros of a is quicker."""
     elements = 0
@@ -114,13 +106,13 @@ def _add_rounded_product(out: Floats, a: Floats, x: Floats, sign: float, work: F
                 _add_multiple(out[row], x[inner], sign * a[row, inner])
 
 
-@_kernel
+@kernel
 def _add_multiple(out: Floats, x: Floats, factor: float) -> None:
     for column in range(len(out)):
         out[column] += factor * x[column]
 
 
-@_kernel
+@kernel
 def _product(a: Pairs, x: Pairs, out: Pairs, top_rows: int, imaginary: bool, exact: bool) -> None:
     """out = a x. Of the last block only the first `top_rows` rows are wanted."""
     blocks, size, columns = x.shape[1:]
@@ -138,7 +130,7 @@ def _product(a: Pairs, x: Pairs, out: Pairs, top_rows: int, imaginary: bool, exa
                 _add_rounded_product(out[0, k, :rows], a[0, i, :rows], x[0, j], sign, work[:rows])
 
 
-@_kernel
+@kernel
 def taylor(
     a: Pairs, x: Pairs, fractions: Floats, degree: int, top_rows: int, imaginary: bool, exact: bool
 ) -> Pairs:
@@ -161,7 +153,7 @@ def taylor(
     return total
 
 
-@_kernel
+@kernel
 def taylor_of_one(
     a: Pairs, x: Pairs, fractions: Floats, degree: int, top_rows: int, imaginary: bool, exact: bool
 ) -> Pairs:
@@ -188,14 +180,14 @@ def taylor_of_one(
     return total
 
 
-@_kernel
+@kernel
 def _add_row(high: Floats, low: Floats, x_high: Floats, x_low: Floats, factor: Pair) -> None:
     for column in range(len(high)):
         term = _multiply(factor, (x_high[column], x_low[column]))
         high[column], low[column] = _add((high[column], low[column]), term)
 
 
-@_kernel
+@kernel
 def series_log(series: Pairs) -> Pairs:
     """The logarithm of each column of (2, blocks, columns), whose first block is taken to be 1."""
     log = np.zeros(series.shape)
@@ -207,7 +199,7 @@ def series_log(series: Pairs) -> Pairs:
     return log
 
 
-@_kernel
+@kernel
 def series_exp(log: Pairs, sign: float) -> Pairs:
     """exp(sign log), for a logarithm whose first block is 0."""
     series = np.zeros(log.shape)
@@ -219,7 +211,7 @@ def series_exp(log: Pairs, sign: float) -> Pairs:
     return series
 
 
-@_kernel
+@kernel
 def _convolution(log: Pairs, series: Pairs, k: int, column: int) -> Pair:
     """sum_j (j / k) log_j series_(k-j), the recurrence that links a series with its logarithm."""
     total = 0.0, 0.0
@@ -229,7 +221,7 @@ def _convolution(log: Pairs, series: Pairs, k: int, column: int) -> Pair:
     return _divide(total, float(k))
 
 
-@_kernel
+@kernel
 def _centre(matrix: Pairs, unit: Floats, log: Pairs, reference: Floats, top_rows: int) -> None:
     """Move into `log` what the propagator does to the trace of `reference`."""
     blocks, size = matrix.shape[1:3]
@@ -255,7 +247,7 @@ def _centre(matrix: Pairs, unit: Floats, log: Pairs, reference: Floats, top_rows
             high[row], low[row] = _add((high[row], low[row]), diagonal)
 
 
-@_kernel
+@kernel
 def _square(matrix: Pairs, work: Pairs, unit: Floats, top_rows: int, imaginary: bool, exact: bool) -> None:
     blocks, size = matrix.shape[1:3]
     for row in range(size):
@@ -274,7 +266,7 @@ def _square(matrix: Pairs, work: Pairs, unit: Floats, top_rows: int, imaginary: 
                 high[column], low[column] = _add(linear, (work_high[column], work_low[column]))
 
 
-@_kernel
+@kernel
 def _apply(
     matrix: Pairs, unit: Floats, x: Pairs, chosen: Floats, top_rows: int, imaginary: bool, exact: bool
 ) -> None:
@@ -300,7 +292,7 @@ def _apply(
             rows[row, chosen[place]] = moved_rows[row, place]
 
 
-@_kernel
+@kernel
 def climb(
     matrix: Pairs,
     unit: Floats,

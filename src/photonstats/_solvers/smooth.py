@@ -66,9 +66,7 @@ class Stepper:
         self._ladder = ladder = replace(ladder, dynamics=dynamics)
         self._imaginary = series.imaginary
         self._trace_only = series.top_rows(dynamics.size) < dynamics.size
-        self._undriven, *counting = self._doubles(
-            ladder.perturbed(dynamics.matrices(series, 0.0), paired=False)[0]
-        )
+        self._undriven, *counting = self._doubles(ladder.matrices(0.0, paired=False)[0])
         self._counting = [multiplier(matrix) for matrix in counting]
         self._collocation = Collocation(self._undriven, dynamics.field[0])
         self._rule = self._collocation.rule
@@ -154,7 +152,8 @@ class Stepper:
         a bath that hops once in 1e12 periods is not drowned.
         """
         blocks, size = 1 + self._imaginary, len(change)
-        matrices = self._ladder.matrices(0.0)[:, :blocks].copy(), self._ladder.dynamics.field[:, None].copy()
+        undriven = self._ladder.matrices(0.0, paired=True)
+        matrices = undriven[:, :blocks].copy(), self._ladder.dynamics.field[:, None].copy()
         missing, ones = self._pairs(-change[None]), np.ones(change.shape[1])
         for matrix, integral in zip(matrices, integrals, strict=True):
             # To first degree, Taylor's series is the product itself.
@@ -194,8 +193,7 @@ class Stepper:
                     sizes, grown = np.maximum(largest, abs(x[:, None] + stages).max(axis=(1, 3))), log
                     if step.growth is not None:
                         grown = log + self._logarithm(step.length, step.growth)
-                        # What centring leaves of a block is a difference, known only to a share of its terms.
-                        sizes = np.maximum(sizes, _FAINTEST * np.outer(abs(grown), sizes[0]))
+                    _raise_above_rounding(sizes, grown)
                     if (pieces := self._split(length, defect, sizes, expected)) > 1:
                         if len(steps) > allowed or length < _SHORTEST_STEP * mesh[-1]:
                             raise _unresolved(allowed)
@@ -283,6 +281,18 @@ class Stepper:
                 stages[block] = solve(collocation.slopes(drives, x[block]) + source)
                 values.append(x[block] + stages[block])
         return stages
+
+
+def _raise_above_rounding(sizes: Floats, log: Floats) -> None:
+    """A block may be a difference that leaves only rounding, which no mesh resolves.
+
+    That is so for a Poisson stream once its `log` is taken out, and for the second photon of an emitter
+    that is hardly driven. So no block is held to less than a share of what its terms would be.
+    """
+    if len(sizes) > 1:
+        poisson = (min(sizes[1, 0], 1) / np.arange(1, len(sizes))).cumprod()
+        terms = np.maximum(np.maximum(abs(log[1:]), _FAINTEST * abs(log[1])), poisson)
+        sizes[1:] = np.maximum(sizes[1:], _FAINTEST * np.outer(terms, sizes[0]))
 
 
 def _unresolved(allowed: int) -> ConvergenceError:

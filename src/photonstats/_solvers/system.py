@@ -1,7 +1,7 @@
 """Linear systems that depend on a few parameters, at a batch of points."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -42,7 +42,7 @@ class System:
         return int(self.coefficients.shape[1])
 
     def at(self, coefficients: Floats) -> Self:
-        return replace(self, coefficients=coefficients)
+        return type(self)(self.matrices, self.constraints, self.replaced, coefficients)
 
     def select(self, points: Integers | slice) -> Self:
         return self.at(self.coefficients[:, points])

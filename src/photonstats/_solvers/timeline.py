@@ -12,6 +12,7 @@ from .._assembly.split_matrix import paired
 from .._errors import NonUniqueSteadyStateError
 from ..physics.schedule import Piece, Schedule
 from .dynamics import Columns
+from .explicit import ExplicitStepper
 from .ladder import Ladder
 from .reachable import reachable_map
 from .smooth import Route, Stepper
@@ -33,7 +34,7 @@ class Timeline:
 
     def __init__(self, ladder: Ladder, schedule: Schedule | None, *, coherences: bool = False) -> None:
         self._ladder, self._coherences = ladder, coherences
-        if schedule is not None and not ladder.dynamics.field.any():
+        if schedule is not None and not ladder.dynamics.norms[1]:
             # With no field the shape is of no account, and exact steps leave no noise in place of zeros.
             schedule = Schedule(*([piece._replace(shape=0.0) for piece in pieces] for pieces in schedule))
         self._opening, self._cycle = schedule or ([], [])
@@ -43,11 +44,11 @@ class Timeline:
 
     def at(self, times: Floats) -> Columns:
         first = np.zeros(len(times), int)
-        if self._constant:
-            self._ladder.evolve(1.0, result := self._start.take(first), times)
-            return result
         result = self._start.take(first)
-        (later,) = np.nonzero((elapsed := _since(times, _length(self._opening))) > 0)
+        if self._constant:
+            self._ladder.evolve(1.0, result, times)
+            return result
+        (later,) = ((elapsed := _since(times, _length(self._opening))) > 0).nonzero()
         opened = self._through(self._opening, self._start, result, times, first, finish=len(later) > 0)
         if len(later):
             columns = opened.take(first[later])
@@ -77,6 +78,10 @@ class Timeline:
     @cached_property
     def _stepper(self) -> Stepper:
         return Stepper(self._ladder, coherences=self._coherences)
+
+    @cached_property
+    def _explicit(self) -> ExplicitStepper:
+        return ExplicitStepper(self._ladder)
 
     def _repeat(self, opened: Columns, result: Columns, times: Floats) -> None:
         """Write into `result` the states at `times`, which lie past the opening."""
@@ -163,19 +168,23 @@ class Timeline:
         for piece in pieces:
             begin += piece.duration
             beyond, duration = _since(times, begin), float(piece.duration)
-            (inside,) = np.nonzero((local > 0) & (beyond <= 0))
+            (inside,) = ((local > 0) & (beyond <= 0)).nonzero()
             carried = np.arange(state.width if finish or (beyond > 0).any() else 0)
             if not len(inside) + len(carried):
                 break
             sources = np.concatenate([origins[inside], carried])
-            spans = np.concatenate([local[inside], np.full(len(carried), duration)])
-            if callable(piece.shape):
-                moved, _ = self._stepper.evolve(piece.shape, duration / piece.panels, state, spans, sources)
-            else:
+            spans = np.concatenate([local[inside], [duration] * len(carried)])
+            if not callable(piece.shape):
                 moved = state.take(sources)
                 self._ladder.evolve(piece.shape, moved, spans)
-            result.put(inside, moved.take(np.arange(len(inside))))
-            state, local = moved.take(len(inside) + carried), beyond
+            elif self._ladder.explicit:
+                moved = self._explicit.evolve(piece.shape, state, spans)
+            else:
+                moved, _ = self._stepper.evolve(piece.shape, duration / piece.panels, state, spans, sources)
+            if len(inside):
+                result.put(inside, moved.take(np.arange(len(inside))))
+                moved = moved.take(len(inside) + carried)
+            state, local = moved, beyond
         return state
 
 

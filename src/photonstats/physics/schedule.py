@@ -29,7 +29,7 @@ class Piece(NamedTuple):
     """
 
     duration: Fraction
-    shape: float | Callable[[Floats], Floats]
+    shape: "float | Shape"
     panels: int
 
 
@@ -54,6 +54,10 @@ class Shape:
         for center in self.centers:
             values = values + np.exp(-0.5 * ((times - center) / self.sigma) ** 2)
         return values
+
+    def peak(self, duration: float) -> float:
+        """A bound on its size from 0 to `duration`."""
+        return max(abs(self.value), abs(self.value + self.slope * duration)) + len(self.centers)
 
     def __add__(self, other: "Shape") -> "Shape":
         sigma = min(self.sigma, other.sigma)

@@ -55,9 +55,12 @@ class Evolution:
     def _start(self, coefficients: Floats) -> tuple[Pairs, Flags | bool]:
         """The state, and which detectors can ever count: not those to which a lasting state is dark."""
         generator, envelope = self.generator, self.experiment.envelope
+        if self._named == "ground":
+            return ground_state(generator), True
         if self._given is not None:
             # Filters start empty.
-            matrix = np.pad(self._given, (0, generator.basis.levels - generator.levels))
+            matrix = np.zeros((generator.basis.levels,) * 2, complex)
+            matrix[: generator.levels, : generator.levels] = self._given
             return paired(generator.basis.coordinates(matrix).real[:, None]), True
         if self._named == "steady" and envelope is not None and envelope.period is not None:
             dynamics = Dynamics.of(
@@ -77,7 +80,9 @@ def without_noise(values: Floats, scale: Floats | float) -> Floats:
 
 
 def ground_state(generator: Generator) -> Pairs:
-    return paired(np.eye(generator.size, 1))
+    state = np.zeros((2, generator.size, 1))
+    state[0, 0] = 1
+    return state
 
 
 def inspect_states(experiment: Experiment, generator: Generator, points: Any, states: Floats) -> None:
@@ -93,9 +98,7 @@ def inspect_states(experiment: Experiment, generator: Generator, points: Any, st
 def _initial_state(initial: Initial, size: int) -> tuple[str | None, Complexes | None]:
     if not isinstance(initial, str):
         return None, density_matrix_of("initial", initial, size)
-    if initial == "ground":
-        return None, np.diag(np.eye(1, size)[0])
-    if initial not in ("steady", "thermal"):
+    if initial not in ("steady", "thermal", "ground"):
         raise ValueError(
             "initial must be 'steady', 'thermal', 'ground', a state vector or a density matrix, "
             f"but is {initial!r}."

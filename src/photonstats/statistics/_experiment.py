@@ -29,6 +29,7 @@ from ._validity import Validity
 # From the warning to the user's line: __exit__, the question, its wrapper, the caller.
 _USER_FRAME = 4
 _GROUPS_NAMED = 4
+_EVERY_PHOTON = Detector()
 
 
 class Experiment:
@@ -51,7 +52,7 @@ class Experiment:
                 "ps.models has ready-made ones."
             )
         self.emitter, self.envelope = emitter, laser.envelope if laser else None
-        self.detectors = [Detector() if detector is None else detector for detector in detectors]
+        self.detectors = [_EVERY_PHOTON if detector is None else detector for detector in detectors]
         coefficients: list[Floats | float] = [1.0, laser.detuning, laser.rabi] if laser else [1.0, 0.0, 0.0]
         self.countings = []
         for detector in self.detectors:
@@ -70,7 +71,7 @@ class Experiment:
             broadcast_shape(**({"laser": laser} if laser else {}), **filters)
         self.grid, self.filtered = Grid(coefficients), len(coefficients) > FIRST_FILTER
         self.validity = Validity(emitter, lambda point: self.where(self.grid.point(point)))
-        self.rabi = float(abs(laser.rabi).max(initial=0)) if laser else 0.0
+        self._laser = laser
         self._generator: Generator | None = None
         self._floating_point = np.errstate(all="ignore")
         if isinstance(emitter, Emitter) and (self.filtered or emitter.emission == "collective"):
@@ -103,6 +104,11 @@ class Experiment:
         )
         self.validity.stability(self._generator, self.grid)
         return self._generator
+
+    @cached_property
+    def rabi(self) -> float:
+        """The strongest drive of the sweep."""
+        return float(abs(self._laser.rabi).max(initial=0)) if self._laser else 0.0
 
     @cached_property
     def schedule(self) -> Schedule | None:

@@ -15,7 +15,7 @@ Answer = TypeVar("Answer")
 
 def question(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
     """Let a master equation's laser be left out, and give the result its axes and the call's record."""
-    signature = inspect.signature(function)
+    defaults = {name: each.default for name, each in inspect.signature(function).parameters.items()}
 
     @functools.wraps(function)
     def ask(*positional: Any, **named: Any) -> Answer:
@@ -30,9 +30,9 @@ def question(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
         answer = function(*positional, **named)
         if not isinstance(answer, Result):
             return answer
-        call = signature.bind(*positional, **named)
-        call.apply_defaults()
-        setup = {"question": function.__name__, **call.arguments}
+        setup = (
+            {"question": function.__name__} | defaults | dict(zip(defaults, positional, strict=False)) | named
+        )
         axes = _filter_axes(setup.get("detector", setup.get("detectors")))
         if (laser := setup["laser"]) is not None:
             axes |= {"rabi": laser.rabi, "detuning": laser.detuning}

@@ -14,6 +14,6 @@ class Times:
     def __init__(self, name: str, times: ArrayLike, *, minimum: float | None = 0.0) -> None:
         self.given = real_array(name, times, minimum=minimum, working_bytes=_BYTES_PER_TIME)
         self.distinct, self.places = self.given.ravel(), np.arange(self.given.size)
-        if not (self.distinct[1:] > self.distinct[:-1]).all():
+        if self.given.size > 1 and not (self.distinct[1:] > self.distinct[:-1]).all():
             self.distinct, self.places = np.unique(self.distinct, return_inverse=True)
         self.shape, self.size = self.given.shape, self.given.size

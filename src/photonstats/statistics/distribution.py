@@ -130,9 +130,10 @@ def distribution(
         experiment.each_point(solve, evolution.operations)
         length = max((len(listed) for row in found.values() for listed, _ in row), default=table.shape[2])
         table, tail = experiment.table(windows.size, length), experiment.table(windows.size)
+        table[:] = 0
         for point, row in found.items():
             for place, (listed, beyond) in enumerate(row[index] for index in windows.places):
-                table[point, place], tail[point, place] = np.pad(listed, (0, length - len(listed))), beyond
+                table[point, place, : len(listed)], tail[point, place] = listed, beyond
         return Distribution(
             time=windows.given,
             probabilities=experiment.shaped(table, *windows.shape, length),

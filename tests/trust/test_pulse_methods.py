@@ -54,3 +54,15 @@ def difference(seed, monkeypatch):
 @pytest.mark.parametrize("seed", [*range(8), 19, 37, 40, 62])
 def test_the_two_methods_agree(seed, monkeypatch):
     assert difference(seed, monkeypatch) < 1e-8
+
+
+@pytest.mark.parametrize("rabi", [1e-3, 1e-6, 1e-9, 1e-12])
+def test_collocation_keeps_the_digits_of_a_faint_excitation(rabi, monkeypatch):
+    emitter = ps.Emitter(
+        [0.25, -0.67], [0, 0.1], [[0.8, 0.5], [-0.3, 0.9]], 80, jumps=[np.eye(4, k=1) * [0, 1, 0, 0]]
+    )
+    laser, found = ps.Laser(rabi, 1, ps.pulses.gaussian(1, 9)), []
+    for steps in 0, 1e6:
+        monkeypatch.setattr("photonstats._solvers.explicit._STEPS_PER_PANEL", steps)
+        found.append(ps.moments(emitter, laser, [9, 30], initial=np.diag([0.3, 0.7, 0, 0])).factorial_moments)
+    np.testing.assert_allclose(*found, rtol=1e-8)

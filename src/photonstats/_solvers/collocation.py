@@ -96,8 +96,16 @@ class Collocation:
         stage, matrix = np.arange(len(drives)), self._mixing / step
         blocks = matrix.reshape(len(drives), self._size, len(drives), self._size)
         blocks[stage, :, stage] -= self._undriven + drives[:, None, None] * self._field
-        factors = LU(matrix)
-        return lambda slopes: factors.solve(slopes.reshape(len(matrix), -1)).reshape(slopes.shape)
+        factors = LU(matrix, down_columns=True)
+
+        def solve(slopes: Complexes) -> Complexes:
+            right_side = slopes.reshape(len(matrix), -1)
+            changes = factors.solve(right_side)
+            # Elimination rounds in proportion to the largest coordinate. A second pass mends the faint ones.
+            changes += factors.solve(right_side - matrix @ changes)
+            return changes.reshape(slopes.shape)
+
+        return solve
 
     def _iterated(self, step: float, drives: Floats, patient: bool) -> StageSolve:
         """Iterate about a frozen drive, for which the stages separate."""

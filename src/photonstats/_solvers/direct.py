@@ -27,18 +27,24 @@ class SingularError(Exception):
 
 
 class LU:
-    """A factorisation that overwrites its matrix. A singular one solves to infinities."""
+    """A factorisation that overwrites its matrix. A singular one solves to infinities.
 
-    def __init__(self, matrix: Complexes) -> None:
+    Pivots are sought along rows, so it does not matter that rows range in size from slow rates to level
+    gaps. Sought `down_columns`, it does not matter that the unknowns range in size, and the matrix is kept.
+    """
+
+    def __init__(self, matrix: Complexes, *, down_columns: bool = False) -> None:
         real = matrix.dtype == float
         factorise: Any = lapack.dgetrf if real else lapack.zgetrf
         self._substitute: Any = lapack.dgetrs if real else lapack.zgetrs
-        # LAPACK reads a C-ordered matrix as its transpose. That spares a copy, and seeks each pivot along
-        # a row, so it does not matter that rows range in size from slow rates to level gaps.
-        self._factors, self._pivots, _ = factorise(matrix.T, overwrite_a=True)
+        # LAPACK reads a C-ordered matrix as its transpose, and pivots down the columns of what it reads.
+        self._transposed = not down_columns
+        self._factors, self._pivots, _ = factorise(
+            matrix.T if self._transposed else matrix, overwrite_a=self._transposed
+        )
 
     def solve(self, columns: Complexes) -> Complexes:
-        return np.asarray(self._substitute(self._factors, self._pivots, columns, trans=1)[0])
+        return np.asarray(self._substitute(self._factors, self._pivots, columns, trans=self._transposed)[0])
 
 
 def dense_inverse(system: System) -> Inverse:

@@ -111,17 +111,27 @@ def traces(blocks):
     return blocks.reshape(COUNTS, 4)[:, [0, 3]].sum(axis=1).real
 
 
-def test_pulse(race, hierarchy):
+def pulse_problem():
+    return ps.models.two_level(gamma=1), ps.Laser(PI_PULSE, envelope=ps.pulses.gaussian(SIGMA, CENTER))
+
+
+def test_pulse_from_scratch(race, hierarchy):
     def counts():
-        laser = ps.Laser(PI_PULSE, envelope=ps.pulses.gaussian(SIGMA, CENTER))
-        return ps.distribution(ps.models.two_level(gamma=1), laser, END, max_count=COUNTS - 1).probabilities
+        return ps.distribution(*pulse_problem(), END, max_count=COUNTS - 1).probabilities
 
-    race(PULSE_JOB, OURS, counts, hierarchy[-1], required=PULSE_ACCURACY)
+    who = "ours, also making the model and its thermal state"
+    race(PULSE_JOB, who, counts, hierarchy[-1], required=PULSE_ACCURACY)
 
 
-@pytest.mark.parametrize("tolerance", [1e-7, 1e-8, 1e-9, 1e-10])
+# Ours takes its turn beside each integrator, so that a slow spell of the machine falls on both sides.
+@pytest.mark.parametrize("tolerance", [OURS, 1e-7, 1e-8, 1e-9, 1e-10])
 @pytest.mark.parametrize("method", ["adams", "dop853", "vern7", "vern9"])
-def test_pulse_by_mesolve(race, hierarchy, method, tolerance):
+def test_pulse(race, hierarchy, method, tolerance):
+    if tolerance == OURS:
+        # Like mesolve, it is given the model and the initial state.
+        ours = partial(ps.distribution, *pulse_problem(), END, max_count=COUNTS - 1, initial="ground")
+        race(PULSE_JOB, OURS, lambda: ours().probabilities, hierarchy[-1], required=PULSE_ACCURACY)
+        return
     # The four 2 x 2 blocks have as many elements as one 4 x 4 matrix, which is all that mesolve needs.
     fixed, field = (peers.superoperator(part, "dense") for part in hierarchy[:2])
     start = qutip.Qobj(plain.unstacked(hierarchy[2]))

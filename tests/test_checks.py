@@ -165,3 +165,32 @@ def test_a_superoperator_is_no_hamiltonian():
 def test_a_hamiltonian_in_place_of_energies_points_to_from_hamiltonians():
     with pytest.raises(TypeError, match="from_hamiltonians"):
         ps.Emitter(qutip.num(3), qutip.num(3), np.eye(3), 1)
+
+
+@pytest.mark.parametrize("form", [list, qutip.QobjEvo])
+def test_a_time_dependent_qutip_operator_points_to_envelopes(form):
+    varying = form([qutip.sigmax(), [qutip.sigmaz(), lambda t: t]])
+    with pytest.raises(TypeError, match=r"hamiltonian must be one constant operator.*envelope"):
+        ps.MasterEquation(varying)
+    with pytest.raises(TypeError, match=r"counted\[0\] must be one constant operator"):
+        ps.MasterEquation(qutip.sigmax(), counted=[varying])
+
+
+def test_a_large_superoperator_is_not_blamed_on_its_size():
+    with pytest.raises(TypeError, match="a superoperator"):
+        ps.MasterEquation(qutip.liouvillian(qutip.num(30)))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda atom: ps.moments(atom, [1, 2]), "laser must be of type Laser"),
+        (lambda atom: ps.moments(atom, ps.Laser(1), ps.Detector(), 1), "times must.*order of the arguments"),
+        (lambda _: ps.Laser(1, ps.pulses.square(1)), "detuning must.*order of the arguments"),
+        (lambda _: ps.Laser(1, 0, np.sin), "envelope must be a pulse or a train.*ps.pulses"),
+        (lambda _: ps.Detector(efficiency=50), "0.5 for 50%"),
+    ],
+)
+def test_common_slips_get_their_own_remedy(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call(ps.models.two_level(gamma=1))

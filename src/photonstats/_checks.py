@@ -58,7 +58,8 @@ def real_number(
     if minimum is not None and number < minimum:
         raise ValueError(refusal(name, f"be at least {minimum:g}", str(number), "pass a larger value"))
     if maximum is not None and number > maximum:
-        raise ValueError(refusal(name, f"be at most {maximum:g}", str(number), "pass a smaller value"))
+        remedy = "pass a fraction, such as 0.5 for 50%" if maximum == 1 else "pass a smaller value"
+        raise ValueError(refusal(name, f"be at most {maximum:g}", str(number), remedy))
     return number
 
 
@@ -151,14 +152,16 @@ def is_sparse(value: object) -> bool:
 
 def dense(name: str, value: Any) -> object:
     """The array behind a sparse matrix or Qobj, once it is known to be small. Anything else is returned."""
-    require_levels(name, max(getattr(value, "shape", ()), default=0))
-    if isinstance(value, np.ndarray):
-        return value
-    if is_sparse(value):
-        return value.toarray()
+    listed = isinstance(value, list | tuple) and any(hasattr(kind, "full") for kind in _kinds(value, 2))
+    if listed or hasattr(value, "isconstant"):
+        remedy = "add up constant terms; for a drive that varies, use an Emitter and a Laser with an envelope"
+        raise TypeError(refusal(name, "be one constant operator", "a list of Qobjs or a QobjEvo", remedy))
     if getattr(value, "issuper", False):
         remedy = "pass the Hamiltonian and the collapse operators that it was made from"
         raise TypeError(refusal(name, "be an operator", "a superoperator", remedy))
+    require_levels(name, max(getattr(value, "shape", ()), default=0))
+    if is_sparse(value):
+        return value.toarray()
     return value.full() if hasattr(value, "full") else value
 
 
@@ -232,6 +235,8 @@ def _numbers(name: str, value: object, *, real: bool) -> NDArray[Any]:
         array = _from_objects(name, array)
     if array.dtype.kind not in ("iuf" if real else "iufc") or holds_bool:
         remedy = "take .real or abs() if that is meant" if array.dtype.kind == "c" else _PLAIN_NUMBERS
+        if type(value).__module__.startswith("photonstats."):
+            remedy = "check the order of the arguments, or pass them by name"
         raise TypeError(refusal(name, "be real" if real else "be numeric", described(value), remedy))
     return array
 

@@ -149,6 +149,10 @@ class TestCheckedBeforeTheWork:
     def test_path(self, run, atom, options, message):
         assert message in run(atom(), *options).refusal
 
+    def test_pipe(self, run, atom):
+        os.mkfifo("line.png")
+        assert "a pipe or a device" in run(atom(), "--plot", "line.png").refusal
+
     def test_permission(self, run, atom, monkeypatch):
         # The superuser, as which containers run tests, may write anywhere.
         monkeypatch.setattr(os, "access", lambda *_: False)

@@ -10,6 +10,7 @@ import xarray
 from output.synthetic import steady
 from scipy import sparse
 
+import photonstats as ps
 from photonstats import models
 from photonstats.physics import Emitter, Laser
 
@@ -68,3 +69,18 @@ def test_a_long_axis_is_not_written_twice():
         "detuning": {"axis": "detuning", "shape": [1001]},
         "envelope": None,
     }
+
+
+def test_later_changes_to_the_arguments_do_not_reach_the_record():
+    times, state = [1.0, 2.0], np.array([1.0, 0.0])
+    result = ps.moments(models.two_level(gamma=1), Laser(1), times, initial=state)
+    times[0], state[:] = 5, (0, 1)
+    record = json.loads(result.to_xarray().attrs["parameters"])
+    assert (record["times"], record["initial"]) == ([1, 2], [1, 0])
+
+
+def test_detectors_from_a_generator_keep_their_axes():
+    detectors = (ps.Detector(filter=ps.Filter(center, 1)) for center in ([-9, -8], 9))
+    data = ps.covariance(models.two_level(gamma=1), Laser(1), detectors).to_xarray()
+    assert data["center_0"].values.tolist() == [-9, -8]
+    assert len(json.loads(data.attrs["parameters"])["detectors"]) == 2

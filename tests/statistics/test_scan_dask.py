@@ -54,3 +54,9 @@ def test_a_worker_that_dies_mid_run_loses_nothing(client, tmp_path):
     squares, workers = scan(square, x=range(200), executor=client.get_executor())
     assert_array_equal(squares, np.arange(200) ** 2)
     assert workers[100] != int(record.read_text())
+
+
+def test_a_value_that_cannot_be_sent_back_is_named(client):
+    with pytest.raises(ScanError, match="failed at x=2") as caught:
+        scan(lambda x: threading.Lock() if x == 2 else lambda: x, x=range(3), executor=client)
+    assert isinstance(caught.value.__cause__, TypeError)

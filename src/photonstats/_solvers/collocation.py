@@ -20,7 +20,7 @@ from .direct import LU
 _LARGEST_DIRECT = 24
 _DIRECT_STAGES, _ITERATED_STAGES = 16, 10
 # A step that may be split gives up early; one that must be taken goes on.
-_MAX_ITERATIONS = {False: 30, True: 200}
+_MAX_ITERATIONS, _MAX_PATIENT_ITERATIONS = 30, 200
 _ITERATION_TOLERANCE = 1e-13
 # Factorisations are kept while the step and the frozen drive stay within one of these bins.
 _BINS_PER_OCTAVE, _BINS_PER_RADIAN = 4, 2
@@ -128,7 +128,7 @@ class Collocation:
 
         def solve(slopes: Complexes) -> Complexes:
             changes, residual, previous = np.zeros_like(slopes), slopes, np.inf
-            for _ in range(_MAX_ITERATIONS[patient]):
+            for _ in range(_MAX_PATIENT_ITERATIONS if patient else _MAX_ITERATIONS):
                 separated = [
                     lu.solve(part)
                     for lu, part in zip(factors.values(), np.tensordot(duals, residual, 1), strict=True)

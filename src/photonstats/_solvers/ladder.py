@@ -18,7 +18,7 @@ from .settling import Settling
 # The first rung's step brings the generator's norm below 2^-3. Taylor's series then reaches the last
 # digit of a double, or of a pair, by these degrees.
 _HALVINGS = 3
-_DEGREE = {False: 11, True: 18}
+_DEGREE, _PAIRED_DEGREE = 11, 18
 # A further photon takes three factors of the generator: two to excite, and one to emit. A longer chain
 # of steps loses its relative accuracy only at times when it has a probability below 1e-32.
 _DEGREE_PER_BLOCK = 3
@@ -85,7 +85,8 @@ class Ladder:
                 f"but is {times.max():g}; shorten it, or ask for long-time results."
             )
         # The imaginary block counts no photon of its own.
-        degree = _DEGREE[self.exact] + _DEGREE_PER_BLOCK * (self.series.blocks - 1 - self.series.imaginary)
+        photons = self.series.blocks - 1 - self.series.imaginary
+        degree = (_PAIRED_DEGREE if self.exact else _DEGREE) + _DEGREE_PER_BLOCK * photons
         options = (
             min(degree, _MAX_DEGREE),
             self.series.top_rows(self.dynamics.size),

@@ -22,12 +22,12 @@ from .timeline import Timeline, is_smooth
 _LARGEST_ALWAYS_EXACT, _LARGEST_EXACT = 64, 1700
 # Rounding grows no faster than (fastest rate) x (time). Within this reach pairs need no check, nor
 # do the doubles of a smooth pulse within the second. Cumulants, which cancel, always need one.
-_SAFE_REACH = {False: 1e17, True: 1e5}
+_SAFE_REACH, _SAFE_SMOOTH_REACH = 1e17, 1e5
 # So does a value so far below the largest in its row that this much rounding a step could show.
 _PAIR_ROUNDING = 1e-31
 _MAX_REACH = 1e200
 # How closely twins must agree, under a piecewise constant and under a smooth drive.
-_TOLERANCE = {False: 1e-10, True: 2e-9}
+_TOLERANCE, _SMOOTH_TOLERANCE = 1e-10, 2e-9
 # Under a smooth drive, errors are relative to the pulse as a whole and not to its first flank.
 _SMOOTH_FLOOR = 1e-4
 # A value that passes through zero is held to this share of its smaller neighbour in time.
@@ -98,9 +98,10 @@ def verified(
         raise TooLargeError(
             f"The time must be below {_MAX_REACH / fastest:.0e} for these rates, but is {time:g}."
         )
-    safe = fastest * time < _SAFE_REACH[False] and not series.centred
+    safe = fastest * time < _SAFE_REACH and not series.centred
     if smooth and schedule is not None:
-        safe &= fastest * smooth_duration(schedule) < _SAFE_REACH[True] and not schedule.cycle
+        safe &= fastest * smooth_duration(schedule) < _SAFE_SMOOTH_REACH and not schedule.cycle
+    tolerance = _SMOOTH_TOLERANCE if smooth else _TOLERANCE
     for ladder in _ladders(dynamics, series, schedule, time):
         if ladder.exact and safe:
             ((values, floor),) = _readings([ladder], attempt)
@@ -109,20 +110,20 @@ def verified(
             rounding = (
                 _PAIR_ROUNDING * fastest * time * abs(finite(values)).max(axis=1, keepdims=True, initial=0)
             )
-            if (rounding <= _TOLERANCE[smooth] * _scale(values, floor, smooth)).all():
+            if (rounding <= tolerance * _scale(values, floor, smooth)).all():
                 return values
             (twin,) = _readings([replace(ladder, twin=True)], attempt)
         else:
             (values, floor), twin = _readings([ladder, replace(ladder, twin=True)], attempt)
         error = (abs(values - twin.values) / _scale(values, floor, smooth)).max(initial=0)
-        if error <= _TOLERANCE[smooth]:
+        if error <= tolerance:
             return values
         if not series.centred:
             finite(values)
     finite(values)
     raise ConvergenceError(
         f"Rounding leaves a relative error of about {error:.0e} in this propagation, above "
-        f"{_TOLERANCE[smooth]:.0e}. Ask for a shorter time or a lower order"
+        f"{tolerance:.0e}. Ask for a shorter time or a lower order"
         + (", or use square pulses, which are exact." if smooth else ".")
     )
 
@@ -150,6 +151,6 @@ def _readings(ladders: list[Ladder], attempt: Callable[[Ladder], Reading]) -> li
 
 def _scale(values: Floats, floor: Floats | float, smooth: bool) -> Floats:
     size = abs(values)
-    scale = size + floor + np.finfo(float).tiny / _TOLERANCE[False]
+    scale = size + floor + np.finfo(float).tiny / _TOLERANCE
     scale[:, 1:-1] += _CROSSING * np.minimum(size[:, :-2], size[:, 2:])
     return np.asarray(scale + smooth * _SMOOTH_FLOOR * size.max(axis=1, keepdims=True, initial=0))

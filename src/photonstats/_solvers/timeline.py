@@ -17,9 +17,9 @@ from .ladder import Ladder
 from .reachable import reachable_map
 from .smooth import Route, Stepper
 
-# A train has settled, or never will, after 2^this periods: short of where rounding, of a double or
+# A train has settled, or never will, after this many periods: short of where rounding, of a double or
 # of a pair, would itself mix two stationary states.
-_HORIZON = {False: 44, True: 80}
+_HORIZON, _PAIRED_HORIZON = 2.0**44, 2.0**80
 _FORGOTTEN = 1e-13
 
 
@@ -61,7 +61,7 @@ class Timeline:
 
     def settled(self) -> tuple[Columns, float]:
         """A train's state after very many periods and after twice as many, and the number between."""
-        dynamics, periods = self._ladder.dynamics, 2.0 ** _HORIZON[self._ladder.exact]
+        dynamics, periods = self._ladder.dynamics, _PAIRED_HORIZON if self._ladder.exact else _HORIZON
         columns = dynamics.identity(self._ladder.series.blocks).take(np.r_[0, 0, 1 : dynamics.size])
         columns.put(np.arange(2), self._start)
         counts = np.full(columns.width, periods)

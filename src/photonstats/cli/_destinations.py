@@ -55,6 +55,10 @@ def _check_path(option: str, path: Path, suffixes: Collection[str]) -> None:
     target, name = Path(os.path.realpath(path)), repr(str(path))
     if target.is_dir():
         raise Mistake(f"{name} is a folder; name a file in it.", option)
+    if target.exists() and not target.is_file():
+        raise Mistake(
+            f"{name} is a pipe or a device, which saving would replace; name an ordinary file.", option
+        )
     if path.suffix.lower() not in suffixes:
         raise Mistake(f"{name} must end in one of {', '.join(suffixes)}, which picks the format.", option)
     if not target.parent.is_dir():

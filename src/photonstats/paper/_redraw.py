@@ -97,9 +97,9 @@ def _prepare(folder: Path) -> None:
 
 def _require_replaceable(path: Path) -> None:
     # A rename takes no notice of write protection.
-    if path.is_dir() or (path.exists() and not os.access(path, os.W_OK)):
+    if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
         raise PermissionError(
-            f"{str(path)!r} is a folder or is write-protected; move it, or choose another directory."
+            f"{str(path)!r} is no ordinary file, or is write-protected; move it, or choose another directory."
         )
 
 

@@ -38,9 +38,11 @@ class Laser(Immutable):
     envelope: Envelope | None
 
     def __init__(self, rabi: ArrayLike, detuning: ArrayLike = 0.0, envelope: Envelope | None = None) -> None:
-        if envelope is not None:
+        if not isinstance(envelope, Envelope | None):
             remedy = "take one from ps.pulses, where sampled(times, values) gives any shape"
-            _checks.instance("envelope", envelope, Envelope, remedy=remedy)
+            raise TypeError(
+                _checks.refusal("envelope", "be a pulse or a train", _checks.described(envelope), remedy)
+            )
         self._store(
             rabi=_checks.real_array("rabi", rabi),
             detuning=_checks.real_array("detuning", detuning),

@@ -6,6 +6,7 @@ points that it has not reached in time, so a stretch of slow points never holds 
 
 import os
 import pickle
+import sys
 import traceback
 from collections import deque
 from collections.abc import Callable
@@ -53,6 +54,13 @@ class _Outcome:
         self.seconds = 0.0
 
     def __getstate__(self) -> dict[str, Any]:
+        # Dask waits for ever for an answer that it cannot pickle. Its workers have cloudpickle loaded.
+        dumps = sys.modules.get("cloudpickle", pickle).dumps
+        for index, value in enumerate(self.values):
+            try:
+                dumps(value)
+            except Exception as error:
+                return vars(self) | {"values": self.values[:index], "error": _portable(error)}
         return vars(self) | {"error": None if self.error is None else _portable(self.error)}
 
 

@@ -3,10 +3,14 @@
 import functools
 import inspect
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any, ParamSpec, TypeVar
 
-from ..physics import Detector, Laser, MasterEquation
+import numpy as np
+
+from .._checks import instance, is_sparse
+from ..physics import Detector, Emitter, Laser, MasterEquation
 from ._result import Result
 
 Arguments = ParamSpec("Arguments")
@@ -19,10 +23,11 @@ def question(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
 
     @functools.wraps(function)
     def ask(*positional: Any, **named: Any) -> Answer:
-        if (
-            isinstance(positional[0] if positional else named.get("emitter"), MasterEquation)
-            and "laser" not in named
-        ):
+        emitter = positional[0] if positional else named.get("emitter")
+        if isinstance(emitter, Emitter) and len(positional) > 1:
+            # Otherwise a laser that is left out would be reported as a missing last argument.
+            instance("laser", positional[1], Laser)
+        elif isinstance(emitter, MasterEquation) and "laser" not in named:
             if len(positional) < 2:
                 named["laser"] = None
             elif not isinstance(positional[1], Laser | None):
@@ -30,15 +35,24 @@ def question(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
         answer = function(*positional, **named)
         if not isinstance(answer, Result):
             return answer
-        setup = (
-            {"question": function.__name__} | defaults | dict(zip(defaults, positional, strict=False)) | named
-        )
+        arguments = defaults | dict(zip(defaults, positional, strict=False)) | named
+        setup: dict[str, Any] = {"question": function.__name__}
+        setup |= {name: _unchanging(answer, name, value) for name, value in arguments.items()}
+        # A question records for itself what it had to use up, such as a generator.
+        setup |= answer._setup
         axes = _filter_axes(setup.get("detector", setup.get("detectors")))
         if (laser := setup["laser"]) is not None:
             axes |= {"rabi": laser.rabi, "detuning": laser.detuning}
         return replace(answer, _setup=setup, **axes)
 
     return ask
+
+
+def _unchanging(answer: Result, name: str, value: object) -> object:
+    """An argument as it was at the call, whatever the caller does to it later."""
+    if hasattr(answer, name):
+        return getattr(answer, name)
+    return deepcopy(value) if isinstance(value, list | tuple | np.ndarray) or is_sparse(value) else value
 
 
 def _filter_axes(detectors: Any) -> dict[str, Any]:

@@ -116,7 +116,9 @@ def covariance(
         else:
             _propagated(experiment, table, windows, initial)
         values = experiment.shaped(table, *(windows.shape if windows else ()), count, count)
-        return Covariance(times=windows.given if windows else None, values=values)
+        return Covariance(
+            times=windows.given if windows else None, values=values, _setup={"detectors": listed}
+        )
 
 
 def _stationary(experiment: Experiment, table: Floats) -> None:

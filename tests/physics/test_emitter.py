@@ -126,5 +126,5 @@ def test_master_equation_refusals():
         ps.MasterEquation(qutip.destroy(2))
     with pytest.raises(ValueError, match=r"counted\[0\] must have shape \(2, 2\)"):
         ps.MasterEquation(np.eye(2), counted=[np.eye(3)])
-    with pytest.raises(TypeError, match="hamiltonian must be numeric"):
+    with pytest.raises(TypeError, match="hamiltonian must be one constant operator"):
         ps.MasterEquation(qutip.QobjEvo([qutip.sigmax(), lambda t: t]))

@@ -262,3 +262,13 @@ def test_a_square_pulse_on_the_vibronic_molecule():
     assert_close(
         1 - ps.generating_function(molecule, laser, 2 * length, 0, initial="ground").values, 1 - expected
     )
+
+
+@pytest.mark.usefixtures("either_method")
+def test_times_on_and_beside_the_corners_of_a_pulse():
+    corners = np.random.default_rng(0).uniform(0.01, 0.4, 40).cumsum()
+    times = np.concatenate([np.nextafter(corners, 0), corners, np.nextafter(corners, 99)])
+    # A ramp, so that the area is a square.
+    laser = ps.Laser(0.04, 0, ps.pulses.sampled([0, *corners], [0, *corners]))
+    states = ps.density_matrix(ps.models.two_level(gamma=1e-14), laser, times)
+    assert_close(states[:, 1, 1].real, np.sin(0.01 * times**2) ** 2, SMOOTH)

@@ -50,8 +50,8 @@ class ExplicitStepper:
         self._places, self._values = np.array(places, np.uintp), matrices[places]
 
     def evolve(self, shape: Shape, state: Columns, times: Floats) -> Columns:
-        """The one column of `state` after each of `times`, which ascend."""
-        series, end = self._ladder.series, float(times[-1])
+        """The one column of `state` after each of `times`, which ascend, up to their rounding."""
+        series, end = self._ladder.series, float(times.max())
         # A twin steps differently, so that it also rounds differently.
         count = max(ceil(_steps(self._ladder.dynamics, series, shape, end)), 1) + self._ladder.twin
         step, start = end / count, state.x[0].ravel()

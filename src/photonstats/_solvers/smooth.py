@@ -1,6 +1,5 @@
-"""Propagation through a smooth stretch of a pulse, on a mesh that is refined until it resolves it."""
+"""Propagation through a smooth stretch of a pulse by collocation, on a mesh refined until it resolves it."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from math import ceil, factorial, frexp, ldexp
 from typing import NamedTuple
@@ -12,12 +11,11 @@ from .._assembly.split_matrix import paired
 from .._errors import ConvergenceError
 from .._progress import progress
 from .._threads import checkpoint
+from ..physics.schedule import Shape
 from .collocation import Collocation, multiplier
 from .direct import LU
 from .dynamics import Columns, add_pairs
 from .ladder import Ladder, kernels
-
-Shape = Callable[[Floats], Floats]
 
 # What a step may leave unresolved, relative to the largest size of that kind of coordinate. The
 # error at the ends of steps is far smaller still.

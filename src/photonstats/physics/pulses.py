@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._arrays import Floats
 from .immutable import Immutable, summary
-from .schedule import Outline, Piece, Schedule, Shape, once, repeated, require_room
-
-__all__ = ["Envelope", "Piece", "Schedule", "gaussian", "sampled", "square", "train"]
+from .schedule import Outline, Schedule, Shape, once, repeated, require_room
 
 # A Gaussian is 3e-18 of its peak this many sigmas from its centre.
 _GAUSSIAN_REACH = 9

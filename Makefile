@@ -35,9 +35,9 @@ test-bounds:
 test-install:
 	PYTHON=$(PYTHON) bash .ci/install
 
-# Redraw the manual's pictures from its own examples.
+# Redraw the manual's pictures from its own examples. The test of the glass draws only a few molecules.
 pictures: $(VENV)/with-dev
-	mkdir -p build && $(BIN)/pytest -q tests/test_docs.py --basetemp build/pictures
+	mkdir -p build && $(BIN)/pytest -q tests/test_docs.py -k 'not test_glass_example' --basetemp build/pictures
 	for picture in docs/pictures/*.png; do \
 		find build/pictures -name "$${picture##*/}" -exec cp {} docs/pictures \; ; done
 	cd docs/pictures && $(BIN)/python ../../examples/glass.py

@@ -50,7 +50,7 @@ def combine(*, parts: Sequence[Emitter]) -> Emitter:
     energies = np.sum([part.energies[own] for part, own in zip(parts, indices, strict=True)], axis=0)
 
     def lifted(operator: Complexes, owner: int) -> Complexes:
-        return operator[np.ix_(indices[owner], indices[owner])]
+        return np.asarray(operator[np.ix_(indices[owner], indices[owner])])
 
     def followed(owners: Sequence[int]) -> Complexes:
         """How these parts' environments come through a process that does not act on them."""

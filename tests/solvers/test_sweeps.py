@@ -225,6 +225,21 @@ def test_up_to_sixty_levels_against_a_sparse_factorisation(figure, quanta, level
     assert work == {"iterative": 1}
 
 
+@paper_parameters
+@pytest.mark.parametrize("reach", [0, 17], ids=["sparse", "dense"])
+def test_iteration_under_a_strong_drive_with_a_complex_dipole(reach, work):
+    real, index = molecule(8, 17)[0], np.arange(17)
+    phases = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (17, 17)))
+    dipole = real.dipole * phases * (abs(index[:, None] - index) <= reach)
+    emitter, rabi = ps.Emitter(real.ground, real.excited, dipole, real.gamma, baths=real.baths), 1e12
+    found = ps.steady_state(emitter, ps.Laser(rabi, QUANTUM)).factorial_cumulants
+    generator = plain.sparse_liouvillian(emitter, rabi, QUANTUM)
+    assert_allclose(
+        found, plain.factorial_cumulant_rates(generator, plain.sparse_counting(emitter)), rtol=1e-9
+    )
+    assert work == {"iterative": 1}
+
+
 def spoil(monkeypatch, owner, name, factor):
     """Make the inverses of a method wrong by `factor(system)`, one number a point."""
     method = getattr(owner, name)

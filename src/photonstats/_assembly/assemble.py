@@ -65,7 +65,7 @@ def assemble(
                 jumps = Channels.join([jumps, dark])
             counters.append(superoperator(basis, channels=jumps))
         parts = _parts(basis, terms, cascade, len(filtered))
-        return Generator(basis, source.size, parts, tuple(counters), cascade, bare)
+        return Generator(basis, source.size, parts, tuple(counters), terms.coupling, cascade, bare)
 
     if filtered:
         modes = [
@@ -74,7 +74,7 @@ def assemble(
             for rate, operator in radiated_fields(source, counting.chosen)
         ]
         cascade = Cascade(modes, depth, source.size)
-        bare = Generator(basis, source.size, _parts(basis, terms), ())
+        bare = Generator(basis, source.size, _parts(basis, terms), (), terms.coupling)
         return build(Basis.complete(np.tile(terms.excited, cascade.copies)), cascade, bare)
     generator = build(basis)
     if complete or basis.size < _SMALLEST_PRUNED:

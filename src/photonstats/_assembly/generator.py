@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Flags
+from .._arrays import Complexes, Flags
 from .basis import Basis
 from .cascade import Cascade
 from .split_matrix import SplitMatrix
@@ -19,6 +19,7 @@ class Generator:
     """L(s) = sum_p coefficient_p parts[p] + sum_a (s_a - 1) counters[a].
 
     The coefficients are 1, the detuning, the Rabi frequency, and each filter's centre and width.
+    The field's part is -i [coupling, rho], with `coupling` on the emitter's own levels.
     The trace is the sum of the first `levels` coordinates. Behind filters the basis spans several
     copies of the emitter's levels, as `cascade` describes, and `bare` is the emitter's own generator.
     """
@@ -27,6 +28,7 @@ class Generator:
     levels: int
     parts: tuple[SplitMatrix, ...]
     counters: tuple[SplitMatrix, ...]
+    coupling: Complexes
     cascade: Cascade | None = None
     bare: "Generator | None" = None
 
@@ -39,7 +41,7 @@ class Generator:
         parts, counters = (
             tuple(each.restricted(keep) for each in group) for group in (self.parts, self.counters)
         )
-        return Generator(self.basis.restricted(keep), self.levels, parts, counters)
+        return Generator(self.basis.restricted(keep), self.levels, parts, counters, self.coupling)
 
     @cached_property
     def trace(self) -> SplitMatrix:

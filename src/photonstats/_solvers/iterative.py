@@ -5,8 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from .._arrays import Floats, Pairs
-from .._assembly.basis import Basis
-from .._assembly.generator import DETUNING, FIELD, FIXED
+from .._assembly.generator import DETUNING, FIELD, FIXED, Generator
 from .._threads import checkpoint
 from .sparse_kernels import strong_elements
 from .system import Inverse, System, no_inverse
@@ -15,11 +14,13 @@ from .system import Inverse, System, no_inverse
 _STRONG = 0.03
 _TOLERANCE = 1e-9
 _RESTART, _MAX_RESTARTS = 60, 4
+# A product of two matrices on N levels takes about as long as a sparse one with this many N^3 elements.
+_DENSE_PRODUCT = 0.25
 
 
-def iterative_inverse(system: System, basis: Basis) -> Inverse:
+def iterative_inverse(generator: Generator, system: System) -> Inverse:
     """For one point of a stationary system. It solves to NaN where the strong part is singular."""
-    coefficients = system.coefficients[:, 0]
+    basis, coefficients = generator.basis, system.coefficients[:, 0]
     parts = [matrix.rounded() for matrix in system.matrices]
     undriven = sparse.csr_array(parts[FIXED] + coefficients[DETUNING] * parts[DETUNING])
     rotation = np.zeros(system.size)
@@ -43,9 +44,15 @@ def iterative_inverse(system: System, basis: Basis) -> Inverse:
     except RuntimeError:
         return no_inverse
 
+    def field(x: Floats) -> Floats:
+        if parts[FIELD].nnz < _DENSE_PRODUCT * basis.levels**3:
+            return np.asarray(parts[FIELD] @ x)
+        # Where V rho has the coordinates a + i b, its adjoint rho V has a - i b, and -i [V, rho] has 2 b.
+        return np.asarray(2 * basis.coordinates(generator.coupling @ basis.matrix(x)).imag)
+
     def preconditioned(x: Floats) -> Floats:
         checkpoint()
-        image = undriven @ x + coefficients[FIELD] * (parts[FIELD] @ x)
+        image = undriven @ x + coefficients[FIELD] * field(x)
         image[0] = x[: basis.levels].sum()
         return np.asarray(factors.solve(image * row_scale))
 

@@ -74,7 +74,7 @@ def stationary_plan(generator: Generator) -> Plan:
         Shortcut((DETUNING,), partial(along, FIELD), shortest),
     ]
     sweepable = 0 < basis.size - basis.inner <= LARGEST_EIGEN and basis.size <= MAX_DENSE_UNKNOWNS
-    iterative = [Method(partial(iterative_inverse, basis=basis))] if basis.size >= _SMALLEST_ITERATIVE else []
+    iterative = [Method(partial(iterative_inverse, generator))] if basis.size >= _SMALLEST_ITERATIVE else []
     dense = _dense_methods(system, partial(paired_inverse, populations=generator.levels))
     return Plan(system, shortcuts if sweepable else [], [*iterative, *dense])
 

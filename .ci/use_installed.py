@@ -29,6 +29,11 @@ np.testing.assert_allclose(spectrum.mandel_q, (8 * detuning**2 - 6) / denominato
 window = ps.moments(atom, ps.Laser(1), 1e9, initial="ground")
 np.testing.assert_allclose([window.mean, window.mandel_q], [333333333, -2 / 3 + 1 / 9e9], rtol=1e-12)
 
+# Smooth pulses have a kernel of their own. Without decay, one of area 2 excites sin^2(1) of the atoms.
+pulse = ps.Laser(2 / np.sqrt(2 * np.pi), envelope=ps.pulses.gaussian(1, 10))
+state = ps.density_matrix(ps.models.two_level(gamma=1e-12), pulse, 20, initial="ground")
+np.testing.assert_allclose(state[1, 1], np.sin(1) ** 2, rtol=1e-8)
+
 # A mode that the transition does not displace is a spectator. This size takes the sparse solver.
 molecule = ps.models.vibronic(gamma=1, frequency=100, huang_rhys=0, relaxation=1, kT=0, levels=30)
 np.testing.assert_allclose(ps.steady_state(molecule, ps.Laser(1)).mandel_q, -2 / 3, rtol=1e-9)

@@ -213,15 +213,20 @@ def test_twenty_levels_along_the_drive():
     assert_sweep(molecule(8)[0], np.geomspace(1e5, 1e12, 200), QUANTUM, compared=8)
 
 
+def assert_large_point(emitter, rabi, detuning):
+    """Compare one point with a plain sparse factorisation."""
+    found = ps.steady_state(emitter, ps.Laser(rabi, detuning)).factorial_cumulants
+    generator = plain.sparse_liouvillian(emitter, rabi, detuning)
+    assert_allclose(
+        found, plain.factorial_cumulant_rates(generator, plain.sparse_counting(emitter)), rtol=1e-9
+    )
+
+
 @paper_parameters
 @pytest.mark.parametrize(("figure", "quanta", "levels"), [(7, 2, 17), (8, 0.5, 17), (9, 1, 30)])
 def test_up_to_sixty_levels_against_a_sparse_factorisation(figure, quanta, levels, work):
     emitter, rabi = molecule(figure, levels)
-    found = ps.steady_state(emitter, ps.Laser(rabi, quanta * QUANTUM)).factorial_cumulants
-    generator = plain.sparse_liouvillian(emitter, rabi, quanta * QUANTUM)
-    assert_allclose(
-        found, plain.factorial_cumulant_rates(generator, plain.sparse_counting(emitter)), rtol=1e-9
-    )
+    assert_large_point(emitter, rabi, quanta * QUANTUM)
     assert work == {"iterative": 1}
 
 
@@ -232,11 +237,7 @@ def test_iteration_under_a_strong_drive_with_a_complex_dipole(reach, work):
     phases = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (17, 17)))
     dipole = real.dipole * phases * (abs(index[:, None] - index) <= reach)
     emitter, rabi = ps.Emitter(real.ground, real.excited, dipole, real.gamma, baths=real.baths), 1e12
-    found = ps.steady_state(emitter, ps.Laser(rabi, QUANTUM)).factorial_cumulants
-    generator = plain.sparse_liouvillian(emitter, rabi, QUANTUM)
-    assert_allclose(
-        found, plain.factorial_cumulant_rates(generator, plain.sparse_counting(emitter)), rtol=1e-9
-    )
+    assert_large_point(emitter, rabi, QUANTUM)
     assert work == {"iterative": 1}
 
 
@@ -299,12 +300,7 @@ def test_pairs_take_over_from_a_wrong_dense_solve(factor, work, monkeypatch):
 @paper_parameters
 def test_a_dense_solve_takes_over_from_a_wrong_iterative_one(work, monkeypatch):
     spoil(monkeypatch, plans, "iterative_inverse", lambda system: 3)
-    emitter, rabi = molecule(7, levels=17)
-    found = ps.steady_state(emitter, ps.Laser(rabi)).factorial_cumulants
-    expected = plain.factorial_cumulant_rates(
-        plain.sparse_liouvillian(emitter, rabi), plain.sparse_counting(emitter)
-    )
-    assert_allclose(found, expected, rtol=1e-9)
+    assert_large_point(*molecule(7, levels=17), 0)
     assert work == {"iterative": 1, "dense": 1}
 
 

@@ -53,7 +53,7 @@ def test_taylor_polynomial(density, extended, tolerance):
     for power in range(1, 6):
         term = matrix @ term * exact(fractions) / power
         expected = expected + term
-    found = taylor(a, x, fractions, 5, SIZE, False, extended)
+    found = taylor(a, x, fractions, 5, (SIZE, False, extended))
     assert distance(found.reshape(2, -1, 3), expected) < tolerance
 
 
@@ -61,7 +61,7 @@ def test_taylor_polynomial(density, extended, tolerance):
 def test_two_blocks_as_a_complex_matrix(extended):
     random = np.random.default_rng(0)
     a, x = random.normal(size=(2, SIZE, SIZE)) / 4, random.normal(size=(2, SIZE, 1))
-    real, imaginary = x + taylor(widened(a), widened(x), np.ones(1), 25, SIZE, True, extended)[0]
+    real, imaginary = x + taylor(widened(a), widened(x), np.ones(1), 25, (SIZE, True, extended))[0]
     assert_allclose(real + 1j * imaginary, linalg.expm(a[0] + 1j * a[1]) @ (x[0] + 1j * x[1]), rtol=1e-13)
 
 
@@ -70,7 +70,7 @@ def raised(change, x, counts, stops, extended):
     blocks, size, columns = x.shape[1:]
     state = change.copy(), np.ones(size), np.zeros((2, blocks, 1)), x.copy(), np.zeros((2, blocks, columns))
     for begin, end in zip([0, *stops], stops, strict=False):
-        square_and_apply(*state, np.array(counts, float), begin, end, np.zeros(0), size, False, extended)
+        square_and_apply(*state, np.array(counts, float), begin, end, np.zeros(0), (size, False, extended))
     return state[3]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from .._arrays import Complexes, DoubleDoubles
+from .._arrays import Complexes, DoubleDoubles, Floats
 from .._runtime.threads import checkpoint
 from .elimination import eliminate, substitute
 
@@ -44,6 +44,11 @@ class LU:
         if not columns.size:
             return columns.copy()
         return np.asarray(self._substitute(self._factors, self._pivots, columns, trans=self._transposed)[0])
+
+
+def inverse(matrix: Floats) -> Floats:
+    """By `LU`, which overwrites the matrix."""
+    return np.ascontiguousarray(LU(matrix).solve(np.eye(len(matrix)))) if len(matrix) else matrix
 
 
 def double_double_lu(matrix: DoubleDoubles, floor: float) -> Callable[[DoubleDoubles], DoubleDoubles]:

@@ -14,7 +14,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from .._arrays import DoubleDoubles, Floats
-from .._runtime.jit import kernel
+from .._runtime.jit import borrowing, kernel
 
 DoubleDouble = tuple[float, float]
 
@@ -60,7 +60,7 @@ def divide(a: DoubleDouble, divisor: float) -> DoubleDouble:
     return exact_sum(quotient, (fma(-quotient, divisor, a[0]) + a[1]) / divisor)
 
 
-@kernel
+@borrowing
 def add_row(high: Floats, low: Floats, x_high: Floats, x_low: Floats, factor: DoubleDouble) -> None:
     for column in range(len(high)):
         term = multiply(factor, (x_high[column], x_low[column]))

@@ -55,7 +55,8 @@ def refine(
         add_scaled(rescaled, right_side, np.full((2, right_side.shape[2]), [[RESCALING], [0]]))
         again = Iteration(matrix, preconditioner, rescaled, readout, polish, floor).values[0] / RESCALING
         error = (abs(again - first.values[0]) + FAINTEST) / np.maximum(abs(first.values[0]), DBL_MIN)
-        real = error < PLAUSIBLE
+        # An iteration that is still on its way to zero takes the same path at any scale.
+        real = (error < PLAUSIBLE) & ~first.moving
         first.values[:, first.suspect & ~real] = 0
         if not first.exact and matrix.terms.size <= LARGEST_RETRIED:
             first.solved &= ~(first.suspect & real & (error > LAST_CORRECTION)).any(axis=0)
@@ -65,7 +66,7 @@ def refine(
 cdef class Iteration:
     """One run of the iteration. `exact` says that the preconditioner works in double-doubles."""
 
-    cdef public object x, values, solved, suspect
+    cdef public object x, values, solved, suspect, moving
     cdef readonly bint exact, any_suspect
     cdef Memory memory
     cdef Compressed readout
@@ -74,7 +75,7 @@ cdef class Iteration:
     cdef double floor
     cdef double[:, :, ::1] solution, now
     cdef unsigned char[::1] done
-    cdef unsigned char[:, ::1] doubted
+    cdef unsigned char[:, ::1] doubted, unsettled
     # At each point: the sums of |x| and of |correction|, the non-zero elements of x now and a step ago,
     # and the last step's relative change.
     cdef double *norm
@@ -98,6 +99,7 @@ cdef class Iteration:
         self.now = self.values = np.zeros((2, rows, points))
         self.done = self.solved = np.zeros(points, bool)
         self.doubted = self.suspect = np.zeros((rows, points), bool)
+        self.unsettled = self.moving = np.zeros((rows, points), bool)
         self.memory = Memory()
         self.norm = <double *>self.memory.zeros(((6 + 2 * rows) * points + rows) * sizeof(double))
         self.step_norm, self.filled = self.norm + points, self.norm + 2 * points
@@ -157,7 +159,7 @@ cdef class Iteration:
                 )
                 self.doubted[row, point] = size < self.reach[row] * self.norm[point] and size + moved > 0
                 if self.doubted[row, point]:
-                    self.any_suspect = True
+                    self.any_suspect, self.unsettled[row, point] = True, moved > size
                     settling |= ratio(moved, size) > LAST_CORRECTION and step < SUSPECT_STEPS
                 elif size == 0:
                     # An iterative preconditioner may not have come this far yet.

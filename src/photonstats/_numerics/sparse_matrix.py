@@ -72,6 +72,10 @@ class SparseMatrix:
         return len(self.indptr) - 1
 
     @property
+    def elements(self) -> int:
+        return len(self.indices)
+
+    @property
     def counts(self) -> Integers:
         """The number of elements in each row."""
         return self.indptr[1:] - self.indptr[:-1]
@@ -114,6 +118,10 @@ class SparseMatrix:
         """dense += scale * self, where `dense` has one or two parts on its first axis."""
         if scale:
             self.compiled.add_to(dense, scale)
+
+    def dense(self, *, parts: int = 1) -> Floats:
+        """With the shape (parts, rows, columns)."""
+        return dense_sum([self], [1.0], parts=parts)
 
     def rounded(self) -> sparse.csr_array:
         """The nearest matrix of doubles. It shares this one's arrays, so SciPy may not sort it in place."""

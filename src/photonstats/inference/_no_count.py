@@ -79,7 +79,7 @@ class NoCount:
         self.generator = _dense_enough(evolution.generator.restricted(fed))
         self.start: Floats = start[fed, 0]
         self.size, self.levels = self.generator.size, self.generator.levels
-        self.jumps = np.concatenate([dense_sum([each], [1.0]) for each in self.generator.counters])
+        self.jumps = np.concatenate([each.dense() for each in self.generator.counters])
 
     def tilted(self, awake: Floats) -> TiltedGenerator:
         """Its value at s = 0 is L0. The trace takes the place of the first level."""

@@ -73,12 +73,12 @@ def _scaled(matrix: Floats, logarithm: float = 0.0) -> Scaled:
 def _squares(matrix: DoubleDoubles, logarithm: float = 0.0) -> Iterator[Scaled]:
     """The powers 1, 2, 4, ... of a matrix, each rounded to doubles."""
     size = matrix.shape[-1]
-    power, options = Scaled(np.ascontiguousarray(matrix[:, None]), logarithm), (np.ones(size), 1, size)
+    power, form = Scaled(np.ascontiguousarray(matrix[:, None]), logarithm), (size, False, True)
     while True:
         checkpoint()
         yield Scaled(power.matrix[0, 0], power.log)
         # To first degree, Taylor's series is the product itself.
-        power = _scaled(taylor(power.matrix, power.matrix, *options, False, True), 2 * power.log)
+        power = _scaled(taylor(power.matrix, power.matrix, np.ones(size), 1, form), 2 * power.log)
 
 
 def _unit_states(tilted: TiltedGenerator) -> Columns:

@@ -35,6 +35,10 @@ class Piece(NamedTuple):
     steps: int
 
 
+# A constant drive, on or off, for as long as it is asked for.
+LIT, DARK = Piece(Fraction(0), 1.0, 1), Piece(Fraction(0), 0.0, 1)
+
+
 class Schedule(NamedTuple):
     """Contiguous pieces from t = 0. The cycle then repeats for ever; without one the drive ends."""
 

@@ -225,7 +225,7 @@ def _rate_and_fano(
         Light(pumped=bool(settings["pump"].any())),
     )
     generator = assemble(emitter, [counting], light=light, complete=True, collective=collective)
-    counter, trace = dense_sum(generator.counters, [1.0])[0], dense_sum([generator.trace], [1.0])[0, 0]
+    counter, trace = dense_sum(generator.counters, [1.0])[0], generator.trace.dense()[0, 0]
     systems = np.concatenate(
         [dense_sum(generator.matrices, point) for point in generator.coefficients(settings, renewal.shape).T]
     )

@@ -15,7 +15,6 @@ from ..._assembly.generator import Generator
 from ..._assembly.terms import Settings
 from ..._numerics.dense_lu import LU
 from ..._numerics.mesh import FINEST, bulges, divided, walk
-from ..._numerics.sparse_matrix import dense_sum
 from ..._numerics.sparse_solver import LANES
 from ..._runtime.threads import interruptibly
 from .choice import stationary_plan
@@ -52,7 +51,7 @@ def resolving_grid(
 
 def _poles(generator: Generator, drives: Sequence[Settings], reach: float) -> Complexes:
     """Each line's centre + i width / 2 at each drive, most accurately within `reach` of zero."""
-    turn, poles = dense_sum([generator.matrix("detuning")], [1.0])[0], [np.zeros(0, complex)]
+    turn, poles = generator.matrix("detuning").dense()[0], [np.zeros(0, complex)]
     # The first row is the trace's.
     turn[0] = 0
     turning, fixed = turn.any(axis=0), generator.matrix("fixed").rounded()

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
 from ..._arrays import Floats, Integers
 from ..._assembly.generator import Generator
 from ..._assembly.terms import Settings
-from ..._numerics.sparse_matrix import SparseMatrix, dense_sum
+from ..._numerics.sparse_matrix import dense_sum
 from ..._runtime.threads import interruptibly
 
 # Up to this size the eigenvalues of the driven generator cost no more than a solve.
@@ -32,20 +33,21 @@ def driven_growth(generator: Generator, settings: Settings, points: int) -> Floa
 
 def undriven_growth(generator: Generator) -> float:
     """The same with the laser off, where the generator is block triangular. Small blocks come first."""
-    if _nearly_secular(generator):
+    fixed, levels = generator.matrix("fixed"), generator.basis.levels
+    rows, columns, values = fixed.row_of_element, fixed.indices.astype(int), fixed.high
+    if _nearly_secular(rows, columns, values, levels, generator.size):
         return 0.0
-    fixed = generator.matrix("fixed")
-    noise = _EIGENVALUE_NOISE * abs(fixed.high).max()
-    felt = abs(fixed.high) > noise
-    rows, columns, values = fixed.row_of_element[felt], fixed.indices[felt], fixed.high[felt]
-    links = SparseMatrix.from_elements((generator.size, generator.size), rows, columns, values)
-    _, block = connected_components(links.rounded(), connection="strong")
+    noise = _EIGENVALUE_NOISE * abs(values).max()
+    (felt,) = (abs(values) > noise).nonzero()
+    rows, columns, values = rows[felt], columns[felt], values[felt]
+    links = values, fixed.indices[felt], felt.searchsorted(fixed.indptr).astype(np.intc)
+    _, block = connected_components(sparse.csr_array(links, (generator.size,) * 2), connection="strong")
     sizes, order = np.bincount(block), np.argsort(block, kind="stable")
-    inside = block[rows] == block[columns]
+    (inside,) = (block[rows] == block[columns]).nonzero()
     rows, columns, values = rows[inside], columns[inside], values[inside]
     place = np.argsort(order)
     # In the norm of a matrix, a coherence counts twice.
-    weight = np.where(np.arange(generator.size) < generator.basis.levels, 1, np.sqrt(2))
+    weight = np.where(np.arange(generator.size) < levels, 1, np.sqrt(2))
     if generator.size * float(sizes.max()) ** 2 <= _EIGENVALUE_BUDGET and _contracting(
         place[rows], place[columns], values * weight[rows] / weight[columns], generator.size, noise
     ):
@@ -80,22 +82,20 @@ def _growth(matrices: Floats, noise: Floats | float) -> Floats:
     return np.where(rates > noise, rates, 0)
 
 
-def _nearly_secular(generator: Generator) -> bool:
+def _nearly_secular(rows: Integers, columns: Integers, values: Floats, levels: int, size: int) -> bool:
     """Whether the couplings between unequal Bohr frequencies are too weak to undo any damping.
 
     The secular part is a Lindblad form, and stable. A coupling R across a gap w moves the real part
     of an eigenvalue by about R^2 (difference in damping) / w^2, the second order being a pure shift.
     """
-    fixed, levels = generator.matrix("fixed"), generator.basis.levels
-    rows, columns = fixed.row_of_element, fixed.indices
-    rotating = (rows >= levels) & (columns - levels == (rows - levels) ^ 1)
-    frequency = np.bincount(rows[rotating], abs(fixed.high[rotating]), generator.size)
-    damping = np.bincount(rows[rows == columns], -fixed.high[rows == columns], generator.size)
-    damping[levels:] = ((damping[levels::2] + damping[levels + 1 :: 2]) / 2).repeat(2)
+    own = np.arange(size)
+    partners = np.append(own[:levels] + size, levels + (own[: size - levels] ^ 1))
+    (rotating,), (diagonal,) = (columns == partners[rows]).nonzero(), (columns == rows).nonzero()
+    frequency = np.bincount(rows[rotating], abs(values[rotating]), size)
+    damping = np.bincount(rows[diagonal], -values[diagonal], size)
+    damping[levels:] = (damping[levels:] + damping[partners[levels:]]) / 2
     gap = abs(frequency[rows] - frequency[columns])
-    across = gap > _EIGENVALUE_NOISE * frequency.max()
-    rows, columns = rows[across], columns[across]
-    shift = (fixed.high[across] / gap[across]) ** 2 * abs(damping[rows] - damping[columns])
+    gap[gap <= _EIGENVALUE_NOISE * frequency.max()] = np.inf
+    shifts = np.bincount(rows, (values / gap) ** 2 * abs(damping[rows] - damping[columns]), size)
     # The slowest mode of the populations is the stationary state, which the trace protects.
-    limit = np.where(np.arange(generator.size) >= levels, _PERTURBATIVE * damping, np.inf)
-    return bool((np.bincount(rows, shift, generator.size) <= limit).all())
+    return bool((shifts[levels:] <= _PERTURBATIVE * damping[levels:]).all())

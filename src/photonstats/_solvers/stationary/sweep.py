@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import Floats, Integers
-from ..._assembly.terms import Settings, is_proportional
+from ..._assembly.terms import ENVELOPE, Settings, is_proportional
 from ..._numerics.rational import interpolate
 from ..._numerics.refinement import trusted
 from ..._numerics.sparse_solver import LANES, LANES_PRICE
@@ -24,8 +24,10 @@ _LISTED = 2**17
 _MANY_STRETCHES = 4
 # The cost of the methods is estimated from this many points, and no fewer than the second many share work.
 _SAMPLED, _FEWEST_SHARED = 3, 8
-# Interpolation pays from so many points and operations. It solves about this many times their square root.
-_FEWEST_INTERPOLATED, _WORTH_INTERPOLATING, _SOLVES_PER_ROOT = 100, 3e7, 16
+# Interpolation pays from so many points and operations.
+_FEWEST_INTERPOLATED, _WORTH_INTERPOLATING = 100, 3e7
+# It solves about this many times their square root: across lines, and along a drive's strength.
+_SOLVES_PER_ROOT = 16, 3
 # The search for poles adds about this share, and a shortcut knows them.
 _SEARCH = 0.5
 
@@ -51,7 +53,8 @@ def sweep(plan: Plan, grid: Grid, task: Task, store: Store, *, rough: int | None
     swept, *others = free or [""]
     operations = methods[0].operations
     interpolated = rough is not None and not others and length >= _FEWEST_INTERPOLATED
-    solves = min(length, _SOLVES_PER_ROOT * length**0.5) if interpolated else length
+    driving = any({swept, ENVELOPE} <= term.coefficients.settings for term in plan.system.terms)
+    solves = min(length, _SOLVES_PER_ROOT[driving] * length**0.5) if interpolated else length
     if shortcut and shortcut.setup < solves * (
         (1 + _SEARCH * interpolated) * operations - shortcut.operations
     ):
@@ -118,7 +121,10 @@ class Solver:
         self._plan, self._methods = plan, methods
 
     def solve(self, task: Task, settings: Settings, points: Integers, store: Store) -> None:
-        length = self._methods[0].batch
+        # An even number of equal batches suits threads. It does not depend on them, and so no digit does.
+        most = self._methods[0].batch
+        count = 2 * (len(points) // (2 * most) + 1)
+        length = min(most, LANES * (len(points) // (count * LANES) + 1))
 
         def solve_batch(start: int) -> None:
             part = slice(start, start + length)

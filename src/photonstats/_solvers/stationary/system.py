@@ -102,7 +102,7 @@ class System:
     def dense(self, settings: Settings, *, parts: int = 1) -> Floats:
         """The matrix at one point, with shape (parts, size, size)."""
         matrix = dense_sum(matrices_of(self.terms), coefficients_of(self.terms, settings), parts=parts)
-        matrix[:, : self.constraints.rows] = dense_sum([self.constraints], [1.0], parts=parts)
+        matrix[:, : self.constraints.rows] = self.constraints.dense(parts=parts)
         return matrix
 
     def sum_of_terms(self, rows: int | None = None) -> sparse.csr_array:

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from fractions import Fraction
 from functools import partial
 from math import inf
 from typing import NamedTuple
 
 from ..._errors import TooLargeError
 from ..._runtime.limits import MAX_DENSE_UNKNOWNS, require_memory
-from ...physics.schedule import Piece, Schedule
+from ...physics.schedule import DARK, LIT, Piece, Schedule
 from .live_time import TYPICAL_COUNTS
-from .methods.drive import peak_drives
+from .methods.drive import driving_rate
 from .methods.krylov import Krylov, krylov_operations
 from .methods.krylov_basis import EFFORTS
 from .methods.propagator import Precision, Propagator, Run
@@ -21,7 +20,7 @@ from .methods.squaring import Squaring, squaring_operations
 from .methods.steps import MethodOfSteps
 from .methods.taylor import Taylor, taylor_operations, taylor_steps
 from .series import Series
-from .tilted_generator import FIRST_DRIVEN, TiltedGenerator
+from .tilted_generator import TiltedGenerator
 
 # Up to this size, squaring in double-doubles costs less than choosing and checking another method.
 _ALWAYS_DOUBLE_DOUBLE = 64
@@ -71,7 +70,7 @@ def candidates(
     spans = [(piece, min(float(piece.duration), time)) for piece in (*opening, *cycle)]
     if not cycle:
         rest = time - sum(span for _, span in spans)
-        spans += [(Piece(Fraction(0), float(schedule is None), 1), rest)] * (rest > 0)
+        spans += [(LIT if schedule is None else DARK, rest)] * (rest > 0)
     # The map of a period needs the images of many states.
     columns = tilted.size if maps else min(tilted.size, 3 * tilted.generator.levels) if cycle else 1
     smooth = _smooth_methods(tilted, series, [each for each in spans if callable(each[0].shape)], columns)
@@ -117,9 +116,7 @@ def _smooth_methods(
     if not spans:
         return {Radau: 0.0}
     steps = sum(taylor_steps(tilted, series, piece, span) for piece, span in spans)
-    driving = sum(
-        span * float(peak_drives(tilted, piece) @ tilted.norms[FIRST_DRIVEN:]) for piece, span in spans
-    )
+    driving = sum(span * driving_rate(tilted, piece) for piece, span in spans)
     fewest = sum(piece.steps for piece, _ in spans)
     collocating = _RADAU_STEPS * (fewest + min(driving / _RADAU_RADIANS, _MOST_FOR_DRIVING * fewest))
     return {

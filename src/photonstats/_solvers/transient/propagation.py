@@ -13,12 +13,11 @@ from ..._arrays import Floats
 from ..._errors import ConvergenceError, TooLargeError
 from ..._runtime.limits import require_memory
 from ..._runtime.threads import each
-from ...physics.schedule import Schedule
+from ...physics.schedule import LIT, Schedule
 from ..orders import finite
 from .choice import Methods, candidates
-from .methods.drive import peak_drives
+from .methods.drive import driving_rate
 from .methods.propagator import Precision, Run
-from .methods.taylor import compile_stepping
 from .series import Columns, Series
 from .tilted_generator import FIRST_DRIVEN, TiltedGenerator
 from .timeline import Timeline
@@ -92,7 +91,7 @@ def propagate(
 
     def part(times: Floats) -> Floats:
         def first(count: int) -> tuple[float, Attempt]:
-            return float(times[:count].max(initial=0)), lambda timeline: read(timeline.at(times[:count]))
+            return times.item(count - 1) if count else 0.0, lambda timeline: read(timeline.at(times[:count]))
 
         return verified(tilted, series, schedule, *first(len(times)), coherences=coherences, first=first)
 
@@ -118,10 +117,8 @@ def verified(
     `first` gives the same arguments for so many of them.
     """
     require_room(tilted.size, series.blocks)
-    compile_stepping()
-    pieces = [piece for pieces in schedule or () for piece in pieces]
-    drives = [peak_drives(tilted, piece) for piece in pieces] or [abs(tilted.drives(1.0))]
-    driving = max(float(tilted.norms[FIRST_DRIVEN:].dot(drive)) for drive in drives)
+    pieces = [piece for pieces in schedule or () for piece in pieces] or [LIT]
+    driving = max(driving_rate(tilted, piece) for piece in pieces)
     if schedule is not None and not driving:
         # With no field the shape is of no account, and exact steps leave no noise in place of zeros.
         schedule = Schedule(*([piece._replace(shape=0.0) for piece in pieces] for pieces in schedule))
@@ -153,18 +150,18 @@ def verified(
         )
         return [found[one] for one in perturbed]
 
-    def estimate(methods: Methods) -> tuple[Floats, Floats]:
-        """The values, and the relative error of each column."""
+    def estimate(methods: Methods) -> tuple[Floats, Floats | None]:
+        """The values, and the relative error of each column if they needed a check."""
         if methods.precision is Precision.DOUBLE_DOUBLE and safe:
             ((values, floor),) = readings(methods, False)
-            largest = abs(finite(values)).max(axis=1, keepdims=True, initial=0)
             if smooth:
                 # A mode that grows magnifies the rounding of a smooth pulse's doubles.
-                sure = largest <= _BOUNDED
+                sure = abs(values) <= _BOUNDED
             else:
+                largest = abs(finite(values)).max(axis=1, keepdims=True, initial=0)
                 sure = _STEP_ROUNDING * fastest * time * largest <= tolerance * _scale(values, floor, smooth)
             if sure.all():
-                return values, np.zeros(values.shape[1])
+                return values, None
             (other,) = readings(methods, True)
         else:
             (values, floor), other = readings(methods, False, True)
@@ -176,7 +173,7 @@ def verified(
     waiting, tried, later = candidates(tilted, series, schedule, time, maps=maps), set(), list[Floats]()
     while waiting:
         values, errors = estimate(methods := waiting.pop(0))
-        if (error := errors.max(initial=0)) <= tolerance:
+        if errors is None or (error := errors.max(initial=0)) <= tolerance:
             return np.concatenate([values, *later], axis=1) if later else values
         if methods.precision is Precision.DOUBLE_DOUBLE and not series.centred:
             finite(values)

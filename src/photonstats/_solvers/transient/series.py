@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._arrays import DoubleDoubles, Integers
 from ..._numerics.kernels import add_scaled
-from ..._numerics.sparse_matrix import widened
 
 
 def add_into(total: DoubleDoubles, other: DoubleDoubles, factor: float = 1.0) -> None:
@@ -65,7 +64,9 @@ class Columns(NamedTuple):
 
     @classmethod
     def identity(cls, size: int, blocks: int) -> Self:
-        return cls.of(widened(np.eye(size)), blocks)
+        x = np.zeros((2, blocks, size, size))
+        x.reshape(-1)[: size * size : size + 1] = 1
+        return cls(x, np.zeros((2, blocks, size)))
 
     def take(self, columns: Integers) -> Self:
         return type(self)(self.x.take(columns, axis=-1), self.log.take(columns, axis=-1))

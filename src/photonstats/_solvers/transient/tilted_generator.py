@@ -6,7 +6,7 @@ zero, so no rounding can make probability leak, however long the window.
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -14,24 +14,13 @@ from scipy import sparse
 from ..._arrays import DoubleDoubles, Floats, Integers
 from ..._assembly.generator import Generator
 from ..._assembly.terms import ENVELOPE, SHIFT, Settings, Term, coefficients_of, matrices_of
+from ..._assembly.weighted_sums import weighted_sums
 from ..._numerics.sparse_matrix import SparseMatrix
 from ...physics.schedule import Shape
 from .series import Series
 
 # The operator's parts begin with these two. The matrices that the envelope multiplies follow.
 UNDRIVEN, COUNTER, FIRST_DRIVEN = range(3)
-_ZERO = np.zeros(1, np.intc)
-
-
-class Rounded(NamedTuple):
-    """The parts in doubles, stacked in compressed rows. A complex shift has doubled their size."""
-
-    indptr: Integers
-    indices: Integers
-    values: Floats
-    # The counter brings these multiples of each block to the blocks above it.
-    weights: Floats
-    trace_only: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +31,9 @@ class TiltedGenerator:
     pivot: int
     start: DoubleDoubles
     driven: tuple[Term, ...]
-    parts: tuple[Integers, Integers, Floats, Floats]
+    # One below the other, and the largest column sum of each.
+    parts: SparseMatrix
+    norms: Floats
     # What a method has worked out, and can use again for another series.
     memory: dict[Any, Any] = field(default_factory=dict)
     # Of the detector, under a constant laser. Unless it starts `awake`, it is stationary, and so is `start`.
@@ -52,12 +43,10 @@ class TiltedGenerator:
     @classmethod
     def of(cls, generator: Generator, settings: Settings, state: DoubleDoubles, counters: Floats) -> Self:
         """From a `state` of unit trace, counting the sum of the generator's counters with these weights."""
-        from .tilted_kernels import combined
-
         driven = tuple(term for term in generator.terms if ENVELOPE in term.coefficients.settings)
         fixed = [term for term in generator.terms if ENVELOPE not in term.coefficients.settings]
         scales, varying = coefficients_of(fixed, settings), matrices_of(driven)
-        matrices = [*matrices_of(fixed), *generator.counters, *varying]
+        matrices = [each.compiled for each in (*matrices_of(fixed), *generator.counters, *varying)]
         weights = np.zeros((FIRST_DRIVEN + len(varying), len(matrices)))
         weights[UNDRIVEN, : len(scales)] = scales
         weights[COUNTER, len(scales) : len(scales) + len(counters)] = counters
@@ -66,10 +55,9 @@ class TiltedGenerator:
         pivot, start = int(state[0, : generator.levels, 0].argmax()), state.copy()
         start[:, pivot] = start[:, 0]
         start[:, 0, 0] = 1, 0
-        parts = combined(
-            _stacked(matrices), weights, np.arange(len(matrices)), generator.levels, pivot, COUNTER
-        )
-        return cls(generator, settings, counters, pivot, start, driven, parts)
+        arrays, norms = weighted_sums(matrices, weights, generator.levels, pivot, COUNTER)
+        parts = SparseMatrix(*arrays, generator.size)
+        return cls(generator, settings, counters, pivot, start, driven, parts, norms)
 
     @property
     def size(self) -> int:
@@ -85,13 +73,6 @@ class TiltedGenerator:
         if any(SHIFT in term.coefficients.settings for term in self.driven):
             settings[SHIFT] = shape.shift(times)
         return coefficients_of(self.driven, settings, times.shape)
-
-    @cached_property
-    def norms(self) -> Floats:
-        """The largest column sum of each part."""
-        from .tilted_kernels import norms
-
-        return norms(self.parts, self.size)
 
     @cached_property
     def kinds(self) -> Integers:
@@ -112,37 +93,14 @@ class TiltedGenerator:
 
     def blocks(self, series: Series, envelope: complex) -> DoubleDoubles:
         """The dense series at one value of the envelope, up to its last non-zero block."""
-        from .tilted_kernels import dense
+        counting = series.weights[: series.blocks - 1]
+        weights = np.zeros((1 + len(counting), len(self.norms)))
+        weights[0], weights[1:, COUNTER] = (1, 0, *self.drives(envelope).tolist()), counting
+        return self._sums(series, weights).dense(parts=2).reshape(2, -1, self.size, self.size)
 
-        weights, sources = self._shifted(series, 1 + len(series.weights[: series.blocks - 1]))
-        weights[0, FIRST_DRIVEN : len(self.norms)] = self.drives(envelope)
-        weights[1:, COUNTER] = series.weights[: series.blocks - 1]
-        return dense(self._combined(weights, sources), self.size)
-
-    def shifted_parts(self, series: Series) -> tuple[Integers, Integers, Floats, Floats]:
+    def shifted_parts(self, series: Series) -> SparseMatrix:
         """The parts, with the real shift added to the undriven one."""
-        if not series.shift:
-            return self.parts
-        weights, sources = self._shifted(series, parts := len(self.norms))
-        for part in range(COUNTER, parts):
-            weights[part, part] = 1
-        return self._combined(weights, sources)
-
-    def rounded(self, series: Series) -> Rounded:
-        indptr, indices, values, _ = self.shifted_parts(series)
-        if not series.imaginary:
-            weights = np.array(series.weights[: series.blocks - 1], float)
-            return Rounded(indptr, indices, values, weights, series.trace_only)
-        size, stack = self.size, sparse.csr_array((values, indices, indptr), (len(indptr) - 1, self.size))
-        parts = [stack[row : row + size] for row in range(0, stack.shape[0], size)]
-        doubled: list[Any] = [sparse.kron(np.eye(2), part, "csr") for part in parts]
-        doubled[UNDRIVEN] += sparse.kron(
-            series.weights[0] * np.array([[0, -1], [1, 0]]), parts[COUNTER], "csr"
-        )
-        stack = sparse.vstack(doubled, "csr")
-        return Rounded(
-            stack.indptr.astype(np.intc), stack.indices.astype(np.intc), stack.data, np.zeros(0), False
-        )
+        return self._sums(series, np.eye(len(self.norms))) if series.shift else self.parts
 
     def natural(self, envelope: complex) -> list[sparse.csr_array]:
         """L and J in the generator's own coordinates, rounded to doubles."""
@@ -174,23 +132,10 @@ class TiltedGenerator:
         x[:, self.pivot] = population
         return x
 
-    def _shifted(self, series: Series, sums: int) -> tuple[Floats, Integers]:
-        """Weights whose first row adds each real shift to the undriven part, and the parts weighed."""
-        parts = len(self.norms)
-        weights = np.zeros((sums, parts + len(series.shift)))
-        weights[0, UNDRIVEN], weights[0, parts:] = 1, [shift.real for shift in series.shift]
-        return weights, np.array([*range(parts), *[COUNTER] * len(series.shift)])
-
-    def _combined(self, weights: Floats, sources: Integers) -> tuple[Integers, Integers, Floats, Floats]:
-        from .tilted_kernels import combined
-
-        return combined(self.parts, weights, sources, 0, 0, -1)
-
-
-def _stacked(matrices: list[SparseMatrix]) -> tuple[Integers, Integers, Floats, Floats]:
-    """The arrays of `SparseMatrix.stack`, at a fraction of its cost for small matrices."""
-    starts = [_ZERO]
-    for matrix in matrices:
-        starts.append(matrix.indptr[1:] + starts[-1][-1])
-    indices, high, low = zip(*((each.indices, each.high, each.low) for each in matrices), strict=True)
-    return np.concatenate(starts), np.concatenate(indices), np.concatenate(high), np.concatenate(low)
+    def _sums(self, series: Series, weights: Floats) -> SparseMatrix:
+        """A sum of the parts for each row of `weights`. The first also takes each real shift, unrounded."""
+        shifts = [shift.real for shift in series.shift] or [0.0]
+        wide = np.zeros((len(weights), len(shifts), len(self.norms)))
+        wide[:, 0], wide[0, :, COUNTER] = weights, shifts
+        arrays, _ = weighted_sums([self.parts.compiled] * len(shifts), wide.reshape(len(weights), -1))
+        return SparseMatrix(*arrays, self.size)

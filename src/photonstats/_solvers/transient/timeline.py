@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 
 from ..._arrays import Floats, Integers
-from ...physics.schedule import Piece, Schedule
+from ...physics.schedule import DARK, LIT, Piece, Schedule
 from .choice import Methods
 from .floquet import FloquetMap
 from .methods.propagator import Run
@@ -28,7 +28,7 @@ class Timeline:
 
     def at(self, times: Floats) -> Columns:
         first = np.zeros(len(times), int)
-        last = Piece(_NO_TIME, float(self._lit), 1)
+        last = LIT if self._lit else DARK
         if self._lit:
             return self._propagator(last).evolve(last, self._start, times, first)
         result = self._start.take(first)

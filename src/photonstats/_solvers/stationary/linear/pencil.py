@@ -1,19 +1,20 @@
 """Pole expansion of a matrix pencil: a whole sweep for the price of one eigen-decomposition.
 
-Along a setting that enters linearly, A(t) = A + t D. If C are the columns in which D is not zero, Woodbury's
-identity gives
+Along a setting that enters linearly, A(t) = A + t D. Let c be the coordinates that D touches, and eliminate
+the rest r. That leaves the Schur complement
 
-    A(t)^-1 = G - G D_C (T + 1 / t)^-1 G_C,    G = A^-1,    T = (G D)_CC,
+    S + t D_cc = S V (1 + t Lambda) V^-1,    S = A_cc - A_cr A_rr^-1 A_rc,
 
-and T is diagonalised once. Hager, SIAM Rev. 31, 221 (1989).
+where S^-1 D_cc = V Lambda V^-1 is diagonalised once. Golub and Van Loan, Matrix Computations (Johns Hopkins,
+2013).
 """
 
 from functools import partial
 
 import numpy as np
 
-from ...._arrays import DoubleDoubles, Floats, Integers
-from ...._numerics.dense_lu import LU
+from ...._arrays import DoubleDoubles, Flags, Floats
+from ...._numerics.dense_lu import inverse
 from ...._numerics.poles import LARGEST_DIAGONALISED, Poles, diagonalisation_operations
 from ...._numerics.sparse_matrix import dense_sum
 from ...._numerics.sparse_solver import LANES
@@ -28,34 +29,40 @@ _BATCH_NUMBERS = 2**15
 def pencil(sample: System, swept: str) -> Shortcut | None:
     if sample.size > MAX_DENSE_UNKNOWNS or not (slope := sample.slope(swept)):
         return None
-    columns = np.flatnonzero(np.bincount(np.concatenate([matrix.indices for matrix, _ in slope])))
-    if not 0 < len(columns) <= LARGEST_DIAGONALISED:
+    touched = np.zeros(sample.size, bool)
+    for matrix, _ in slope:
+        touched[matrix.indices] = touched[matrix.counts > 0] = True
+    size, poles = sample.size, int(np.count_nonzero(touched))
+    if not 0 < poles <= LARGEST_DIAGONALISED:
         return None
-    operations = (
-        2.5 * sample.size * (sample.size + 2 * len(columns) + 200) + 20 * sample.matrix.elements + 3e4
-    )
-    setup = diagonalisation_operations(len(columns)) + 2.0 * sample.size**3
-    return Shortcut(partial(_expand, swept, columns, operations), setup, operations)
+    operations = 2.5 * size * (size + poles + 200) + 20 * sample.matrix.elements + 3e4
+    setup = diagonalisation_operations(poles) + 2.0 * size**3
+    return Shortcut(partial(_expand, swept, touched, operations), setup, operations)
 
 
-def _expand(swept: str, columns: Integers, operations: float, sample: System) -> Method:
-    size, values = sample.size, sample.settings[swept]
+def _expand(swept: str, touched: Flags, operations: float, sample: System) -> Method:
+    values, (c,), (r,) = sample.settings[swept], touched.nonzero(), (~touched).nonzero()
     origin = (1 - _ORIGIN) * values.min() + _ORIGIN * values.max()
-    slope = dense_sum(*zip(*sample.slope(swept), strict=True))[0][:, columns]
+    (slope,) = dense_sum(*zip(*sample.slope(swept), strict=True))
     slope[: sample.constraints.rows] = 0
-    green = LU(sample.dense(sample.first | {swept: origin})[0]).solve(np.eye(size))
-    response = green @ slope
-    poles = Poles(response[columns])
-    green, back = np.ascontiguousarray(green), response @ poles.vectors
+    (matrix,) = sample.dense(sample.first | {swept: origin})
+    rest = inverse(matrix[r][:, r])
+    feeding, following = matrix[c][:, r] @ rest, rest @ matrix[r][:, c]
+    green = inverse(matrix[c][:, c] - matrix[c][:, r] @ following)
+    poles = Poles(green @ slope[c][:, c])
+    to_poles, from_poles = np.empty((len(c), sample.size)), np.empty((sample.size, len(c)))
+    to_poles[:, c] = duals = poles.duals @ green
+    to_poles[:, r], from_poles[c], from_poles[r] = -duals @ feeding, poles.vectors, -following @ poles.vectors
 
     def prepare(system: System) -> Preconditioner:
-        divide = poles.divider(1 / (origin - system.settings[swept]))
+        divide = poles.divider(shifts := 1 / (origin - system.settings[swept]))
 
         def solve(right_side: DoubleDoubles, rough: bool = False) -> Floats:
-            x = green @ right_side[0]
-            return np.asarray(x - back @ divide(poles.duals @ x[columns]))[None]
+            x = from_poles @ (divide(to_poles @ right_side[0]) * -shifts)
+            x[r] += rest @ right_side[0, r]
+            return np.asarray(x[None])
 
         return solve
 
-    batch = max(_BATCH_NUMBERS // size // LANES, 2) * LANES
+    batch = max(_BATCH_NUMBERS // sample.size // LANES, 2) * LANES
     return Method(prepare, operations, batch, lambda _: origin - 1 / poles.values[poles.values != 0])

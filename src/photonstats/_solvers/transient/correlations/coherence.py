@@ -24,7 +24,7 @@ from ...._numerics.curves import TERMS, Curve, distinct, gauss_rule, legendre_an
 from ...._numerics.doublings import BASE_NODES, Doublings
 from ...._numerics.sparse_matrix import SparseMatrix
 from ...._runtime.threads import checkpoint
-from ....physics.schedule import Piece, Schedule
+from ....physics.schedule import LIT, Piece, Schedule
 from ..moments import DECAY_FLOOR
 from ..propagation import Reading, verified
 from ..series import Columns, Series
@@ -67,14 +67,14 @@ def stationary_coherence(fields: Fields, tilted: TiltedGenerator, delays: Floats
     """The sum of the fields' G(0, delay) over their rate, where `tilted` starts in the stationary state."""
     state, count = tilted.states(tilted.start), len(fields.halves)
     sources = own_columns(tilted, np.concatenate([half @ state for half in fields.halves], axis=2))
-    rows, constant = SparseMatrix.stack(fields.traces), Piece(Fraction(0), 1.0, 1)
+    rows = SparseMatrix.stack(fields.traces)
     weights = np.kron(np.diag(fields.rates), np.outer(_PARTS.conj(), _PARTS)).ravel()
     weights /= (fields.generator.count_rates[0] @ state)[0].item()
 
     def part(delays: Floats) -> Complexes:
         def attempt(timeline: Timeline) -> Reading:
             origins = np.arange(count).repeat(len(delays))
-            columns = timeline.evolve(constant, sources, np.tile(delays, count), origins)
+            columns = timeline.evolve(LIT, sources, np.tile(delays, count), origins)
             values = weights @ (rows @ tilted.states(columns.x[:, 0]))[0].reshape(count**2, -1)
             return Reading(np.stack([values.real, values.imag]), 1.0)
 

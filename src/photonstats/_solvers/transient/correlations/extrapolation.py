@@ -45,7 +45,7 @@ def extrapolated_figures(fields: Fields, tilted: TiltedGenerator, schedule: Sche
     from .extrapolation_kernels import SHARES, afterglow, extrapolate
 
     dark = dense_sum(generator.matrices, generator.coefficients({**tilted.settings, ENVELOPE: 0.0}))
-    parts = [dark, *(dense_sum([matrix], [1.0]) for term in tilted.driven for matrix in term.matrices)]
+    parts = [dark, *(matrix.dense() for term in tilted.driven for matrix in term.matrices)]
     strengths, counter = np.sqrt(fields.rates).repeat(2), dense_sum(generator.counters, tilted.counters)[0]
     halves = [dense_sum([half], [each]) for half, each in zip(fields.halves, strengths, strict=True)]
     system = np.concatenate(parts), counter, np.concatenate(halves), generator.levels

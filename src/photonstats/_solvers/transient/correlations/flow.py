@@ -17,10 +17,10 @@ from ...._numerics.doublings import BASE_NODES, HALVINGS, Doublings
 from ...._numerics.sparse_matrix import SparseMatrix, coupled_groups
 from ...._runtime.limits import require_at_most
 from ....physics.schedule import Piece, Schedule
-from ..methods.drive import peak_drives
+from ..methods.drive import driving_rate
 from ..propagation import Reading, verified
 from ..series import Columns, Series
-from ..tilted_generator import FIRST_DRIVEN, UNDRIVEN, TiltedGenerator
+from ..tilted_generator import UNDRIVEN, TiltedGenerator
 from ..timeline import Timeline
 
 MAX_UNKNOWNS, _MAX_RADIANS = 1024, 30_000
@@ -32,10 +32,6 @@ SMOOTH_FLOOR = 1e-13
 _NOISE_PER_RADIAN, _MOST_NOISE = 3e-15, 3e-11
 # A cell of a smooth piece begins as this many of its steps.
 _STEPS_PER_CELL = 2
-
-
-def driving_rate(tilted: TiltedGenerator, piece: Piece) -> float:
-    return float(peak_drives(tilted, piece) @ tilted.norms[FIRST_DRIVEN:])
 
 
 def fastest_rate(tilted: TiltedGenerator, piece: Piece) -> float:
@@ -82,9 +78,8 @@ class Coordinates:
     @cached_property
     def _undriven(self) -> Floats:
         """The first of the tilted generator's parts."""
-        (starts, *elements), size = self.tilted.parts, self.tilted.size
-        columns, high, low = (each[: starts[size]] for each in elements)
-        return self.dense(SparseMatrix(starts[: size + 1], columns, high, low, size))
+        parts, size = self.tilted.parts, self.tilted.size
+        return self.dense(parts.restricted(np.ones(size, bool), np.arange(parts.rows) < size))
 
     @cached_property
     def damping(self) -> float:
@@ -120,9 +115,7 @@ class Coordinates:
 
     def dense(self, matrix: SparseMatrix) -> Floats:
         """A superoperator, or the row of a functional."""
-        elements = np.zeros((1, matrix.rows, matrix.columns))
-        matrix.add_to(elements)
-        return np.asarray(elements[0, 0 if matrix.rows == 1 else self._kept][..., self._kept])
+        return np.asarray(matrix.dense()[0, 0 if matrix.rows == 1 else self._kept][..., self._kept])
 
     def widened(self, states: Floats) -> DoubleDoubles:
         """In all the generator's coordinates."""

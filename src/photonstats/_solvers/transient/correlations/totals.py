@@ -1,11 +1,10 @@
 """All the photons that one pulse brings, however long the emitter glows after it."""
 
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from ....physics.schedule import Piece, Schedule
+from ....physics.schedule import DARK, Schedule
 from ..propagation import Reading, is_smooth, propagate
 from ..series import Columns, Series
 from ..tilted_generator import COUNTER, TiltedGenerator
@@ -33,7 +32,7 @@ class Totals(NamedTuple):
 
 def totals(tilted: TiltedGenerator, schedule: Schedule) -> Totals:
     pulse = float(sum(piece.duration for piece in schedule.opening))
-    fastest = max(fastest_rate(tilted, piece) for piece in (*schedule.opening, Piece(Fraction(0), 0.0, 1)))
+    fastest = max(fastest_rate(tilted, piece) for piece in (*schedule.opening, DARK))
     waits = np.ldexp(_RADIANS, -np.frexp(fastest)[1])
     waits = waits[waits < _LONGEST]
     share = _SMOOTH_MOMENT_FLOOR if is_smooth(schedule) else _MOMENT_FLOOR

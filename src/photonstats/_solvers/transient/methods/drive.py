@@ -10,9 +10,6 @@ from ...._arrays import Floats
 from ....physics.schedule import Piece, Shape
 from ..tilted_generator import FIRST_DRIVEN, TiltedGenerator
 
-# The last two terms of a series must fall below this share of the drive, or of the second share of its peak.
-# Across a kink, an interval is halved until its length makes up for that.
-_RESOLVED, _FLANK = 1e-13, 1e-3
 _MAX_HALVINGS = 45
 _SAMPLES_PER_STEP = 3
 
@@ -26,35 +23,40 @@ def _transform(terms: int) -> tuple[Floats, Floats]:
 
 def drive_series(tilted: TiltedGenerator, piece: Piece, edges: Floats, terms: int) -> tuple[Floats, Floats]:
     """Finer `edges` where need be, and the series between them: (intervals, driven parts, terms)."""
+    from .drive_kernels import unresolved
+
     (nodes, transform), longest = _transform(terms), edges[1] - edges[0]
 
-    def fitted(begins: Floats, lengths: Floats) -> Floats:
-        times = begins[:, None] + lengths[:, None] * nodes
-        return np.asarray(tilted.drives_along(cast(Shape, piece.shape), times) @ transform)
+    def fitted(begins: Floats, ends: Floats) -> Floats:
+        times = begins[:, None] + (ends - begins)[:, None] * nodes
+        series = tilted.drives_along(cast(Shape, piece.shape), times) @ transform
+        return np.ascontiguousarray(series.swapaxes(0, 1))
 
-    series = fitted(edges[:-1], edges[1:] - edges[:-1])
+    series = fitted(edges[:-1], edges[1:])
     for _ in range(_MAX_HALVINGS):
-        begins, lengths = edges[:-1], edges[1:] - edges[:-1]
-        sizes = abs(series) * tilted.norms[FIRST_DRIVEN:, None, None]
-        largest, tails = sizes.max(axis=(0, 2), initial=0), sizes[:, :, -2:].max(axis=(0, 2), initial=0)
-        coarse = tails * (lengths / longest) > _RESOLVED * np.maximum(largest, _FLANK * largest.max())
-        if not coarse.any():
+        if not len(coarse := unresolved(series, tilted.norms[FIRST_DRIVEN:], edges, longest)):
             break
-        edges = np.union1d(edges, (begins + lengths / 2)[coarse])
+        begins, edges = edges[:-1], np.union1d(edges, edges[coarse] + np.diff(edges)[coarse] / 2)
         # Only the halves are new, and a dressed bath's coefficients are costly.
         parents = begins.searchsorted(edges[:-1], "right") - 1
-        series, new = series[:, parents], coarse[parents]
-        series[:, new] = fitted(edges[:-1][new], (edges[1:] - edges[:-1])[new])
-    return edges, np.ascontiguousarray(series.swapaxes(0, 1))
+        series, new = series[parents], np.isin(parents, coarse)
+        series[new] = fitted(edges[:-1][new], edges[1:][new])
+    return edges, series
 
 
 def peak_drives(tilted: TiltedGenerator, piece: Piece) -> Floats:
     """About the largest size of each driven part's coefficient along the piece."""
     if not callable(piece.shape):
         return abs(tilted.drives(piece.shape))
+    samples = _SAMPLES_PER_STEP * piece.steps
+    times = np.arange(samples + 1) * (float(piece.duration) / samples)
+    return np.asarray(abs(tilted.drives_along(piece.shape, times)).max(axis=1))
+
+
+def driving_rate(tilted: TiltedGenerator, piece: Piece) -> float:
+    """About the largest norm of the driven parts' sum along the piece."""
     # Hashing a piece would cost as much as sampling it. Keeping it keeps its identity from being used again.
-    if id(piece) not in tilted.memory:
-        samples = _SAMPLES_PER_STEP * piece.steps
-        times = np.arange(samples + 1) * (float(piece.duration) / samples)
-        tilted.memory[id(piece)] = piece, abs(tilted.drives_along(piece.shape, times)).max(axis=1)
-    return np.asarray(tilted.memory[id(piece)][1])
+    key = id(piece) if callable(piece.shape) else ("driving", piece.shape)
+    if key not in tilted.memory:
+        tilted.memory[key] = piece, float(peak_drives(tilted, piece).dot(tilted.norms[FIRST_DRIVEN:]))
+    return float(tilted.memory[key][1])

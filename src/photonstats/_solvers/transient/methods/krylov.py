@@ -37,7 +37,7 @@ _EIGENVALUE_NOISE, _GENUINE = 1e-13, 1e-4
 def krylov_operations(tilted: TiltedGenerator, series: Series, effort: Effort, columns: int = 1) -> float:
     """Roughly, for one piece."""
     sampling = (
-        _PER_ELEMENT * (len(tilted.parts[1]) + 10 * tilted.size) * (1 + min(series.blocks, 8) * columns / 2)
+        _PER_ELEMENT * (tilted.parts.elements + 10 * tilted.size) * (1 + min(series.blocks, 8) * columns / 2)
     )
     return float((_SET_UP + sampling) * effort.cost)
 

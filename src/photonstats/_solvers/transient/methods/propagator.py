@@ -10,7 +10,7 @@ import numpy as np
 from ...._arrays import DoubleDoubles, Floats, Integers
 from ....physics.schedule import Piece
 from ..series import Columns, Series
-from ..tilted_generator import Rounded, TiltedGenerator
+from ..tilted_generator import TiltedGenerator
 
 OPERATIONS_BETWEEN_CHECKPOINTS = 1e9
 
@@ -41,22 +41,9 @@ class Run(NamedTuple):
     def perturb(self, values: DoubleDoubles, precision: Precision) -> DoubleDoubles:
         """Change double-doubles, in place, by the rounding error of `precision`, if this run does that."""
         if self.perturbed:
-            values[int(precision is Precision.DOUBLE_DOUBLE)] += _noise(values[0], precision)
+            signs = np.random.default_rng(0).integers(-1, 2, values.shape[1:], np.int8)
+            values[int(precision is Precision.DOUBLE_DOUBLE)] += precision.value * values[0] * signs
         return values
-
-    def rounded(self, unit: float) -> Rounded:
-        """The operator in doubles, with time measured in `unit`, a power of two."""
-        operator = self.tilted.rounded(self.series)
-        values = unit * operator.values
-        return operator._replace(
-            values=values + _noise(values, Precision.DOUBLE) if self.perturbed else values
-        )
-
-
-def _noise(values: Floats, precision: Precision) -> Floats:
-    return np.asarray(
-        precision.value * values * np.random.default_rng(0).integers(-1, 2, values.shape, np.int8)
-    )
 
 
 class Propagator(ABC):

@@ -11,25 +11,26 @@ to be excited simply follow the drive, as they should.
 
 from functools import cache
 from math import ceil, frexp, ldexp
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import sparse
 
 from ...._arrays import Floats, Integers
 from ...._errors import ConvergenceError
-from ...._numerics.sparse_matrix import widened
+from ...._numerics.sparse_matrix import SparseMatrix, widened
 from ...._runtime.limits import require_memory
 from ...._runtime.progress import progress
 from ...._runtime.threads import checkpoint
 from ....physics.schedule import Piece
 from ..series import Columns, Series, add_into
-from ..tilted_generator import COUNTER, FIRST_DRIVEN, TiltedGenerator
+from ..tilted_generator import COUNTER, FIRST_DRIVEN, UNDRIVEN, TiltedGenerator
 from .drive import drive_series, peak_drives
 from .propagator import OPERATIONS_BETWEEN_CHECKPOINTS, LinearMap, Precision, Propagator, to_the_end
 
 if TYPE_CHECKING:
-    from .radau_kernels import Equations, Rule
+    from .radau_kernels import Equations, Rounded, Rule
 
 STAGES = 16
 _DRIVE_TERMS = 32
@@ -44,7 +45,7 @@ _MAX_MARCHES = 4
 
 def radau_operations(tilted: TiltedGenerator, series: Series) -> float:
     """Roughly, for one step of one column."""
-    work = _PER_ELEMENT * len(tilted.parts[1]) + _PER_COORDINATE * tilted.size
+    work = _PER_ELEMENT * tilted.parts.elements + _PER_COORDINATE * tilted.size
     return _PER_STEP + (series.blocks - series.trace_only) * work
 
 
@@ -91,12 +92,27 @@ class Radau(Propagator):
             self.run.series.blocks - self.run.series.imaginary, -1, columns.width
         )
 
+    def _operator(self, unit: float) -> "Rounded":
+        """With time measured in `unit`, a power of two."""
+        from .radau_kernels import Rounded
+
+        series, size = self.run.series, self.run.tilted.size
+        stack, weights = self.run.tilted.shifted_parts(series).rounded(), series.weights[: series.blocks - 1]
+        if series.imaginary:
+            parts = [stack[row : row + size] for row in range(0, stack.shape[0], size)]
+            doubled: list[Any] = [sparse.kron(np.eye(2), part, "csr") for part in parts]
+            doubled[UNDRIVEN] += sparse.kron(weights[0] * np.array([[0, -1], [1, 0]]), parts[COUNTER], "csr")
+            stack, weights = sparse.vstack(doubled, "csr"), ()
+        indptr, indices = (np.asarray(each, np.intc) for each in (stack.indptr, stack.indices))
+        (values,) = self.run.perturb(unit * stack.data[None], Precision.DOUBLE)
+        return Rounded(indptr, indices, values, np.array(weights, float), series.trace_only)
+
     def _equations(self, piece: Piece, unit: float, step: float) -> tuple["Equations", Floats, float]:
         """With each coordinate's frequency, and the size of the couplings. Times are in `unit`."""
         from ...._numerics.banded_lu import Profile
         from .radau_kernels import Equations
 
-        operator, size = self.run.rounded(unit), self.run.tilted.size * (1 + self.run.series.imaginary)
+        operator, size = self._operator(unit), self.run.tilted.size * (1 + self.run.series.imaginary)
         part, rows = np.divmod(np.arange(len(operator.indptr) - 1).repeat(np.diff(operator.indptr)), size)
         sizes = abs(operator.values) * np.append([1, 1], peak_drives(self.run.tilted, piece))[part]
         own, levels = rows % self.run.tilted.size, self.run.tilted.generator.basis.levels
@@ -193,22 +209,20 @@ class Radau(Propagator):
         The change is the sum of each part times the integral of its coefficient and x. In double-doubles
         that conserves whatever the parts conserve, so a bath that hops once in 1e12 periods is not drowned.
         """
-        from ..tilted_kernels import dense
-        from .squaring_kernels import taylor
-
-        size, missing = len(change), widened(-change[None])
-        parts = self.run.perturb(
-            dense(self.run.tilted.shifted_parts(self.run.series), size), self.run.precision
+        parts, size = self.run.tilted.shifted_parts(self.run.series), len(change)
+        high, low = self.run.perturb(np.array([parts.high, parts.low]), self.run.precision)
+        # Each part acts on its own integral: they stand side by side.
+        part, rows = np.divmod(parts.row_of_element, size)
+        order, missing = rows.argsort(kind="stable"), widened(-change)
+        elements = rows[order], (parts.indices + size * part)[order], high[order], low[order]
+        SparseMatrix.from_elements((size, parts.rows), *elements).accumulate(
+            missing, widened(integrals.reshape(parts.rows, -1)), np.ones(change.shape[1])
         )
-        for index, integral in enumerate(integrals):
-            # To first degree, Taylor's series is the product itself.
-            options = np.ones(change.shape[1]), 1, size, False, True
-            add_into(missing, taylor(parts[:, [index]].copy(), widened(integral[None]), *options))
         # In its fast part, the product only magnifies the rounding of the integrals.
         undriven = self.run.tilted.blocks(self.run.series, 0.0)[0, 0]
         matrix = np.eye(size) - duration * undriven
         scale = 1 / abs(matrix).max(axis=1, keepdims=True)
-        return np.linalg.solve(matrix * scale, missing[0, 0] * scale)
+        return np.linalg.solve(matrix * scale, missing[0] * scale)
 
 
 def _unresolved(allowed: int) -> ConvergenceError:

@@ -11,7 +11,7 @@ import numpy as np
 from ...._arrays import Floats, Integers
 from ...._numerics.banded_lu import Profile, factorise, solve
 from ...._runtime.jit import kernel
-from ..tilted_generator import COUNTER, FIRST_DRIVEN, UNDRIVEN, Rounded
+from ..tilted_generator import COUNTER, FIRST_DRIVEN, UNDRIVEN
 from .radau import STAGES
 
 # A size this close to underflow counts as none.
@@ -37,6 +37,17 @@ class Rule(NamedTuple):
     integral: Floats
     to_modes: Floats
     from_modes: Floats
+
+
+class Rounded(NamedTuple):
+    """The parts in doubles, stacked in compressed rows. A complex shift has doubled their size."""
+
+    indptr: Integers
+    indices: Integers
+    values: Floats
+    # The counter brings these multiples of each block to the blocks above it.
+    weights: Floats
+    trace_only: bool
 
 
 class Equations(NamedTuple):

@@ -27,14 +27,14 @@ class Settling(Squaring):
         from ...._numerics.power_series import divide_series, series_log
         from .squaring_kernels import square_and_apply
 
-        unit, options, counts = np.ones(change.shape[2]), self._options(change.shape[2]), counts.copy()
+        unit, form, counts = np.ones(change.shape[2]), self._form(change.shape[2]), counts.copy()
         # A perturbed run waits one squaring longer, so that it also tests whether the change had ended.
         brightest, waits = abs(change[0, 1, 0]).max(), np.full(len(counts), 1 + self.run.perturbed)
 
         def advanced(some: Columns) -> Columns:
             """Apply the present power, then move each series' trace into its logarithm."""
             square_and_apply(
-                change, unit, log, some.x, some.log, np.ones(some.width), 0, 1, np.zeros(0), *options
+                change, unit, log, some.x, some.log, np.ones(some.width), 0, 1, np.zeros(0), form
             )
             trace = series_log(some.x[:, :, 0].copy())
             divide_series(some.x, trace)
@@ -44,16 +44,7 @@ class Settling(Squaring):
         for digit in range(frexp(counts.max())[1]):
             checkpoint()
             square_and_apply(
-                change,
-                unit,
-                log,
-                columns.x,
-                columns.log,
-                counts,
-                digit,
-                digit + 1,
-                reference.copy(),
-                *options,
+                change, unit, log, columns.x, columns.log, counts, digit, digit + 1, reference.copy(), form
             )
             steps = 2.0**digit
             remaining = 2 * np.floor(counts / (2 * steps))

@@ -5,7 +5,7 @@ their binary digits. The cost grows as the logarithm of the time, so stiffness i
 See method 3 of Moler and Van Loan, SIAM Review 45, 3 (2003).
 """
 
-from math import frexp, ldexp
+from math import frexp, inf, ldexp
 
 import numpy as np
 
@@ -77,24 +77,26 @@ class Squaring(Propagator):
             )
         # The imaginary block counts no photon of its own.
         chain = _DEGREE_PER_BLOCK * (series.blocks - 1 - series.imaginary)
-        degree = _DEGREE[precision] + chain * bool(((times > 0) & (counts < _STEPS_PER_FACTOR * chain)).any())
-        options = min(degree, _MAX_DEGREE), *self._options(size)
+        earliest = most if len(times) == 1 else counts[times > 0].min(initial=inf)
+        degree = _DEGREE[precision] + chain * bool(earliest < _STEPS_PER_FACTOR * chain)
+        options = min(degree, _MAX_DEGREE), self._form(size)
         cost = degree * series.blocks * size**2 * _SLOWNESS[precision]
         width = max(_NARROWEST, int(OPERATIONS_BETWEEN_CHECKPOINTS / cost))
 
         def changes(x: DoubleDoubles, fractions: Floats) -> DoubleDoubles:
-            parts = []
-            for part in (slice(start, start + width) for start in range(0, len(fractions), width)):
+            """In place of x."""
+            for start in range(0, len(fractions), width):
                 checkpoint()
-                parts.append(taylor(blocks, x[..., part].copy(), fractions[part], *options))
-            return np.concatenate(parts, axis=-1)
+                part = slice(start, start + width)
+                x[..., part] = taylor(blocks, np.ascontiguousarray(x[..., part]), fractions[part], *options)
+            return x
 
-        if fractions.any():
+        if np.count_nonzero(fractions):
             first = columns.x[..., :1].copy()
             if (columns.x == first).all():
                 add_into(columns.x, taylor_of_one(blocks, first, fractions, *options))
             else:
-                add_into(columns.x, changes(columns.x, fractions))
+                add_into(columns.x, changes(columns.x.copy(), fractions))
         if most:
             change = changes(Columns.identity(size, series.blocks).x, np.ones(size))
             self._square(change, np.zeros((2, series.blocks, 1)), reference, columns, counts)
@@ -105,7 +107,7 @@ class Squaring(Propagator):
         add_into(change, Columns.identity(propagator.width, self.run.series.blocks).x, -1.0)
         self._square(change, propagator.log[:, :, :1].copy(), reference, columns, counts)
 
-    def _options(self, size: int) -> tuple[int, bool, bool]:
+    def _form(self, size: int) -> tuple[int, bool, bool]:
         series = self.run.series
         return series.top_rows(size), series.imaginary, self.run.precision is Precision.DOUBLE_DOUBLE
 
@@ -123,15 +125,6 @@ class Squaring(Propagator):
                 checkpoint()
                 end = min(begin + stride, digits)
                 square_and_apply(
-                    change,
-                    unit,
-                    log,
-                    columns.x,
-                    columns.log,
-                    counts,
-                    begin,
-                    end,
-                    reference,
-                    *self._options(size),
+                    change, unit, log, columns.x, columns.log, counts, begin, end, reference, self._form(size)
                 )
                 advance(end - begin)

@@ -25,13 +25,17 @@ from ...._numerics.power_series import (
     series_exp,
     series_log,
 )
-from ...._runtime.jit import kernel
+from ...._runtime.jit import borrowing, kernel
+
+# The rows of the last block that are wanted, whether the series is a complex matrix, and whether products are
+# extended.
+Form = tuple[int, bool, bool]
 
 # Below this share of non-zero elements, a plain loop beats BLAS.
 _SPARSE = 1 / 8
 
 
-@kernel
+@borrowing
 def _add_matrix_product(
     out: DoubleDoubles, k: int, rows: int, a: DoubleDoubles, i: int, x: DoubleDoubles, j: int, sign: float
 ) -> None:
@@ -76,11 +80,9 @@ def _add_multiple(out: Floats, x: Floats, factor: float) -> None:
 
 
 @kernel
-def _product(
-    a: DoubleDoubles, x: DoubleDoubles, out: DoubleDoubles, top_rows: int, imaginary: bool, extended: bool
-) -> None:
-    """out = a x. Of the last block only the first `top_rows` rows are wanted."""
-    blocks, size, columns = x.shape[1:]
+def _product(a: DoubleDoubles, x: DoubleDoubles, out: DoubleDoubles, form: Form) -> None:
+    """out = a x."""
+    (blocks, size, columns), (top_rows, imaginary, extended) = x.shape[1:], form
     flat = out.reshape(2, -1)
     for place in range(flat.shape[1]):
         flat[0, place] = flat[1, place] = 0.0
@@ -95,50 +97,41 @@ def _product(
                 _add_rounded_product(out[0, k, :rows], a[0, i, :rows], x[0, j], sign, work[:rows])
 
 
+@borrowing
+def _add_term(
+    product: DoubleDoubles, factor: DoubleDoubles, term: DoubleDoubles, total: DoubleDoubles
+) -> None:
+    """term = factor product, with one factor for each column, and total += term."""
+    for row in range(term.shape[1]):
+        for column in range(term.shape[2]):
+            raw = exact_sum(product[0, row, column], product[1, row, column])
+            term[0, row, column], term[1, row, column] = multiply(raw, (factor[0, column], factor[1, column]))
+        add_row(total[0, row], total[1, row], term[0, row], term[1, row], (1.0, 0.0))
+
+
 @kernel
-def taylor(
-    a: DoubleDoubles,
-    x: DoubleDoubles,
-    fractions: Floats,
-    degree: int,
-    top_rows: int,
-    imaginary: bool,
-    extended: bool,
-) -> DoubleDoubles:
+def taylor(a: DoubleDoubles, x: DoubleDoubles, fractions: Floats, degree: int, form: Form) -> DoubleDoubles:
     """(exp(fraction a) - 1) x, with one fraction for each column."""
     total, term, following = np.zeros(x.shape), x.copy(), np.empty(x.shape)
     columns = x.shape[3]
-    factor = np.empty((2, columns))
+    factor, rows = np.empty((2, columns)), total.reshape(2, -1, columns)
     for power in range(1, degree + 1):
-        _product(a, term, following, top_rows, imaginary, extended)
+        _product(a, term, following, form)
         for column in range(columns):
             factor[0, column], factor[1, column] = divide((fractions[column], 0.0), float(power))
-        for block in range(x.shape[1]):
-            for row in range(top_rows if block == x.shape[1] - 1 else x.shape[2]):
-                high, low = term[0, block, row], term[1, block, row]
-                raw_high, raw_low = following[0, block, row], following[1, block, row]
-                for column in range(columns):
-                    raw = exact_sum(raw_high[column], raw_low[column])
-                    high[column], low[column] = multiply(raw, (factor[0, column], factor[1, column]))
-                add_row(total[0, block, row], total[1, block, row], high, low, (1.0, 0.0))
+        _add_term(following.reshape(2, -1, columns), factor, term.reshape(2, -1, columns), rows)
     return total
 
 
 @kernel
 def taylor_of_one(
-    a: DoubleDoubles,
-    x: DoubleDoubles,
-    fractions: Floats,
-    degree: int,
-    top_rows: int,
-    imaginary: bool,
-    extended: bool,
+    a: DoubleDoubles, x: DoubleDoubles, fractions: Floats, degree: int, form: Form
 ) -> DoubleDoubles:
     """The same where all fractions share one column x, whose powers are then formed only once."""
     blocks, size = x.shape[1:3]
     terms, term, following = np.empty((degree, 2, blocks, size)), x.copy(), np.empty(x.shape)
     for power in range(degree):
-        _product(a, term, following, top_rows, imaginary, extended)
+        _product(a, term, following, form)
         for block in range(blocks):
             for row in range(size):
                 raw = exact_sum(following[0, block, row, 0], following[1, block, row, 0])
@@ -183,18 +176,16 @@ def _centre(
 
 
 @kernel
-def _square(
-    matrix: DoubleDoubles, work: DoubleDoubles, unit: Floats, top_rows: int, imaginary: bool, extended: bool
-) -> None:
+def _square(matrix: DoubleDoubles, work: DoubleDoubles, unit: Floats, form: Form) -> None:
     blocks, size = matrix.shape[1:3]
     for row in range(size):
         if unit[row] and matrix[0, 0, row, row] < -0.5:
             unit[row] = 0.0
             decayed = add((matrix[0, 0, row, row], matrix[1, 0, row, row]), (1.0, 0.0))
             matrix[0, 0, row, row], matrix[1, 0, row, row] = decayed
-    _product(matrix, matrix, work, top_rows, imaginary, extended)
+    _product(matrix, matrix, work, form)
     for block in range(blocks):
-        for row in range(top_rows if block == blocks - 1 else size):
+        for row in range(form[0] if block == blocks - 1 else size):
             high, low = matrix[0, block, row], matrix[1, block, row]
             work_high, work_low, own = work[0, block, row], work[1, block, row], unit[row]
             for column in range(size):
@@ -204,15 +195,7 @@ def _square(
 
 
 @kernel
-def _apply(
-    matrix: DoubleDoubles,
-    unit: Floats,
-    x: DoubleDoubles,
-    chosen: Floats,
-    top_rows: int,
-    imaginary: bool,
-    extended: bool,
-) -> None:
+def _apply(matrix: DoubleDoubles, unit: Floats, x: DoubleDoubles, chosen: Floats, form: Form) -> None:
     """Propagate the `chosen` columns of x in place."""
     blocks, size = x.shape[1:3]
     part = np.empty((2, blocks, size, len(chosen)))
@@ -221,7 +204,7 @@ def _apply(
         for place in range(len(chosen)):
             part_rows[row, place] = rows[row, chosen[place]]
     moved = np.empty(part.shape)
-    _product(matrix, part, moved, top_rows, imaginary, extended)
+    _product(matrix, part, moved, form)
     for block in range(blocks):
         for row in range(size):
             high, low, kept = moved[0, block, row], moved[1, block, row], unit[row]
@@ -246,9 +229,7 @@ def square_and_apply(
     begin: int,
     end: int,
     reference: Floats,
-    top_rows: int,
-    imaginary: bool,
-    extended: bool,
+    form: Form,
 ) -> None:
     """Squarings `begin` to `end`, in place.
 
@@ -258,18 +239,18 @@ def square_and_apply(
     work, chosen = np.empty(matrix.shape), np.empty(len(counts), np.uintp)
     for digit in range(begin, end):
         if digit > 0:
-            _square(matrix, work, unit, top_rows, imaginary, extended)
+            _square(matrix, work, unit, form)
             for k in range(log.shape[1]):
                 log[0, k, 0], log[1, k, 0] = 2 * log[0, k, 0], 2 * log[1, k, 0]
         if len(reference):
-            _centre(matrix, unit, log, reference, top_rows)
+            _centre(matrix, unit, log, reference, form[0])
         found, scale = 0, math.ldexp(0.5, -digit)
         for column in range(len(counts)):
             half = counts[column] * scale
             chosen[found] = column
             found += half - np.floor(half) >= 0.5
         if found:
-            _apply(matrix, unit, x, chosen[:found], top_rows, imaginary, extended)
+            _apply(matrix, unit, x, chosen[:found], form)
             for k in range(1, log.shape[1]):
                 for column in chosen[:found]:
                     total = add((x_log[0, k, column], x_log[1, k, column]), (log[0, k, 0], log[1, k, 0]))

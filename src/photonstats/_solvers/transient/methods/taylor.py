@@ -10,7 +10,7 @@ a constant drive it is that of Al-Mohy and Higham, SIAM J. Sci. Comput. 33, 488 
 
 from functools import cache, lru_cache
 from math import ceil, frexp, ldexp
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -21,7 +21,7 @@ from ...._runtime.threads import checkpoint
 from ....physics.schedule import Piece, Shape
 from ..series import Columns, Series
 from ..tilted_generator import COUNTER, FIRST_DRIVEN, UNDRIVEN, TiltedGenerator
-from .drive import drive_series, peak_drives
+from .drive import drive_series, driving_rate
 from .propagator import OPERATIONS_BETWEEN_CHECKPOINTS, Precision, Propagator, level
 
 # A step is at most this long, in units of the generator's inverse norm.
@@ -35,20 +35,20 @@ _DRIVE_TERMS, _STEPS_PER_PIECE_STEP = 16, 2
 _TERMS, _PER_ELEMENT, _PER_COORDINATE = {Precision.DOUBLE: 30, Precision.DOUBLE_DOUBLE: 200}, 30, 200
 
 
-def _pace(tilted: TiltedGenerator, series: Series, piece: Piece, drives: Floats) -> Floats:
-    """Steps per unit time, under drives of these sizes."""
+def _undriven_norm(tilted: TiltedGenerator, series: Series) -> float:
     counting = abs(sum(series.shift)) + sum(map(abs, series.weights[: series.blocks - 1]))
-    norm = tilted.norms[UNDRIVEN] + counting * tilted.norms[COUNTER] + tilted.norms[FIRST_DRIVEN:] @ drives
-    if not callable(piece.shape):
-        return np.asarray(norm / _RADIANS)
-    return np.asarray(
-        np.maximum(norm / _RADIANS, _STEPS_PER_PIECE_STEP * piece.steps / float(piece.duration))
-    )
+    return float(tilted.norms.item(UNDRIVEN) + counting * tilted.norms.item(COUNTER))
+
+
+def _fewest_steps(piece: Piece) -> float:
+    """Per unit time, to follow the envelope."""
+    return _STEPS_PER_PIECE_STEP * piece.steps / float(piece.duration) if callable(piece.shape) else 0.0
 
 
 def taylor_steps(tilted: TiltedGenerator, series: Series, piece: Piece, time: float) -> float:
     """At most how many steps reach `time`."""
-    return time * float(_pace(tilted, series, piece, peak_drives(tilted, piece)))
+    norm = _undriven_norm(tilted, series) + driving_rate(tilted, piece)
+    return time * max(norm / _RADIANS, _fewest_steps(piece))
 
 
 def _mesh(tilted: TiltedGenerator, series: Series, piece: Piece, end: float, count: int) -> Floats:
@@ -57,7 +57,8 @@ def _mesh(tilted: TiltedGenerator, series: Series, piece: Piece, end: float, cou
     if count <= _STEPS_PER_PIECE_STEP * piece.steps + 1:
         return edges
     drives = abs(tilted.drives_along(cast(Shape, piece.shape), edges))
-    paces = _pace(tilted, series, piece, np.maximum(drives[:, 1:], drives[:, :-1]))
+    driving = tilted.norms[FIRST_DRIVEN:] @ np.maximum(drives[:, 1:], drives[:, :-1])
+    paces = np.maximum((_undriven_norm(tilted, series) + driving) / _RADIANS, _fewest_steps(piece))
     taken = np.append(0, (paces / paces.max()).cumsum())
     return np.interp(np.linspace(0, taken[-1], ceil(taken[-1]) + 1), taken, edges)
 
@@ -66,7 +67,7 @@ def taylor_operations(
     tilted: TiltedGenerator, series: Series, precision: Precision = Precision.DOUBLE
 ) -> float:
     """Roughly, for one step of one column."""
-    work = _PER_ELEMENT * len(tilted.parts[1]) + _PER_COORDINATE * tilted.size
+    work = _PER_ELEMENT * tilted.parts.elements + _PER_COORDINATE * tilted.size
     return float(_TERMS[precision] * (series.blocks - series.trace_only) * work)
 
 
@@ -122,60 +123,38 @@ class Taylor(Propagator):
     """A smooth drive is known only to doubles, so its steps are in doubles at either precision."""
 
     def evolve(self, piece: Piece, columns: Columns, times: Floats, origins: Integers) -> Columns:
-        from .taylor_kernels import as_powers, march
+        from . import drive_kernels, taylor_kernels
 
-        run, tilted, series, end = self.run, self.run.tilted, self.run.series, float(times.max(initial=0))
+        run, tilted, series, order = self.run, self.run.tilted, self.run.series, times.argsort()
         result, state = columns.take(origins), Columns(columns.x.copy(), columns.log.copy())
-        if not end:
+        if not (end := len(times) and times.item(order[-1])):
             return result
         # A perturbed run steps differently, so that it also rounds differently.
         count, unit = max(ceil(taylor_steps(tilted, series, piece, end)), 1), ldexp(1.0, frexp(end)[1])
         if callable(piece.shape):
-            precision, span, first = (
-                Precision.DOUBLE,
-                1,
-                _mesh(tilted, series, piece, end, count + run.perturbed),
-            )
-            edges, drives = drive_series(tilted, piece, first, _DRIVE_TERMS)
-            as_powers(drives, _to_powers())
+            precision, span = Precision.DOUBLE, 1
+            edges = _mesh(tilted, series, piece, end, count + run.perturbed)
+            edges, drives = drive_series(tilted, piece, edges, _DRIVE_TERMS)
+            drive_kernels.as_powers(drives, _to_powers())
             products = _products(series, tilted.size, (1.0,) * drives.shape[1], smooth=True)
         else:
             # Edges that are exact multiples leave no rounding in the time.
             step = ldexp(1 - run.perturbed / 4, frexp(end / count / _FIRST_SPAN)[1] - 1)
-            precision, span, edges, drives = (
-                run.precision,
-                _FIRST_SPAN,
-                step * np.arange(end // step + 2),
-                np.zeros((1, 0, 0)),
-            )
+            precision, span = run.precision, _FIRST_SPAN
+            edges, drives = step * np.arange(end // step + 2), np.zeros((1, 0, 0))
             products = _products(series, tilted.size, tuple(tilted.drives(level(piece))), smooth=False)
-        indptr, indices, *values = tilted.shifted_parts(series)
-        high, low = run.perturb(unit * np.array(values), precision)
-        order, extended = times.argsort(), precision is Precision.DOUBLE_DOUBLE
+        parts = tilted.shifted_parts(series)
+        high, low = run.perturb(unit * np.array([parts.high, parts.low]), precision)
         mesh = edges / unit, drives, times[order] / unit, order, origins
-        problem = Problem((indptr, indices, high, low), *products, *mesh, series.centred, extended)
+        kinds = series.centred, precision is Precision.DOUBLE_DOUBLE
+        problem = Problem((parts.indptr, parts.indices, high, low), *products, *mesh, *kinds)
         steps, reached = len(edges) - 1, 0
-        stride = ceil(
-            span
-            * OPERATIONS_BETWEEN_CHECKPOINTS
-            / (taylor_operations(tilted, series, precision) * columns.width)
-        )
+        cost = taylor_operations(tilted, series, precision) * columns.width
+        stride = ceil(span * OPERATIONS_BETWEEN_CHECKPOINTS / cost)
         with progress(steps, "stepping") as advance:
             while (before := reached) < steps:
                 checkpoint()
-                reached, span = march(problem, state, result, reached, min(reached + stride, steps), span)
+                goal = min(reached + stride, steps)
+                reached, span = taylor_kernels.march(problem, state, result, reached, goal, span)
                 advance(reached - before)
         return result
-
-
-@cache
-def compile_stepping() -> None:
-    """If the first propagation has to compile its kernels, compile these too, so that the user waits once."""
-    from ..tilted_kernels import combined
-
-    if cast(Any, combined).stats.cache_misses:
-        from .taylor_kernels import march
-
-        state, index, one = Columns.identity(1, 1), np.zeros(1, np.int64), np.zeros(1)
-        parts, mesh = (*[index.astype(np.intc)] * 2, one, one), (one, one[None, None], one, index, index)
-        march(Problem(cast(Any, parts), index[None], one, *mesh, False, False), state, state, 0, 0, 1)

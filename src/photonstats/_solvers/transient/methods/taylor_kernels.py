@@ -31,22 +31,6 @@ _NEGLIGIBLE, _STATE = (2.0**-48, 2.0**-102), 2.0**-16
 _FAINT_FROM, _FAINT = 16, 2.0**-27
 # Terms this small are dropped, before they become subnormal and slow.
 _UNDERFLOW = 1e-290
-_NOISE = 2.0**-50
-
-
-@kernel
-def as_powers(series: Floats, to_powers: Floats) -> None:
-    """Turn Chebyshev series along the last axis into powers, in place. Mere rounding is dropped."""
-    rows, powers = series.reshape(-1, len(to_powers)), np.empty(len(to_powers))
-    for row in range(len(rows)):
-        noise = 0.0
-        for term in range(len(powers)):
-            noise, powers[term] = max(noise, _NOISE * abs(rows[row, term])), 0.0
-        for term in range(len(powers)):
-            for power in range(term + 1 if abs(rows[row, term]) > noise else 0):
-                powers[power] += rows[row, term] * to_powers[term, power]
-        for term in range(len(powers)):
-            rows[row, term] = powers[term]
 
 
 @inlined

@@ -1,0 +1,8 @@
+from collections.abc import Sequence
+
+from .._arrays import Floats, Integers
+from .._numerics.kernels import Rows
+
+def weighted_sums(
+    stacks: Sequence[Rows], weights: Floats, levels: int = 0, pivot: int = 0, traced: int = -1
+) -> tuple[tuple[Integers, Integers, Floats, Floats], Floats]: ...

@@ -74,6 +74,14 @@ HARD_CASES = {
         58,
         "lost digits, the warning admits it",
     ),
+    "moments from a stationary state behind such a filter": (
+        "filter",
+        700123,
+        "undressed bath, lost digits, the warning admits it",
+    ),
+    "the spectrum of a nearly dark state": ("pump", 500123, "lost digits, the warning admits it"),
+    "g2 of a nearly dark state": ("squaring in doubles", 700186, "lost digits, the warning admits it"),
+    "a train that shelves all but 1e-21 of the population": ("square train", 700089, "answered"),
     "a dark state behind a filter": ("filter", 84, "a rate below 1e-28 gamma"),
     "a projection on a start whose rounding outweighs the damping": (
         "Krylov projection",

@@ -8,8 +8,6 @@ import numpy as np
 from .._arrays import DoubleDoubles, Flags, Floats, Integers
 from .._errors import ConvergenceError
 from .._runtime.threads import each_with_progress
-from .._solvers.grid import Grid
-from .._solvers.stationary.cumulants import stationary_states
 from .._solvers.transient.correlations.rates import seen_rate
 from .._solvers.transient.correlations.response import Bins, InstrumentResponse
 from .._solvers.transient.dead_time import after_count
@@ -18,6 +16,7 @@ from .._solvers.transient.propagation import operations, require_room
 from .._solvers.transient.tilted_generator import TiltedGenerator
 from ._evolution import RATE_NOISE, without_noise
 from ._experiment import Experiment
+from ._lost_digits import watched_states
 from ._times import Times
 
 # Stationary states are solved together, in batches of about this many numbers.
@@ -46,7 +45,7 @@ class AfterCount:
         grid, length = self._experiment.grid, max(1, _BATCH_NUMBERS // self._before.size)
 
         def batch(points: Integers) -> None:
-            states, rates = stationary_states(self._before, Grid(grid.at(points)))
+            states, rates = watched_states(self._experiment, self._before, points)
             self._require_light(points, rates)
             each_with_progress(
                 lambda place: function(points[place], states.take([place], axis=2)),

@@ -17,6 +17,7 @@ from .._solvers.transient.tilted_generator import TiltedGenerator
 from ..physics.state import Initial as Initial
 from ..physics.state import named_or_given
 from ._experiment import Experiment
+from ._lost_digits import watched_states
 
 # A rate that starts from zero may round to either side of it by this share of its largest value.
 RATE_NOISE = 1e-12
@@ -39,13 +40,13 @@ class Evolution:
         complete = states and self._named == "steady"
         self.generator = experiment.assemble(depth=blocks - 1, initial=self._given, complete=complete)
         require_room(self.generator.size, blocks)
-        self.operations, self._counts = operations(self.generator.size, blocks), blocks > 1
+        self.operations, self._order = operations(self.generator.size, blocks), blocks - 1
 
     def dynamics(self, point: int, counters: Any = None) -> TiltedGenerator:
         """Counting the sum of the detectors with the weights `counters`, by default all ones."""
         generator, settings = self.generator, self.experiment.grid.point(point)
         weights = np.ones(len(generator.counters)) if counters is None else np.asarray(counters, float)
-        state, counting = self._start(settings)
+        state, counting = self._start(point, settings)
         return TiltedGenerator.of(generator, settings, state, weights * counting)
 
     def inspect(self, point: int, dynamics: TiltedGenerator, times: Floats) -> None:
@@ -58,7 +59,7 @@ class Evolution:
     def inspect_states(self, point: int, states: Floats) -> None:
         inspect_states(self.experiment, self.generator, point, states)
 
-    def _start(self, settings: Settings) -> tuple[DoubleDoubles, Flags | bool]:
+    def _start(self, point: int, settings: Settings) -> tuple[DoubleDoubles, Flags | bool]:
         """The state, and which detectors can ever count: not those to which a lasting state is dark."""
         generator, envelope = self.generator, self.experiment.envelope
         if self._named == "ground":
@@ -68,14 +69,16 @@ class Evolution:
             matrix = np.zeros((generator.basis.levels,) * 2, complex)
             matrix[: generator.levels, : generator.levels] = self._given
             return widened(generator.basis.coordinates(matrix).real[:, None]), True
-        if self._named == "steady" and envelope is not None and envelope.period is not None:
+        if self._named == "steady" and (train := self.experiment.train):
             weights = np.ones(len(generator.counters))
             dynamics = TiltedGenerator.of(generator, settings, ground_state(generator), weights)
-            train = envelope._schedule(always_on=True)
-            return counts.train_state(dynamics, train, coherences=self._states, counted=self._counts), True
+            return counts.train_state(dynamics, train, coherences=self._states, counted=self._order > 0), True
         lit = settings["rabi"] or settings.get("pump")
         lasting = envelope is None and (self._named == "steady" or not lit)
-        state, rates = stationary_states(generator, Grid({**settings, ENVELOPE: self._named == "steady"}))
+        if self._named == "steady" and self._order:
+            state, rates = watched_states(self.experiment, generator, np.array([point]), self._order)
+        else:
+            state, rates = stationary_states(generator, Grid({**settings, ENVELOPE: self._named == "steady"}))
         return state, not lasting or rates[: len(generator.counters), 0] != 0
 
 

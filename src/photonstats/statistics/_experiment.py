@@ -143,6 +143,11 @@ class Experiment:
     def schedule(self) -> Schedule | None:
         return self.envelope._schedule() if self.envelope else None
 
+    @cached_property
+    def train(self) -> Schedule | None:
+        """That of a train which has always been on, if the envelope is a train."""
+        return self.envelope._schedule(always_on=True) if self.envelope and self.envelope.period else None
+
     def endless_train(self) -> Schedule | None:
         """The schedule of a train that has always been on, or None for a constant laser."""
         if self.envelope is not None and self.envelope.period is None:
@@ -150,7 +155,7 @@ class Experiment:
                 "laser.envelope must be None or a train for a long-time result, but is a single pulse; "
                 "ask at finite times, as with moments(..., times), or repeat it with ps.pulses.train."
             )
-        return self.envelope._schedule(always_on=True) if self.envelope else None
+        return self.train
 
     def require_constant_laser(self, name: str) -> None:
         if self.envelope is not None:

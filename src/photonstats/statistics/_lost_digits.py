@@ -1,4 +1,4 @@
-"""Long-time cumulants that are such small differences that the generator's own rounding shows in them.
+"""Stationary results that are such small differences that the generator's own rounding shows in them.
 
 Refinement solves the rounded equations, so it cannot see this. Two kinds of result are at risk: the rate of a
 nearly dark state, and the higher cumulants behind a very narrow filter. Those are solved again with the
@@ -6,16 +6,17 @@ generator changed by its rounding error, and the call warns if that changes them
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Floats, Integers
+from .._arrays import DoubleDoubles, Floats, Integers
 from .._assembly.generator import Generator
 from .._numerics.refinement import SUSPECT
 from .._numerics.sparse_matrix import SparseMatrix
 from .._solvers.grid import Grid
-from .._solvers.stationary.cumulants import Expansion, cumulant_series
+from .._solvers.stationary.cumulants import Expansion, cumulant_series, stationary_states
 from .._solvers.stationary.system import Store, UnsolvedError
 from ._experiment import Experiment
 
@@ -25,8 +26,7 @@ _MAGNIFIED = 256
 # A result is tried again if it may be a difference of terms so many times as large, at so many points.
 _RISKY, _POINTS_TRIED = 1e20, 8
 # One perturbation only samples the error, which may be so many times as large.
-_TOLERANCE, _MARGIN = 1e-9, 10
-_REMEDY = "Extended precision ends there: the state is nearly dark, or the filter extremely narrow."
+_MARGIN = 10
 
 
 def watched_series(
@@ -36,9 +36,10 @@ def watched_series(
     store: Store,
     *,
     cross: bool = False,
+    among: Integers | None = None,
 ) -> None:
-    """As `cumulant_series`, for expansions of one order."""
-    scales = np.array([[abs(generator.count_rates[each.counter].high).sum()] for each in expansions])
+    """As `cumulant_series`, for expansions of one order: on the whole sweep, or `among` some points."""
+    scales = _scales(generator).take([each.counter for each in expansions], axis=0)
     order = max((each.order for each in expansions), default=1)
     found: list[tuple[Floats, Integers, Floats]] = []
 
@@ -48,7 +49,7 @@ def watched_series(
         return rows.reshape(len(expansions), order, columns.shape[1])
 
     def watch(points: Integers, columns: Floats) -> None:
-        rates = abs((series := own(columns))[:, 0])
+        points, rates = points if among is None else among[points], abs((series := own(columns))[:, 0])
         risks = scales / rates
         if generator.bare is not None:
             risks = np.maximum(risks, _filter_risks(experiment, generator.bare, points, abs(series)))
@@ -58,7 +59,8 @@ def watched_series(
             found.append((risks[risky := risks > _RISKY], points[risky], series[..., risky]))
         store(points, columns)
 
-    cumulant_series(generator, experiment.grid, expansions, watch, cross=cross)
+    grid = experiment.grid if among is None else Grid(experiment.grid.at(among))
+    cumulant_series(generator, grid, expansions, watch, cross=cross)
     if not any(len(risks) for risks, _, _ in found):
         return
     risks, points, series = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
@@ -76,22 +78,49 @@ def watched_series(
         return
     changes = abs(again - series) / _MAGNIFIED / (abs(series) + _EPSILON * abs(series[:, :1]))
     errors = _MARGIN * np.where(abs(series[:, :1]) > SUSPECT * scales[..., None], changes, 0).max(axis=(0, 1))
-    if errors.max() > _TOLERANCE:
-        where = experiment.where(experiment.grid.point(points[errors.argmax()]))
-        text = f"Rounding leaves a relative error of up to {errors.max():.0e}{where}."
-        experiment.validity.remark("rounding", text, _REMEDY)
+    experiment.validity.rounding(points, errors)
+
+
+def watched_states(
+    experiment: Experiment, generator: Generator, points: Integers, order: int = 1
+) -> tuple[DoubleDoubles, Floats]:
+    """As `stationary_states`, at these points. Cumulants up to `order` will inherit the states' rounding."""
+    states, rates = stationary_states(generator, Grid(experiment.grid.at(points)))
+    scales, counts = _scales(generator), abs(rates[: len(generator.counters)])
+    risks = (scales / np.where(counts > SUSPECT * scales, counts, np.inf)).max(axis=0, initial=0)
+    if generator.bare is not None and order > 1:
+        risks = np.maximum(risks, _narrowness(experiment, generator.bare, points) / _EPSILON)
+    if risks.max(initial=0) > _RISKY:
+        expansions = [Expansion(index, order if generator.bare else 1) for index in range(len(counts))]
+        with suppress(UnsolvedError):
+            riskiest = points[risks.argsort()[-_POINTS_TRIED:]]
+            watched_series(experiment, generator, expansions, lambda *_: None, among=riskiest)
+    return states, rates
+
+
+def _scales(generator: Generator) -> Floats:
+    """A column with the most that each counter's rate could be."""
+    return np.array([abs(rate.high).sum() for rate in generator.count_rates])[:, None]
+
+
+def _narrowness(experiment: Experiment, bare: Generator, points: Integers) -> Floats:
+    """The fastest rate over the width of the narrowest filter."""
+    norms = np.array([matrix.row_norms()[: bare.levels].max() for matrix in bare.matrices])
+    fastest = norms @ abs(bare.coefficients(experiment.grid.at(points), points.shape))
+    return np.asarray(fastest / _width(experiment, points))
+
+
+def _width(experiment: Experiment, points: Integers) -> Floats:
+    settings = experiment.grid.at(points)
+    return np.asarray(np.min([each for name, each in settings.items() if name.startswith("width")], axis=0))
 
 
 def _filter_risks(experiment: Experiment, bare: Generator, points: Integers, series: Floats) -> Floats:
     """Rounding adds to a filter's width, and order k cancels terms like rate (rate / width)^(k - 1)."""
-    settings = experiment.grid.at(points)
-    width = np.min([values for name, values in settings.items() if name.startswith("width")], axis=0)
-    norms = np.array([matrix.row_norms()[: bare.levels].max() for matrix in bare.matrices])
-    fastest, rates = norms @ abs(bare.coefficients(settings, points.shape)), series[:, :1]
+    rates, width = series[:, :1], _width(experiment, points)
     terms = rates * (rates / width) ** np.arange(series.shape[1])[:, None]
-    return np.asarray(
-        fastest / width * np.fmax.reduce(terms / (series + _EPSILON * rates), axis=1, initial=0)
-    )
+    cancelled = np.fmax.reduce(terms / (series + _EPSILON * rates), axis=1, initial=0)
+    return np.asarray(_narrowness(experiment, bare, points) * cancelled)
 
 
 def _perturbed(generator: Generator) -> Generator:

@@ -31,6 +31,8 @@ _SECULAR = (
 )
 _MORE_LEVELS = "The vibrational basis is too small: raise `levels` until the result stops changing."
 _MORE_PHOTONS = "The cavity's basis is too small: raise `levels` until the result stops changing."
+_NINE_DIGITS = 1e-9
+_NO_MORE_DIGITS = "Extended precision ends there: the state is nearly dark, or the filter extremely narrow."
 _USE_FILTER = "Under collective emission that has no physical meaning: use a Filter."
 _DRESS = (
     "Let it feel the laser with Bath(..., dressed=True, secular=False); dataclasses.replace changes a "
@@ -90,6 +92,10 @@ class Validity:
         self._note(points, edge @ populations, _TOP_POPULATION, text, _MORE_LEVELS)
         text = "{size:.1%} of the emission would end above the top level{where}."
         self._note(points, lost, _LOST_EMISSION, text, _MORE_LEVELS)
+
+    def rounding(self, points: Integers, errors: Floats) -> None:
+        text = "Rounding leaves a relative error of up to {size:.0e}{where}."
+        self._note(points, errors, _NINE_DIGITS, text, _NO_MORE_DIGITS)
 
     def stability(self, generator: Generator, grid: Grid) -> None:
         if self._lindblad or not grid.size:

@@ -3,20 +3,20 @@
 import sys
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._assembly.operators import radiated_fields
 from .._assembly.sectors import fed_sector
 from .._checks import real_array
 from .._output.plots import Picture, line_and_elastic
-from .._solvers.grid import Grid
-from .._solvers.stationary.cumulants import stationary_states
 from .._solvers.stationary.spectrum import Spectrum
 from ..physics import Emitter, Laser, MasterEquation
 from ..physics.state import Initial
 from ._evolution import inspect_states
 from ._experiment import Experiment
 from ._layout import Axis, Quantity
+from ._lost_digits import watched_states
 from ._question import question
 from ._result import Result, Values
 
@@ -104,7 +104,7 @@ def emission_spectrum(
 
         def solve(point: int) -> None:
             settings = experiment.grid.point(point)
-            state, rate = stationary_states(fed, Grid(settings))
+            state, rate = watched_states(experiment, fed, np.array([point]))
             inspect_states(experiment, fed, point, state[0])
             if not rate.any():
                 density[point] = elastic[point] = 0

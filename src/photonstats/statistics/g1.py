@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike
 
 from .._assembly.operators import radiated_fields
 from .._output.plots import Picture
-from .._solvers.grid import Grid
-from .._solvers.stationary.cumulants import stationary_states
 from .._solvers.transient.correlations.coherence import Fields, stationary_coherence, train_coherence
 from .._solvers.transient.propagation import operations
 from .._solvers.transient.tilted_generator import TiltedGenerator
@@ -18,6 +16,7 @@ from ._after_count import darkness
 from ._evolution import ground_state, inspect_states
 from ._experiment import Experiment
 from ._layout import DELAYS, Quantity
+from ._lost_digits import watched_states
 from ._question import question
 from ._result import Result, Values
 from ._times import Times
@@ -96,21 +95,20 @@ def g1(
 
         def solve(point: int) -> None:
             settings = experiment.grid.point(point)
-            refusal = darkness(experiment, "g1", point)
             if train is None:
-                state, rate = stationary_states(generator, Grid(settings))
+                state, rate = watched_states(experiment, generator, np.array([point]))
                 if not rate.any():
-                    raise refusal
+                    raise darkness(experiment, "g1", point)
                 inspect_states(experiment, generator, point, state[0])
                 tilted = TiltedGenerator.of(generator, settings, state, np.zeros(1))
                 values = stationary_coherence(fields, tilted, spans.distinct)
             else:
                 if not len(fields.rates):
-                    raise refusal
+                    raise darkness(experiment, "g1", point)
                 tilted = TiltedGenerator.of(generator, settings, ground_state(generator), np.zeros(1))
                 values, intensity, states = train_coherence(fields, tilted, train.cycle, spans.distinct)
                 if not intensity:
-                    raise refusal
+                    raise darkness(experiment, "g1", point)
                 experiment.validity.populations(point, states[: generator.levels])
                 values /= intensity
             # The solvers' frame turns with the laser.

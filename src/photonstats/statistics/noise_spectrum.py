@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike
 
 from .._checks import real_array
 from .._output.plots import Picture
-from .._solvers.grid import Grid
-from .._solvers.stationary.cumulants import stationary_states
 from .._solvers.stationary.linear.resolvent import Resolvent
 from .._solvers.stationary.spectrum import Response
 from ..physics import Detector, Emitter, Laser, MasterEquation
@@ -17,6 +15,7 @@ from ..physics.state import Initial
 from ._evolution import inspect_states
 from ._experiment import Experiment
 from ._layout import Axis, Quantity
+from ._lost_digits import watched_states
 from ._question import question
 from ._result import Result, Values
 
@@ -97,7 +96,7 @@ def noise_spectrum(
 
         def solve(point: int) -> None:
             settings = experiment.grid.point(point)
-            state, rates = stationary_states(generator, Grid(settings))
+            state, rates = watched_states(experiment, generator, np.array([point]))
             inspect_states(experiment, generator, point, state[0])
             excess = response.at(settings, state, distinct)[0] if rates[0, 0] else 0.0
             table[point] = (rates[0, 0] + 2 * transmission * excess)[places]

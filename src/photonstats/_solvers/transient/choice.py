@@ -23,7 +23,7 @@ from .series import Series
 from .tilted_generator import TiltedGenerator
 
 # Up to this size, squaring in double-doubles costs less than choosing and checking another method.
-_ALWAYS_DOUBLE_DOUBLE = 64
+ALWAYS_DOUBLE_DOUBLE = 64
 _EXTENDED = Precision.DOUBLE_DOUBLE
 _LARGEST_SQUARED = {Precision.DOUBLE: MAX_DENSE_UNKNOWNS, _EXTENDED: 1700}
 # No other method is tried that would take more operations than this: some ten minutes.
@@ -78,7 +78,7 @@ def candidates(
         tilted, series, [each for each in spans if not callable(each[0].shape)], columns
     )
     # Only collocation keeps a very slow rate over very many periods, so it is the last resort.
-    quick = Radau if cycle and tilted.size <= _ALWAYS_DOUBLE_DOUBLE else min(smooth, key=smooth.__getitem__)
+    quick = Radau if cycle and tilted.size <= ALWAYS_DOUBLE_DOUBLE else min(smooth, key=smooth.__getitem__)
     found = [
         Methods(
             method,
@@ -101,7 +101,7 @@ def _behind_dead_time(tilted: TiltedGenerator, series: Series, time: float) -> l
     rounded = squaring_operations(size, TYPICAL_COUNTS, reach, Precision.DOUBLE)
     cost = squaring_operations(TYPICAL_COUNTS * size, series.blocks, steps, _EXTENDED)
     found = [Methods(MethodOfSteps, Radau, _EXTENDED, cost)]
-    if size > _ALWAYS_DOUBLE_DOUBLE / 4:
+    if size > ALWAYS_DOUBLE_DOUBLE / 4:
         found[:0] = [
             Methods(partial(MethodOfSteps, steps=n), Radau, Precision.DOUBLE, rounded) for n in _KRYLOV_STEPS
         ]
@@ -129,7 +129,7 @@ def _constant_methods(
     tilted: TiltedGenerator, series: Series, spans: list[tuple[Piece, float]], columns: int
 ) -> list[tuple[Method, Precision, float]]:
     size, blocks = tilted.size, series.blocks
-    if size <= _ALWAYS_DOUBLE_DOUBLE:
+    if size <= ALWAYS_DOUBLE_DOUBLE:
         return [(Squaring, _EXTENDED, 0.0), (Settling, _EXTENDED, 1.0)]
     steps = [taylor_steps(tilted, series, piece, span) + 1 for piece, span in spans]
     stepping = columns * sum(steps) * taylor_operations(tilted, series)

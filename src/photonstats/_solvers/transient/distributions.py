@@ -20,8 +20,9 @@ from ..._runtime.limits import MAX_COUNT, require_at_most, require_memory
 from ..._runtime.progress import progress
 from ..._runtime.threads import each
 from ...physics.schedule import Schedule
+from .choice import ALWAYS_DOUBLE_DOUBLE
 from .moments import DECAY_FLOOR, generating_values, log_series
-from .propagation import Reading, operations, propagate
+from .propagation import Reading, is_smooth, operations, propagate
 from .series import Columns, Series
 from .tilted_generator import TiltedGenerator
 
@@ -33,6 +34,9 @@ _MARGIN = 10
 _WIDENING, _MAX_WIDENINGS = 3, 12
 # A range is complete once it leaves out this much. Counts rarer than the second are trimmed off.
 _LEFT_OUT, _TRIMMED = 1e-12, 1e-16
+# In double-doubles, 1 less the probabilities has lost its ninth digit below the first size, and all below the
+# second.
+_CANCELLED, _ROUNDING = 1e-20, 1e-28
 # How closely the transform must reproduce the mean and variance, in units of the range's width.
 _ALIASING = 1e-11
 _BYTES_PER_COUNT = 64
@@ -48,7 +52,11 @@ def count_distribution(
     """p_0 .. p_max_count, and the probability of more counts. None picks the range."""
     times = np.array([time])
     if max_count is not None and _series_pays(tilted, max_count):
-        return _by_series(tilted, schedule, times, max_count)
+        probabilities, tail = _by_series(tilted, schedule, times, max_count)
+        if abs(tail) < _CANCELLED and (further := _to_the_end_of_the_tail(tilted, schedule, probabilities)):
+            longer, rest = _by_series(tilted, schedule, times, further)
+            tail = fsum(longer[max_count + 1 :]) + rest * (rest > _ROUNDING)
+        return probabilities, tail
     mean, half_second = log_series(tilted, schedule, times, 2)[:, 0]
     variance = max(mean + 2 * half_second, 0)
     reach = _MARGIN * (sqrt(variance) + min(1, abs(mean) ** (1 / _MARGIN)))
@@ -82,6 +90,17 @@ def _series_pays(tilted: TiltedGenerator, count: int) -> bool:
     affordable = count <= _LONGEST_SERIES and operations(tilted.size, count) <= _SERIES_OPERATIONS
     # A dead time's history grows with the length of the series.
     return count <= _ALWAYS_SERIES or (affordable and not tilted.dead_time)
+
+
+def _to_the_end_of_the_tail(tilted: TiltedGenerator, schedule: Schedule | None, probabilities: Floats) -> int:
+    """The count up to which a faint tail must be summed. It is 0 where the terms would be no more exact."""
+    count, (before, last) = len(probabilities), np.append(1, probabilities)[-2:]
+    if last <= 0 or is_smooth(schedule) or tilted.dead_time or tilted.size > ALWAYS_DOUBLE_DOUBLE:
+        return 0
+    # A margin for a fall that slows down.
+    return (
+        count + 2 + ceil(min(log(_LEFT_OUT) / log(last / before) if last < before else inf, count + _MARGIN))
+    )
 
 
 def _by_series(

@@ -1,14 +1,15 @@
 """What is read off a propagated series: moments, cumulants, the generating function, rates and states."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Complexes, DoubleDoubles, Floats
-from ..._errors import ConvergenceError
 from ..._numerics.sparse_matrix import SparseMatrix
 from ...physics.schedule import Schedule
 from ..orders import HIGHEST_CONVERTED, cumulants_from_factorial, exponential_weights, factorials
+from .pivoting import Watch, on_a_full_pivot
 from .propagation import Reading, is_smooth, propagate, smooth_duration, verified
 from .series import Columns, Series, add_into
 from .tilted_generator import COUNTER, TiltedGenerator
@@ -20,8 +21,6 @@ from .timeline import Timeline
 _CUMULANT_FLOOR, _FACTORIAL_FLOOR, _SMOOTH_CUMULANT_FLOOR = 1e-6, 1e-16, 1e-5
 # Probabilities and rates, which decay or pass through zero, are verified down to this share of their largest.
 DECAY_FLOOR = 1e-2
-# A pivot that holds less than this share of the fullest level loses too many digits.
-EMPTY = 1e-3
 # No rate is verified on a smaller scale than this share of the emission rate, which leaves 1e-30 of it.
 _FAINTEST_RATE = 1e-18
 # A state that serves only to check the model's validity is verified on this scale, which leaves about 1e-5.
@@ -109,27 +108,12 @@ def train_rates(
     tilted: TiltedGenerator, schedule: Schedule, order: int, weights: tuple[float, ...] = (1.0,)
 ) -> Floats:
     """The same coefficients per unit time, long after a pulse train has begun."""
+    period = float(sum(piece.duration for piece in schedule.cycle))
 
-    def attempt(timeline: Timeline) -> Reading:
-        columns, periods = timeline.settled()
-        per_period = np.diff(_log_trace(columns)[0, 1:]) / periods
-        return Reading(
-            per_period / timeline.period, cumulant_floor(per_period, schedule, weights) / timeline.period
-        )
+    def read(_: DoubleDoubles, gain: Floats) -> Reading:
+        return Reading(gain, cumulant_floor(gain, schedule, weights))
 
-    try:
-        return verified(tilted, Series(order + 1, weights, centred=True), schedule, np.inf, attempt)[:, 0]
-    except ConvergenceError:
-        if (again := repivoted(tilted, train_state(tilted, schedule, coherences=False))) is None:
-            raise
-    return train_rates(again, schedule, order, weights)
-
-
-def repivoted(tilted: TiltedGenerator, state: DoubleDoubles) -> TiltedGenerator | None:
-    """The same generator from `state`, if that has all but left the pivot's level."""
-    if state[0, tilted.pivot, 0] >= EMPTY * state[0, : tilted.generator.levels].max():
-        return None
-    return TiltedGenerator.of(tilted.generator, tilted.settings, state, tilted.counters)
+    return _settled(tilted, Series(order + 1, weights, centred=True), schedule, read)[:, 0] / period
 
 
 def train_state(
@@ -140,23 +124,36 @@ def train_state(
     If it is to be `counted`, its mean count is verified too: the doubles of a smooth pulse can spoil a faint
     population that relaxes slowly.
     """
-    counted &= is_smooth(schedule)
-    series = Series(2, centred=True) if counted else Series()
+    series = Series(2, centred=True) if counted and is_smooth(schedule) else Series()
 
-    def attempt(timeline: Timeline) -> Reading:
-        columns, _ = timeline.settled()
-        state = tilted.states(columns.x[:, 0])[:, :, 0].reshape(-1, 1)
-        mean = np.diff(_log_trace(columns)[0, 1:]) if counted else np.zeros((1, 1))
-        return Reading(np.vstack([state, mean]), np.vstack([np.ones(state.shape), 0]))
+    def read(state: DoubleDoubles, gain: Floats) -> Reading:
+        values = np.vstack([state.reshape(-1, 1), gain])
+        return Reading(values, np.arange(len(values))[:, None] < state.size)
 
-    try:
-        values = verified(tilted, series, schedule, np.inf, attempt, coherences=coherences)
-        if (again := repivoted(tilted, state := values[:-1].reshape(2, -1, 1))) is None:
-            return state
-    except ConvergenceError:
-        if not counted or not (again := repivoted(tilted, train_state(tilted, schedule, coherences=False))):
-            raise
-    return train_state(again, schedule, coherences=coherences, counted=counted)
+    values = _settled(tilted, series, schedule, read, coherences=coherences)
+    return values[: 2 * tilted.size].reshape(2, -1, 1)
+
+
+def _settled(
+    tilted: TiltedGenerator,
+    series: Series,
+    schedule: Schedule,
+    read: Callable[[DoubleDoubles, Floats], Reading],
+    *,
+    coherences: bool = False,
+) -> Floats:
+    """What `read` makes of a train's long-time state, and of what ln G gains in a period."""
+
+    def attempt(tilted: TiltedGenerator, watch: Watch) -> Floats:
+        def reading(timeline: Timeline) -> Reading:
+            columns, periods = timeline.settled()
+            watch(state := tilted.states(columns.x[:, 0, :, :1]))
+            # A bright start may have left far more in ln G than a faint state adds.
+            return read(state, np.diff(_log_trace(columns)[:, 1:]).sum(axis=0) / periods)
+
+        return verified(tilted, series, schedule, np.inf, reading, coherences=coherences)
+
+    return on_a_full_pivot(tilted, attempt)
 
 
 def states_at(

@@ -24,7 +24,6 @@ class Timeline:
         self._run, self._propagator = run, methods.for_run(run)
         self._opening, self._cycle = schedule or ([], [])
         self._lit, self._start = schedule is None, Columns.of(run.tilted.start, run.series.blocks)
-        self.period = float(_length(self._cycle))
 
     def at(self, times: Floats) -> Columns:
         first = np.zeros(len(times), int)
@@ -55,7 +54,7 @@ class Timeline:
     def _repeated(self, opened: Columns, times: Floats) -> Columns:
         """The states at `times`, which lie past the opening."""
         # Exact remainders, so that a pulse is found again after any number of periods.
-        opening, period = _length(self._opening), Fraction(self.period)
+        opening, period = _length(self._opening), _length(self._cycle)
         periods, phases = np.array(
             [divmod(Fraction(time) - opening, period) for time in times], float
         ).T.copy()

@@ -21,7 +21,7 @@ from ...._arrays import Floats
 from ...._numerics.curves import Curve, Function, distinct, leading_directions
 from ...._numerics.sparse_matrix import SparseMatrix
 from ....physics.schedule import Piece, Schedule
-from ..moments import repivoted
+from ..pivoting import Watch, on_a_full_pivot
 from ..propagation import Reading, verified
 from ..series import Columns, Series
 from ..tilted_generator import TiltedGenerator
@@ -195,27 +195,21 @@ def under_train(
 
     Both are multiplied by `unit`, so that a product of two rates need not leave the range of doubles.
     """
-    cycle, coordinates = _from_the_pulse(cycle), Coordinates(tilted, jumps)
-    period = float(sum(piece.duration for piece in cycle))
-    matrices = [unit * np.array([coordinates.dense(each) for each in group]) for group in (rows, jumps)]
-    slowly = cache(partial(_slow_powers, coordinates, cycle, frexp(reach / period + 1)[1]))
+    cycle, period = _from_the_pulse(cycle), float(sum(piece.duration for piece in cycle))
 
-    def attempt(flow: Flow) -> Reading:
-        powers = _quick_powers(path := crossings(flow, cycle), tilted.generator.levels) or slowly()
-        state = powers[-1][:, 0]
-        if again := repivoted(tilted, coordinates.widened(state[:, None])):
-            raise _EmptyPivotError(again)
-        return read(Train(stages(flow, path, state, *matrices), powers, period))
+    def attempt(tilted: TiltedGenerator, watch: Watch) -> Floats:
+        coordinates = Coordinates(tilted, jumps)
+        matrices = [unit * np.array([coordinates.dense(each) for each in group]) for group in (rows, jumps)]
+        slowly = cache(partial(_slow_powers, coordinates, cycle, frexp(reach / period + 1)[1]))
 
-    try:
-        return coordinates.verified(cycle, period, attempt)
-    except _EmptyPivotError as error:
-        (again,) = error.args
-    return under_train(again, cycle, rows, jumps, reach, read, unit)
+        def reading(flow: Flow) -> Reading:
+            powers = _quick_powers(path := crossings(flow, cycle), tilted.generator.levels) or slowly()
+            watch(coordinates.widened(powers[-1][:, :1]))
+            return read(Train(stages(flow, path, powers[-1][:, 0], *matrices), powers, period))
 
+        return coordinates.verified(cycle, period, reading)
 
-class _EmptyPivotError(Exception):
-    """The level that the methods find as 1 less all the others is nearly empty, as when a shelf fills."""
+    return on_a_full_pivot(tilted, attempt)
 
 
 def _from_the_pulse(cycle: Sequence[Piece]) -> list[Piece]:

@@ -13,6 +13,7 @@ from ...._numerics.curves import FLOOR, MAX_CELLS, Curve, Function, RingingError
 from ...._numerics.sparse_matrix import SparseMatrix
 from ...._runtime.limits import require_at_most
 from ....physics.schedule import Piece, Schedule
+from ..choice import ALWAYS_DOUBLE_DOUBLE
 from ..methods.propagator import to_the_end
 from ..moments import DECAY_FLOOR
 from ..propagation import Reading, propagate, verified
@@ -24,8 +25,6 @@ from .response import DEEP_FLOOR, Bins, InstrumentResponse
 
 # Beyond this many cells a constant piece is coarse-grained rather than sampled.
 _MOST_SAMPLED = 128
-# Larger problems may be propagated in doubles, whose rounding hides the far tail of a decay.
-_LARGEST_DEEP = 64
 # Each kink behind a dead time is smoother than the last. Past so many they need no edge.
 _KINKS = 12
 _MARGIN = 1 + 2.0**-20
@@ -172,7 +171,8 @@ class _Rate(NamedTuple):
         edges = first_edges(tilted, piece, max(FIRST_RADIANS * narrowest, FLOOR * float(piece.duration)))
         if callable(piece.shape):
             return tabulated(rate, edges, floor=SMOOTH_FLOOR, noise=step_noise(tilted, piece))
-        floor = self.floor if tilted.size <= _LARGEST_DEEP else FLOOR
+        # Larger problems may be propagated in doubles, whose rounding hides the far tail of a decay.
+        floor = self.floor if tilted.size <= ALWAYS_DOUBLE_DOUBLE else FLOOR
         try:
             most = _MOST_SAMPLED if tilted.size <= MAX_UNKNOWNS else MAX_CELLS
             return tabulated(rate, edges, floor=floor, most=most)

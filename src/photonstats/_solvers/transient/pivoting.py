@@ -1,0 +1,34 @@
+"""Start a pulse train afresh if it empties the pivot's level, as when a shelf fills.
+
+The methods find that population as 1 less all the others, so it loses its digits.
+"""
+
+from collections.abc import Callable
+
+from ..._arrays import DoubleDoubles, Floats
+from .tilted_generator import TiltedGenerator
+
+# A level that holds less than this share of the fullest is empty.
+_EMPTY = 1e-3
+
+Watch = Callable[[DoubleDoubles], None]
+
+
+class _EmptyPivotError(Exception):
+    """It carries the state that showed this."""
+
+
+def on_a_full_pivot(tilted: TiltedGenerator, attempt: Callable[[TiltedGenerator, Watch], Floats]) -> Floats:
+    """The result of `attempt`, which hands the long-time state to its second argument once it has that."""
+
+    def watch(state: DoubleDoubles) -> None:
+        if state[0, tilted.pivot, 0] < _EMPTY * state[0, : tilted.generator.levels].max():
+            raise _EmptyPivotError(state)
+
+    try:
+        return attempt(tilted, watch)
+    except _EmptyPivotError as error:
+        (state,) = error.args
+    return attempt(
+        TiltedGenerator.of(tilted.generator, tilted.settings, state, tilted.counters), lambda _: None
+    )

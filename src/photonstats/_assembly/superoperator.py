@@ -79,3 +79,8 @@ def superoperator(
         # Where K rho has the coordinates a + i b, its adjoint has a - i b.
         matrix.compiled.product = lambda x: 2 * basis.coordinates(drift @ basis.matrix(x)).real
     return matrix
+
+
+def hermitian_halves(basis: Basis, operator: Complexes) -> list[SparseMatrix]:
+    """h and k in operator rho = h(rho) + i k(rho). Both keep a matrix Hermitian."""
+    return [superoperator(basis, factor * operator) for factor in (0.5, -0.5j)]

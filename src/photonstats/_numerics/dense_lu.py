@@ -51,9 +51,20 @@ def inverse(matrix: Floats) -> Floats:
     return np.ascontiguousarray(LU(matrix).solve(np.eye(len(matrix)))) if len(matrix) else matrix
 
 
-def double_double_lu(matrix: DoubleDoubles, floor: float) -> Callable[[DoubleDoubles], DoubleDoubles]:
-    """Solves for one vector (2, size), overwriting `matrix`. A pivot below `floor` raises `LinAlgError`."""
-    size = matrix.shape[1]
+def row_scales(matrix: Floats, least: Floats | float = 0.0) -> Floats:
+    """A column of powers of two that bring each row, taken as no smaller than `least`, to about 1."""
+    return np.asarray(np.ldexp(1.0, -np.frexp(np.maximum(abs(matrix).max(axis=1), least))[1])[:, None])
+
+
+def double_double_lu(
+    matrix: DoubleDoubles, floor: float = 0.0, least: Floats | float = 0.0
+) -> Callable[[DoubleDoubles], DoubleDoubles]:
+    """Solves for one column (2, size, 1), overwriting `matrix`.
+
+    Its rows are first multiplied by their `row_scales`. A pivot below `floor` then raises `LinAlgError`.
+    """
+    size, scales = matrix.shape[1], row_scales(matrix[0], least)
+    matrix *= scales
     rows, columns = np.arange(size, dtype=np.intc), np.arange(size, dtype=np.intc)
     for begin in range(0, size, _STEPS_BETWEEN_CHECKPOINTS):
         checkpoint()
@@ -62,9 +73,9 @@ def double_double_lu(matrix: DoubleDoubles, floor: float) -> Callable[[DoubleDou
             raise np.linalg.LinAlgError("The matrix is singular.")
 
     def solve(right_side: DoubleDoubles) -> DoubleDoubles:
-        permuted, x = np.ascontiguousarray(right_side[:, rows]), np.empty((2, size))
+        permuted, x = np.ascontiguousarray((scales * right_side)[:, rows, 0]), np.empty((2, size, 1))
         substitute(matrix, permuted)
-        x[:, columns] = permuted
+        x[:, columns, 0] = permuted
         return x
 
     return solve

@@ -50,6 +50,10 @@ class SparseMatrix:
         return cls.from_elements((len(matrix), matrix.shape[1]), rows, columns, matrix[rows, columns])
 
     @classmethod
+    def empty(cls, rows: int, columns: int) -> Self:
+        return cls.from_elements((rows, columns), *np.zeros((3, 0), int))
+
+    @classmethod
     def identity(cls, size: int) -> Self:
         index = np.arange(size + 1, dtype=np.intc)
         return cls(index, index[:-1], np.ones(size), np.zeros(size), size)

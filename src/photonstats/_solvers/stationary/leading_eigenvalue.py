@@ -55,7 +55,7 @@ class LeadingEigenvalue:
 
     def __init__(self, generator: Generator, *, lindblad: bool) -> None:
         self._generator, self._lindblad, size = generator, lindblad, generator.size
-        nothing = SparseMatrix.from_elements((1, size), *np.zeros((3, 0), int))
+        nothing = SparseMatrix.empty(1, size)
 
         def headed(matrix: SparseMatrix, first: SparseMatrix = nothing) -> SparseMatrix:
             return SparseMatrix.stack([first, matrix.restricted(np.ones(size, bool), np.arange(size) > 0)])
@@ -71,8 +71,7 @@ class LeadingEigenvalue:
                 Coefficients(lambda given: (-given["trial"],), frozenset(["trial"])),
             ),
         )
-        none = nothing.restricted(np.ones(size, bool), np.zeros(1, bool))
-        system = System(terms, none, System.stationary(generator).layout)
+        system = System(terms, SparseMatrix.empty(0, size), System.stationary(generator).layout)
         self._plan = Plan(system, general_methods, lambda: only_solving(with_pivoting(size)), lambda *_: None)
 
     def seeded(self, grid: Grid, states: Floats) -> Floats:
@@ -201,11 +200,8 @@ def _tilt(settings: Settings) -> tuple[Floats, Floats]:
 def _last_resort(system: System) -> Solve | None:
     """At a huge |bias| no solve can be verified, yet the eigenvalue can: by the next shift."""
     if system.size <= LARGEST_DOUBLE_DOUBLE:
-        matrix = system.dense(system.first, parts=2)
-        scale = np.ldexp(1.0, -np.frexp(abs(matrix[0]).max(axis=1))[1])
         with suppress(np.linalg.LinAlgError):
-            solve = double_double_lu(scale[:, None] * matrix, 0.0)
-            return lambda right_side: solve(right_side[:, :, 0] * scale)[:, :, None]
+            return double_double_lu(system.dense(system.first, parts=2))
     return None
 
 

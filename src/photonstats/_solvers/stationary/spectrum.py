@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._arrays import Complexes, DoubleDoubles, Flags, Floats, Integers
 from ..._assembly.generator import Generator
-from ..._assembly.superoperator import superoperator
+from ..._assembly.superoperator import hermitian_halves
 from ..._assembly.terms import Settings
 from ..._numerics.kernels import add_scaled
 from ..._numerics.refinement import refine
@@ -119,8 +119,7 @@ class Spectrum:
     def __init__(self, generator: Generator, fields: Sequence[tuple[float, Complexes]]) -> None:
         resolvent, self._fields = Resolvent(generator), []
         for rate, operator in fields:
-            # c rho = hermitian(rho) + i antihermitian(rho), with both parts Hermitian.
-            parts = [superoperator(generator.basis, factor * operator) for factor in (0.5, -0.5j)]
+            parts = hermitian_halves(generator.basis, operator)
             self._fields.append((rate, Response(resolvent, parts, parts)))
 
     def at(

@@ -98,6 +98,13 @@ def candidates(
 def _behind_dead_time(tilted: TiltedGenerator, series: Series, time: float) -> list[Methods]:
     size = tilted.size
     reach, steps = tilted.norms.max() * tilted.dead_time, time / tilted.dead_time
+    if time == inf:
+        # The stationary state takes one exponential and one factorisation.
+        return [
+            Methods(Squaring, Radau, precision, squaring_operations(size, 1, reach, precision))
+            for precision, largest in _LARGEST_SQUARED.items()
+            if size <= largest and (precision is _EXTENDED or size > ALWAYS_DOUBLE_DOUBLE / 2)
+        ]
     rounded = squaring_operations(size, TYPICAL_COUNTS, reach, Precision.DOUBLE)
     cost = squaring_operations(TYPICAL_COUNTS * size, series.blocks, steps, _EXTENDED)
     found = [Methods(MethodOfSteps, Radau, _EXTENDED, cost)]

@@ -1,7 +1,6 @@
-"""Stationary counting behind a dead time, from `live_time.py`, checked against a perturbed run."""
+"""Stationary counting behind a dead time, from `live_time.py`."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +10,11 @@ from ..._errors import ConvergenceError
 from ..._numerics.sparse_matrix import widened
 from ..._runtime.limits import MAX_DENSE_UNKNOWNS, require_at_most, require_memory
 from .live_time import LiveTime
-from .methods.propagator import Precision, Run
 from .moments import cumulant_floor, rate_after
-from .propagation import Reading
+from .propagation import Reading, verified
 from .series import Series
 from .tilted_generator import TiltedGenerator
 
-_TOLERANCE = 1e-10
-# Doubles are tried from the first size on, and double-doubles up to the second, where they take minutes.
-_SMALLEST_ROUNDED, _LARGEST_EXTENDED = 33, 1200
 # A dead time below this share of the fastest time changes less than rounding does.
 _UNNOTICED = 1e-17
 
@@ -67,19 +62,12 @@ def after_count(tilted: TiltedGenerator, *, uninterrupted: bool) -> tuple[Callab
 
 
 def _verified(tilted: TiltedGenerator, read: Callable[[LiveTime], Reading]) -> Floats:
-    size, error = tilted.size, np.inf
+    size = tilted.size
     require_at_most("The number of unknowns behind a dead time", size, MAX_DENSE_UNKNOWNS, "use fewer levels")
     require_memory("A dead time", 250 * size**2, "use fewer levels")
-    precisions = [Precision.DOUBLE] * (size >= _SMALLEST_ROUNDED)
-    for precision in precisions + [Precision.DOUBLE_DOUBLE] * (size <= _LARGEST_EXTENDED):
-        with suppress(np.linalg.LinAlgError):
-            (values, floor), other = (
-                read(LiveTime(Run(tilted, Series(), precision, perturbed=one))) for one in (False, True)
-            )
-            error = (abs(values - other.values) / (abs(values) + floor + np.finfo(float).tiny)).max()
-            if error <= _TOLERANCE:
-                return values
-    raise ConvergenceError(
-        f"The stationary state behind this dead time has a relative error of about {error:.0e}, above "
-        f"{_TOLERANCE:.0e}. Ask for a lower order, or use fewer levels."
-    )
+    try:
+        return verified(tilted, Series(), None, np.inf, lambda timeline: read(LiveTime(timeline.run)))
+    except np.linalg.LinAlgError:
+        raise ConvergenceError(
+            "The stationary state behind this dead time is lost in rounding. Use a shorter dead time."
+        ) from None

@@ -16,7 +16,7 @@ from math import ceil
 import numpy as np
 
 from ..._arrays import DoubleDoubles, Floats
-from ..._numerics.dense_lu import LU, double_double_lu
+from ..._numerics.dense_lu import LU, double_double_lu, row_scales
 from ..._numerics.kernels import add_scaled
 from ..._numerics.sparse_matrix import SparseMatrix, widened
 from ..._runtime.limits import require_at_most, require_memory
@@ -165,18 +165,17 @@ class LiveTime:
         add_into(matrix, self.counter)
         add_into(total, self.counter[:, :1], self._dead_time)
         matrix[:, :1] = total
-        scale = np.ldexp(1.0, -np.frexp(abs(matrix[0]).max(axis=1, keepdims=True))[1])
-        matrix = self._run.perturb(scale * matrix, self._run.precision)
+        matrix = self._run.perturb(matrix, self._run.precision)
         if self._run.precision is Precision.DOUBLE:
-            factors = LU(matrix[0])
-            return lambda source: widened(factors.solve(scale * source[0]))
-        solve = double_double_lu(matrix.copy(), 0.0)
+            factors = LU((scales := row_scales(matrix[0])) * matrix[0])
+            return lambda source: widened(factors.solve(scales * source[0]))
+        solve = double_double_lu(matrix.copy())
 
         def refined(source: DoubleDoubles) -> DoubleDoubles:
             """Elimination is accurate only in norm. One correction gives a faint population its digits."""
-            x = solve((residual := scale * source)[..., 0].copy())[..., None].copy()
+            x, residual = solve(source), source.copy()
             add_into(residual, product(matrix, x, self._run.precision), -1.0)
-            add_into(x, solve(residual[..., 0])[..., None].copy())
+            add_into(x, solve(residual))
             return x
 
         return refined

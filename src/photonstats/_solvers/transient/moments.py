@@ -9,7 +9,7 @@ from ..._arrays import Complexes, DoubleDoubles, Floats
 from ..._numerics.sparse_matrix import SparseMatrix
 from ...physics.schedule import Schedule
 from ..orders import HIGHEST_CONVERTED, cumulants_from_factorial, exponential_weights, factorials
-from .pivoting import Watch, on_a_full_pivot
+from .pivoting import PivotCheck, on_a_full_pivot
 from .propagation import Reading, is_smooth, propagate, smooth_duration, verified
 from .series import Columns, Series, add_into
 from .tilted_generator import COUNTER, TiltedGenerator
@@ -144,10 +144,10 @@ def _settled(
 ) -> Floats:
     """What `read` makes of a train's long-time state, and of what ln G gains in a period."""
 
-    def attempt(tilted: TiltedGenerator, watch: Watch) -> Floats:
+    def attempt(tilted: TiltedGenerator, check_pivot: PivotCheck) -> Floats:
         def reading(timeline: Timeline) -> Reading:
             columns, periods = timeline.settled()
-            watch(state := tilted.states(columns.x[:, 0, :, :1]))
+            check_pivot(state := tilted.states(columns.x[:, 0, :, :1]))
             # A bright start may have left far more in ln G than a faint state adds.
             return read(state, np.diff(_log_trace(columns)[:, 1:]).sum(axis=0) / periods)
 

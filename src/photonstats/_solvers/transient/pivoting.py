@@ -11,22 +11,24 @@ from .tilted_generator import TiltedGenerator
 # A level that holds less than this share of the fullest is empty.
 _EMPTY = 1e-3
 
-Watch = Callable[[DoubleDoubles], None]
+PivotCheck = Callable[[DoubleDoubles], None]
 
 
 class _EmptyPivotError(Exception):
     """It carries the state that showed this."""
 
 
-def on_a_full_pivot(tilted: TiltedGenerator, attempt: Callable[[TiltedGenerator, Watch], Floats]) -> Floats:
+def on_a_full_pivot(
+    tilted: TiltedGenerator, attempt: Callable[[TiltedGenerator, PivotCheck], Floats]
+) -> Floats:
     """The result of `attempt`, which hands the long-time state to its second argument once it has that."""
 
-    def watch(state: DoubleDoubles) -> None:
+    def check_pivot(state: DoubleDoubles) -> None:
         if state[0, tilted.pivot, 0] < _EMPTY * state[0, : tilted.generator.levels].max():
             raise _EmptyPivotError(state)
 
     try:
-        return attempt(tilted, watch)
+        return attempt(tilted, check_pivot)
     except _EmptyPivotError as error:
         (state,) = error.args
     return attempt(

@@ -21,7 +21,7 @@ class Timeline:
     """No schedule means a constant drive."""
 
     def __init__(self, run: Run, methods: Methods, schedule: Schedule | None) -> None:
-        self._run, self._propagator = run, methods.for_run(run)
+        self.run, self._propagator = run, methods.for_run(run)
         self._opening, self._cycle = schedule or ([], [])
         self._lit, self._start = schedule is None, Columns.of(run.tilted.start, run.series.blocks)
 
@@ -45,7 +45,7 @@ class Timeline:
 
     def floquet(self, start: Columns | None) -> FloquetMap:
         """The map of one period, which is right for the columns of `start`."""
-        return FloquetMap(self._run, self._propagator, self._cycle, start)
+        return FloquetMap(self.run, self._propagator, self._cycle, start)
 
     def settled(self) -> tuple[Columns, float]:
         """A train's state after very many periods and after twice as many, and the number between."""

@@ -5,7 +5,6 @@ Its pivots tell a singular system from a merely slow one. `_numerics/dense_lu.py
 
 import numpy as np
 
-from ...._arrays import DoubleDoubles
 from ...._numerics import dense_lu
 from ..system import Method, Preconditioner, SingularError, System
 from ..uniqueness import SLOWEST_RATE
@@ -18,17 +17,9 @@ def double_double_lu(size: int) -> Method:
 
 
 def _prepare(system: System) -> Preconditioner:
-    matrix = system.dense(system.first, parts=2)
-    floor = np.full(system.size, system.fastest_rate())
-    floor[: system.constraints.rows] = 0
-    scale = np.ldexp(1.0, -np.frexp(np.maximum(abs(matrix[0]).max(axis=1), floor))[1])
-    matrix *= scale[:, None]
+    least = system.fastest_rate() * (np.arange(system.size) >= system.constraints.rows)
     try:
-        solve = dense_lu.double_double_lu(matrix, SLOWEST_RATE)
+        solve = dense_lu.double_double_lu(system.dense(system.first, parts=2), SLOWEST_RATE, least)
     except np.linalg.LinAlgError:
         raise SingularError(system.first) from None
-
-    def preconditioner(right_side: DoubleDoubles, rough: bool = False) -> DoubleDoubles:
-        return solve(right_side[:, :, 0] * scale)[:, :, None]
-
-    return preconditioner
+    return lambda right_side, rough=False: solve(right_side)

@@ -12,14 +12,12 @@ from scipy import sparse
 from ...._arrays import Complexes, Floats
 from ...._assembly.basis import to_coordinates, to_elements
 from ...._assembly.terms import CONSTANT, Term
+from ...._numerics.refinement import refine
 from ...._numerics.sparse_matrix import SparseMatrix, widened
 from ...._numerics.sparse_solver import Layout
 from ..choice import general_methods, with_pivoting
 from ..system import Method, System
 from .resolvent import as_complex, as_real, shift_terms
-
-# A correction this small leaves an error of about its square.
-_LAST_CORRECTION, _MAX_STEPS = 1e-8, 8
 
 Solve = Callable[[Complexes], Complexes]
 
@@ -39,9 +37,8 @@ def shifted_solvers(matrix: sparse.csr_array, levels: int) -> Callable[[complex]
         if (turning := bool(shift.imag)) not in known:
             own = generator.complex_form(levels, levels) if turning else generator
             terms = Term("fixed", (own,), CONSTANT), *islice(shift_terms(own.columns), 1 + turning)
-            unconstrained = SparseMatrix.from_elements((0, own.columns), *np.zeros((3, 0), int))
             layout = Layout(0, 2 * levels) if turning else Layout(levels, levels)
-            first = System(terms, unconstrained, layout).at(settings)
+            first = System(terms, SparseMatrix.empty(0, own.columns), layout).at(settings)
             known[turning] = first, general_methods(first, 2) + with_pivoting(first.size)[:1]
             return _solver(*known[turning], levels, turning)
         return _solver(known[turning][0].at(settings), known[turning][1], levels, turning)
@@ -51,16 +48,14 @@ def shifted_solvers(matrix: sparse.csr_array, levels: int) -> Callable[[complex]
 
 def _solver(system: System, methods: list[Method], levels: int, turning: bool) -> Solve:
     prepared, methods = [methods[0].prepare(system)], methods[1:]
+    no_readout = SparseMatrix.empty(1, system.size).compiled
 
     def refined(column: Floats) -> Floats:
-        right_side = widened(column[:, None])
         while True:
-            if preconditioner := prepared[0]:
-                x = widened(preconditioner(right_side)[0])
-                for _ in range(_MAX_STEPS):
-                    x[0] += (change := preconditioner(system.matrix.residual(x, right_side))[0])
-                    if abs(change).max() <= _LAST_CORRECTION * abs(x).max() < np.inf:
-                        return np.asarray(x[0, :, 0])
+            if prepared[0]:
+                x, _, solved = refine(system.matrix, prepared[0], widened(column[:, None]), no_readout, False)
+                if solved.all():
+                    return np.asarray(x[0, :, 0])
             if not methods:
                 raise np.linalg.LinAlgError("The shifted generator is singular.")
             prepared[0] = methods.pop(0).prepare(system)

@@ -19,7 +19,7 @@ from numpy.polynomial import legendre
 
 from ...._arrays import Complexes, Floats
 from ...._assembly.generator import Generator
-from ...._assembly.superoperator import superoperator
+from ...._assembly.superoperator import hermitian_halves
 from ...._numerics.curves import TERMS, Curve, distinct, gauss_rule, legendre_analysis
 from ...._numerics.doublings import BASE_NODES, Doublings
 from ...._numerics.sparse_matrix import SparseMatrix
@@ -53,7 +53,7 @@ class Fields(NamedTuple):
 
     @classmethod
     def of(cls, generator: Generator, fields: Sequence[tuple[float, Complexes]]) -> Self:
-        halves = [superoperator(generator.basis, factor * c) for _, c in fields for factor in (0.5, -0.5j)]
+        halves = [half for _, c in fields for half in hermitian_halves(generator.basis, c)]
         traces = [half.sum_of_rows(generator.levels) for half in halves]
         return cls(generator, np.array([rate for rate, _ in fields]), halves, traces)
 

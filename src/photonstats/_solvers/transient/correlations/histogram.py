@@ -21,7 +21,7 @@ from ...._arrays import Floats
 from ...._numerics.curves import Curve, Function, distinct, leading_directions
 from ...._numerics.sparse_matrix import SparseMatrix
 from ....physics.schedule import Piece, Schedule
-from ..pivoting import Watch, on_a_full_pivot
+from ..pivoting import PivotCheck, on_a_full_pivot
 from ..propagation import Reading, verified
 from ..series import Columns, Series
 from ..tilted_generator import TiltedGenerator
@@ -197,14 +197,14 @@ def under_train(
     """
     cycle, period = _from_the_pulse(cycle), float(sum(piece.duration for piece in cycle))
 
-    def attempt(tilted: TiltedGenerator, watch: Watch) -> Floats:
+    def attempt(tilted: TiltedGenerator, check_pivot: PivotCheck) -> Floats:
         coordinates = Coordinates(tilted, jumps)
         matrices = [unit * np.array([coordinates.dense(each) for each in group]) for group in (rows, jumps)]
         slowly = cache(partial(_slow_powers, coordinates, cycle, frexp(reach / period + 1)[1]))
 
         def reading(flow: Flow) -> Reading:
             powers = _quick_powers(path := crossings(flow, cycle), tilted.generator.levels) or slowly()
-            watch(coordinates.widened(powers[-1][:, :1]))
+            check_pivot(coordinates.widened(powers[-1][:, :1]))
             return read(Train(stages(flow, path, powers[-1][:, 0], *matrices), powers, period))
 
         return coordinates.verified(cycle, period, reading)

@@ -19,6 +19,7 @@ from scipy import sparse
 
 from ...._arrays import Floats, Integers
 from ...._errors import ConvergenceError
+from ...._numerics.dense_lu import row_scales
 from ...._numerics.sparse_matrix import SparseMatrix, widened
 from ...._runtime.limits import require_memory
 from ...._runtime.progress import progress
@@ -221,7 +222,7 @@ class Radau(Propagator):
         # In its fast part, the product only magnifies the rounding of the integrals.
         undriven = self.run.tilted.blocks(self.run.series, 0.0)[0, 0]
         matrix = np.eye(size) - duration * undriven
-        scale = 1 / abs(matrix).max(axis=1, keepdims=True)
+        scale = row_scales(matrix)
         return np.linalg.solve(matrix * scale, missing[0] * scale)
 
 

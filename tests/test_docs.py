@@ -83,3 +83,16 @@ def test_glass_example():
     # No line is narrower than the natural width, 1e8 /s.
     assert float(re.search(r"median width: (\S+) MHz", output)[1]) > 15.9
     assert Path("glass.png").exists()
+
+
+def test_the_architecture_names_every_question_and_only_files_that_exist():
+    source = Path(ps.__file__).parent
+    page = (Path(__file__).parents[1] / "docs/architecture.md").read_text()
+    tables = page.partition("## Where each answer is computed")[2].partition("The two subsystems")[0]
+    for name in re.findall(r"`(\w+/[\w/]+\.pyx?)`", tables):
+        assert (source / ("" if name.startswith("_") else "_solvers") / name).exists(), name
+    questions = [
+        file.stem for file in (source / "statistics").glob("*.py") if "@question" in file.read_text()
+    ]
+    assert len(questions) > 10
+    assert [name for name in questions if f"`{name}`" not in tables] == []

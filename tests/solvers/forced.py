@@ -27,12 +27,12 @@ def _strong_couplings(sample, points, *_):
     return [as_method(Factorisation.analysed(sample.matrix, sample.layout, 3e-2, 1e9), points)]
 
 
-def _always_shared(plan, *arguments, **options):
+def _always_shared(chosen, *arguments, **options):
     def shortcut(*both):
-        found = plan.shortcut(*both)
+        found = chosen.shortcut(*both)
         return found and found._replace(setup=0, operations=1)
 
-    return _SWEEP(plan._replace(shortcut=shortcut), *arguments, **options)
+    return _SWEEP(chosen._replace(shortcut=shortcut), *arguments, **options)
 
 
 def _between_jumps(basis, sample):

@@ -15,6 +15,7 @@ import photonstats as ps
 from photonstats import _numerics
 from photonstats._assembly.basis import Basis
 from photonstats._assembly.superoperator import Channels, superoperator
+from photonstats._assembly.weighted_sums import weighted_sums
 from photonstats._numerics.block_lu import BlockLU
 from photonstats._numerics.block_pattern import Couplings, Fill
 from photonstats._numerics.combination import Combination
@@ -101,6 +102,17 @@ MISTAKES = {
     ),
     "matrices of two sizes": lambda: Combination(
         [rows([0, 1], [0]).compiled], np.ones((1, 1)), rows([0], []).compiled
+    ),
+    "a sum of nothing": lambda: weighted_sums([], np.ones((1, 0))),
+    "a weight too many": lambda: weighted_sums([SparseMatrix.identity(2).compiled], np.ones((1, 2))),
+    "a sum of matrices that are not square": lambda: weighted_sums(
+        [rows([0, 1], [0]).compiled], np.ones((1, 1))
+    ),
+    "a negative number of levels": lambda: weighted_sums(
+        [SparseMatrix.identity(2).compiled], np.ones((1, 1)), -2
+    ),
+    "a pivot that is no level": lambda: weighted_sums(
+        [SparseMatrix.identity(4).compiled], np.ones((1, 1)), 2, 2
     ),
     "half a node": lambda: Couplings(identity(3), 0, 0, 0),
     "no permutation": lambda: Fill(Couplings(identity(4), 0, 0, 0), np.intc([1, 1]), np.inf),

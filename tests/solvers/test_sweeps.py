@@ -325,9 +325,9 @@ def test_a_failed_eigen_decomposition_leaves_the_sweep_to_direct_solves(work, mo
 
 def test_a_line_with_no_wings_to_speak_of_is_found_by_its_pole():
     emitter = ps.Emitter([0], [0, 0.7], [[1], [1e-6]], 1)
-    plan, detuning = choice.stationary_plan(assemble(emitter)), np.array([0.6, 0.7 + 1e-7, 0.75, -0.5])
-    system = plan.system.at({"detuning": detuning, "rabi": np.full(4, 1e-6)})
-    found, _ = nearest_pole.pole_distances("detuning", system, plan.methods(system, 4)[0].prepare(system))
+    chosen, detuning = choice.stationary_choice(assemble(emitter)), np.array([0.6, 0.7 + 1e-7, 0.75, -0.5])
+    system = chosen.system.at({"detuning": detuning, "rabi": np.full(4, 1e-6)})
+    found, _ = nearest_pole.pole_distances("detuning", system, chosen.methods(system, 4)[0].prepare(system))
     assert_allclose(found[0], [0.1, 1e-7, 0.05, 0.5**0.5], rtol=0.2)
 
 

@@ -80,6 +80,11 @@ HARD_CASES = {
         "undressed bath, lost digits, the warning admits it",
     ),
     "the spectrum of a nearly dark state": ("pump", 500123, "lost digits, the warning admits it"),
+    "the variance of a state that relaxes at 1e-24 of the Rabi frequency": (
+        "block LU with GMRES",
+        800006,
+        "unresolved lines counted apart, lost digits, the warning admits it",
+    ),
     "g2 of a nearly dark state": ("squaring in doubles", 700186, "lost digits, the warning admits it"),
     "a train that shelves all but 1e-21 of the population": ("square train", 700089, "answered"),
     "a dark state behind a filter": ("filter", 84, "a rate below 1e-28 gamma"),

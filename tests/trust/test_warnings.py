@@ -239,3 +239,13 @@ def test_approximations_are_judged_alike_in_any_unit(unit):
 
     assert len(sizes(1)) == 2
     assert sizes(unit) == sizes(1)
+
+
+def test_a_large_model_with_no_bohr_frequency_is_examined_for_growing_modes():
+    lower = np.diag(np.sqrt(np.arange(1, 12)), 1)
+    number, gamma, dephasing, rabi, detuning = lower.T @ lower, 1, 0.1, 0.3, 0.3
+    bath = ps.Bath(number, lambda frequencies: dephasing + 0 * frequencies)
+    cavity = ps.MasterEquation(0 * number, counted=[lower], drive=lower.T, excitation=number, baths=[bath])
+    width = (gamma + dephasing) / 2
+    expected = rabi**2 / 2 * width / (width**2 + detuning**2)
+    assert ps.steady_state(cavity, ps.Laser(rabi, detuning)).intensity == pytest.approx(expected, rel=1e-9)

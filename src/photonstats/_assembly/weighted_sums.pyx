@@ -29,8 +29,9 @@ def weighted_sums(stacks, const double[:, ::1] weights not None, int levels=0, i
     Unless `levels` is 0, the population `pivot` becomes coordinate 0 and then gives way to the trace, the sum
     of the first `levels` coordinates. Only the sum numbered `traced` changes the trace.
     """
-    cdef int size = (<Rows?>stacks[0]).matrix.columns, outputs = weights.shape[0], out, row, place, column
-    if not size or not outputs or not 0 <= pivot < max(levels, 1) <= size:
+    cdef int size = (<Rows?>stacks[0]).matrix.columns if len(stacks) else 0, out, row, place, column
+    cdef int outputs = weights.shape[0]
+    if not size or not outputs or levels < 0 or not 0 <= pivot < max(levels, 1) <= size:
         raise ValueError("mismatched shapes")
     scratch = Memory()
     cdef Work work

@@ -57,9 +57,9 @@ cdef class BlockLU:
         )
         self.approximate = fill.couplings.dropped > 0
         cdef double *row = <double *>scratch.zeros(<size_t>nodes * 4 * self.lanes * sizeof(double))
-        cdef double *panel = NULL
+        cdef double *bundle = NULL
         if self.lanes == 1 and fill.updates > LONG_ROW**2 * nodes:
-            panel = <double *>scratch.zeros(<size_t>nodes * 4 * LANES * sizeof(double))
+            bundle = <double *>scratch.zeros(<size_t>nodes * 4 * LANES * sizeof(double))
         cdef int stride = <int>max(
             nodes / (1 + fill.updates * self.lanes / UPDATES_BETWEEN_CHECKPOINTS), LANES
         )
@@ -70,7 +70,7 @@ cdef class BlockLU:
                     if begin:
                         checkpoint()
                     with nogil:
-                        factorise(self, terms, row, panel, strip, begin, min(begin + stride, nodes), damping)
+                        factorise(self, terms, row, bundle, strip, begin, min(begin + stride, nodes), damping)
                     begin += stride
                 if not self.has_grown(strip):
                     break
@@ -93,7 +93,7 @@ cdef class BlockLU:
 
 
 cdef dispatched factorise(
-    BlockLU self, const Terms *terms, double *row, double *panel, Py_ssize_t strip, int step, int end,
+    BlockLU self, const Terms *terms, double *row, double *bundle, Py_ssize_t strip, int step, int end,
     double damping,
 ) noexcept nogil:
     cdef double *factors = self.factors + strip * self.strip_numbers
@@ -102,10 +102,10 @@ cdef dispatched factorise(
     while step < end:
         if self.lanes == LANES:
             self.approximate |= eliminate_row(self.fill, source, factors, row, step, LANES)
-        elif panel == NULL or step + LANES > end or starts[step + 1] - starts[step] < LONG_ROW:
+        elif bundle == NULL or step + LANES > end or starts[step + 1] - starts[step] < LONG_ROW:
             self.approximate |= eliminate_row(self.fill, source, factors, row, step, 1)
         else:
-            self.approximate |= eliminate_panel(self.fill, source, factors, row, panel, step)
+            self.approximate |= eliminate_bundle(self.fill, source, factors, row, bundle, step)
             step += LANES - 1
         step += 1
 
@@ -119,8 +119,8 @@ cdef inline bint eliminate_row(
     return finish_row(fill, factors, row, step, fill.lower_starts[step], peak, largest, lanes)
 
 
-cdef inline bint eliminate_panel(
-    Fill fill, Source source, double *inverses, double *row, double *panel, int first
+cdef inline bint eliminate_bundle(
+    Fill fill, Source source, double *inverses, double *row, double *bundle, int first
 ) noexcept nogil:
     # Rows from `first` on, one a lane, take all earlier rows together. Then each is finished on its own.
     cdef Py_ssize_t width = 4 * LANES, entry
@@ -134,10 +134,10 @@ cdef inline bint eliminate_panel(
     cdef int lane, earlier, i, step
     cdef bint doubtful = False
     for lane in range(LANES):
-        largest[lane] = scatter(fill, source, panel + lane, first + lane, 1, LANES)
+        largest[lane] = scatter(fill, source, bundle + lane, first + lane, 1, LANES)
         cursor[lane], peak[lane] = fill.lower_starts[first + lane], 0
         for i in range(4):
-            peak[lane] += fabs(panel[(first + lane) * width + i * LANES + lane])
+            peak[lane] += fabs(bundle[(first + lane) * width + i * LANES + lane])
     while True:
         earlier = first
         for lane in range(LANES):
@@ -148,8 +148,8 @@ cdef inline bint eliminate_panel(
         if earlier == first:
             break
         memset(multiplier, 0, sizeof(multiplier))
-        add_product(multiplier, panel + earlier * width, inverses + <Py_ssize_t>earlier * 4, -1, LANES, 1)
-        memset(panel + earlier * width, 0, sizeof(multiplier))
+        add_product(multiplier, bundle + earlier * width, inverses + <Py_ssize_t>earlier * 4, -1, LANES, 1)
+        memset(bundle + earlier * width, 0, sizeof(multiplier))
         for lane in range(LANES):
             if waiting[lane] == earlier:
                 for i in range(4):
@@ -157,14 +157,14 @@ cdef inline bint eliminate_panel(
                 cursor[lane] += 1
         for entry in range(fill.upper_starts[earlier], fill.upper_starts[earlier + 1]):
             keep_scalar()
-            add_product(panel + fill.upper[entry] * width, multiplier, upper + entry * 4, 1, LANES, 1)
+            add_product(bundle + fill.upper[entry] * width, multiplier, upper + entry * 4, 1, LANES, 1)
     for lane in range(LANES):
         step = first + lane
         for entry in range(cursor[lane], fill.lower_starts[step + 1]):
-            move_block(row, panel + lane, fill.lower[entry])
-        move_block(row, panel + lane, step)
+            move_block(row, bundle + lane, fill.lower[entry])
+        move_block(row, bundle + lane, step)
         for entry in range(fill.upper_starts[step], fill.upper_starts[step + 1]):
-            move_block(row, panel + lane, fill.upper[entry])
+            move_block(row, bundle + lane, fill.upper[entry])
         doubtful |= finish_row(fill, inverses, row, step, cursor[lane], &peak[lane], largest[lane], 1)
     return doubtful
 

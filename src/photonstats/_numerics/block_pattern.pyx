@@ -179,7 +179,7 @@ cdef class Fill:
         cdef int *tree = <int *>scratch.take(2 * nodes * sizeof(int))
         with nogil:
             list_earlier(self, starts, earlier)
-            climb(self, starts, earlier, tree, tree + nodes, NULL, limit)
+            trace_paths(self, starts, earlier, tree, tree + nodes, NULL, limit)
         if self.updates > limit:
             self.updates = INFINITY
             return
@@ -191,7 +191,7 @@ cdef class Fill:
         self.lower = <int *>self.memory.take(2 * self.blocks * sizeof(int))
         self.upper = self.lower + self.blocks
         with nogil:
-            climb(self, starts, earlier, tree, tree + nodes, cursor, limit)
+            trace_paths(self, starts, earlier, tree, tree + nodes, cursor, limit)
             transpose(self, cursor)
 
 
@@ -211,7 +211,7 @@ cdef void list_earlier(Fill self, Py_ssize_t *starts, int *earlier) noexcept nog
                 starts[node + 2] += starts[node + 1]
 
 
-cdef void climb(
+cdef void trace_paths(
     Fill self, const Py_ssize_t *starts, const int *earlier, int *parent, int *seen,
     Py_ssize_t *cursor, double limit,
 ) noexcept nogil:

@@ -24,6 +24,16 @@ def _shares(count: int) -> Floats:
     return np.asarray((1 - np.cos(np.pi * np.arange(count) / (count - 1))) / 2)
 
 
+@cache
+def transform(terms: int, *, ends: bool = True) -> tuple[Floats, Floats]:
+    """Nodes in [0, 1], and the matrix from values there to coefficients.
+
+    The `ends` show boundary layers. Without them the nodes are the zeros of the next polynomial.
+    """
+    nodes = _shares(terms) if ends else _shares(2 * terms + 1)[1::2].copy()
+    return nodes, np.linalg.inv(chebyshev_polynomials(nodes, 0.0, 1.0, terms))
+
+
 class Interpolant:
     """Through real or complex `samples`, whose last axis runs over the `nodes` of one interval.
 

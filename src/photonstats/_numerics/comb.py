@@ -10,7 +10,8 @@ import numpy as np
 
 from .._arrays import Floats
 from .._runtime.threads import checkpoint
-from .curves import TERMS, Curve, Function, distinct, tabulated, transform
+from .chebyshev import transform
+from .curves import TERMS, Curve, Function, distinct, tabulated
 
 # Fewer cells than this are integrated one by one. The others may differ in length by this share.
 _FEWEST_CELLS, _UNEVEN = 16, 1e-10

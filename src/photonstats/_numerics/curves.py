@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev, legendre
 from .._arrays import Flags, Floats
 from .._errors import ConvergenceError
 from .._runtime.threads import checkpoint
-from .chebyshev import Interpolant, chebyshev_nodes
+from .chebyshev import transform
 
 TERMS = 24
 # A cell's error is taken as the largest of its last coefficients. It may be the first share of the cell's
@@ -56,13 +56,6 @@ def gauss_rule(count: int) -> tuple[Floats, Floats]:
 def legendre_analysis(count: int) -> Floats:
     """From the values at this many Gauss nodes to as many Legendre coefficients."""
     return np.linalg.inv(legendre.legvander(2 * gauss_rule(count)[0] - 1, count - 1))
-
-
-@cache
-def transform(terms: int) -> tuple[Floats, Floats]:
-    """Nodes in [0, 1], and the matrix from values there to coefficients. The ends show boundary layers."""
-    nodes = chebyshev_nodes(0.0, 1.0, terms)
-    return nodes, np.ascontiguousarray(Interpolant(nodes, np.eye(terms)).coefficients)
 
 
 @cache

@@ -56,7 +56,7 @@ def row_scales(matrix: Floats, least: Floats | float = 0.0) -> Floats:
     return np.asarray(np.ldexp(1.0, -np.frexp(np.maximum(abs(matrix).max(axis=1), least))[1])[:, None])
 
 
-def double_double_lu(
+def complete_pivoting(
     matrix: DoubleDoubles, floor: float = 0.0, least: Floats | float = 0.0
 ) -> Callable[[DoubleDoubles], DoubleDoubles]:
     """Solves for one column (2, size, 1), overwriting `matrix`.

@@ -19,6 +19,10 @@ from .thiele import interpolated
 _TOLERANCE = 3e-11
 # The points of a gap that has no more than this many are all sampled, as are all after so many rounds.
 _FEW, _MAX_ROUNDS = 2, 12
+# Nearly every gap of a survey is halved twice. Where the poles are known, that is done at once.
+_AHEAD = 4
+# Once no more than this share of the samples is left, those are sampled too.
+_LEFT = 0.2
 _BATCH = 2**14
 
 # From points to one column each.
@@ -27,12 +31,12 @@ Store = Callable[[Integers, Floats], None]
 
 
 def interpolate(
-    sample: Sample, poles: Complexes | Sample, points: Floats, rough: int, store: Store
+    sample: Sample, poles: Complexes | Sample, points: Floats, linear: int, store: Store
 ) -> Integers:
     """Hand `store` the places and columns of most `points`, which may repeat. Return the other places.
 
     Where the `poles` are not known, a function gives each column with the distance to the nearest as one more
-    row. The first `rough` rows are only interpolated linearly.
+    row. The first `linear` rows are only interpolated linearly.
     """
     order = np.argsort(points, kind="stable")
     points = points[order]
@@ -41,7 +45,7 @@ def interpolate(
         return order
     if len(starts) == len(points):
         return order[
-            _distinct(sample, poles, points, rough, lambda places, columns: store(order[places], columns))
+            _distinct(sample, poles, points, linear, lambda places, columns: store(order[places], columns))
         ]
     counts = np.diff(starts, append=len(points))
 
@@ -52,11 +56,11 @@ def interpolate(
     def store_repeated(places: Integers, columns: Floats) -> None:
         store(repeated(places), columns.repeat(counts[places], axis=1))
 
-    return repeated(_distinct(sample, poles, points[starts], rough, store_repeated))
+    return repeated(_distinct(sample, poles, points[starts], linear, store_repeated))
 
 
 def _distinct(
-    sample: Sample, poles: Complexes | Sample, points: Floats, rough: int, store: Store
+    sample: Sample, poles: Complexes | Sample, points: Floats, linear: int, store: Store
 ) -> Integers:
     places, table = _survey(poles if callable(poles) else partial(_distances, poles), points)
     table = table if callable(poles) else sample(points[places])
@@ -67,11 +71,11 @@ def _distinct(
         for start in range(0, len(pending), _BATCH):
             checkpoint()
             own = pending[start : start + _BATCH]
-            columns, good = interpolated(points[places], table, rough, points[own], _TOLERANCE)
+            columns, good = interpolated(points[places], table, linear, points[own], _TOLERANCE)
             if good.any():
                 store(own[good], columns if good.all() else columns.compress(good, axis=1))
             left.append(own[~good])
-        if len(pending := np.concatenate(left)) <= LANES:
+        if len(pending := np.concatenate(left)) <= max(LANES, _LEFT * len(places)):
             break
         bounds = pending.searchsorted(places)
         counts = np.diff(bounds)
@@ -84,7 +88,7 @@ def _distinct(
 
 
 def _distances(poles: Complexes, points: Floats) -> Floats:
-    return np.array([[abs(poles - point).min(initial=np.inf) for point in points]])
+    return np.array([[abs(poles - point).min(initial=np.inf) for point in points]]) / _AHEAD
 
 
 def _survey(sample: Sample, points: Floats) -> tuple[Integers, Floats]:

@@ -42,14 +42,18 @@ SUSPECT = SUSPECT_SHARE
 
 
 def refine(
-    Combination matrix not None, preconditioner, right_side, Rows readout not None, bint polish, floor=0.0
+    Combination matrix not None, preconditioner, right_side, Rows readout not None, bint polish, floor=0.0,
+    noise=None,
 ):
     """x, `readout @ x`, and at which points x has converged in norm and each read-out relative to itself.
 
     With `polish`, go on towards the last digit of the double-doubles for as long as that makes progress.
     A read-out below `floor` that does not converge need only do so relative to that.
+    The corrections of a preconditioner in double-doubles are rounding, and their size is written to `noise`.
     """
-    first = Iteration(matrix, preconditioner, right_side, readout, polish, floor)
+    cdef Iteration first = Iteration(matrix, preconditioner, right_side, readout, polish, floor)
+    if noise is not None and first.double_double:
+        noise[:] = <double[:first.points]>first.previous
     if first.any_suspect:
         rescaled = np.zeros_like(right_side)
         add_scaled(rescaled, right_side, np.full((2, right_side.shape[2]), [[RESCALING], [0]]))
@@ -58,16 +62,16 @@ def refine(
         # An iteration that is still on its way to zero takes the same path at any scale.
         real = (error < PLAUSIBLE) & ~first.moving
         first.values[:, first.suspect & ~real] = 0
-        if not first.exact and matrix.terms.size <= LARGEST_RETRIED:
+        if not first.double_double and matrix.terms.size <= LARGEST_RETRIED:
             first.solved &= ~(first.suspect & real & (error > LAST_CORRECTION)).any(axis=0)
     return first.x, first.values, first.solved
 
 
 cdef class Iteration:
-    """One run of the iteration. `exact` says that the preconditioner works in double-doubles."""
+    """One run of the iteration. `double_double` says that the preconditioner works in that precision."""
 
     cdef public object x, values, solved, suspect, moving
-    cdef readonly bint exact, any_suspect
+    cdef readonly bint double_double, any_suspect
     cdef Memory memory
     cdef Compressed readout
     cdef Py_ssize_t size, points
@@ -120,7 +124,7 @@ cdef class Iteration:
                 break
         for point in range(points):
             # A preconditioner that returns nothing corrects nothing. In double-doubles it is an underflow.
-            if not self.exact and self.norm[point] == 0:
+            if not self.double_double and self.norm[point] == 0:
                 self.done[point] &= not right_side[0, :, point % right_side.shape[2]].any()
 
     cdef correct(self, const double[:, :, ::1] change):
@@ -128,7 +132,7 @@ cdef class Iteration:
         cdef double *x = &self.solution[0, 0, 0]
         if change is None or change.shape[1] != self.size or change.shape[2] != points:
             raise ValueError("mismatched shapes")
-        self.exact = change.shape[0] == 2
+        self.double_double = change.shape[0] == 2
         with nogil:
             memcpy(self.filled_before, self.filled, points * sizeof(double))
             memset(self.step_norm, 0, points * sizeof(double))
@@ -145,8 +149,8 @@ cdef class Iteration:
         cdef Py_ssize_t point, row, points = self.points, rows = self.readout.rows
         cdef double change, size, moved, previous
         cdef bint settling, stalled, solved, finished = True
-        # An exact preconditioner's corrections are only samples of the error, and need a margin.
-        cdef double tolerance = LAST_CORRECTION / (10 if self.exact else 1)
+        # In double-doubles, corrections are only samples of the error, and need a margin.
+        cdef double tolerance = LAST_CORRECTION / (10 if self.double_double else 1)
         self.any_suspect = False
         for point in range(points):
             change, previous = ratio(self.step_norm[point], self.norm[point]), self.previous[point]
@@ -172,7 +176,7 @@ cdef class Iteration:
             if self.polish:
                 # It takes two corrections to tell how fast they shrink.
                 solved &= step > 0 and (stalled or change * change <= POLISHED * previous)
-            elif not self.exact:
+            elif not self.double_double:
                 solved |= change * change <= ERROR_LEFT * previous
             self.done[point] = solved = solved and not settling
             finished &= solved or not isfinite(change) or (step > 2 and stalled and not settling)

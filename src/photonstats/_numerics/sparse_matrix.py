@@ -59,17 +59,12 @@ class SparseMatrix:
         return cls(index, index[:-1], np.ones(size), np.zeros(size), size)
 
     @classmethod
-    def stack(cls, blocks: Sequence[Self], *, diagonal: bool = False) -> Self:
-        """The blocks one below the other, or along the diagonal."""
+    def stack(cls, blocks: Sequence[Self]) -> Self:
+        """The blocks one below the other."""
         counts = np.concatenate([[0], *(block.counts for block in blocks)])
-        shifts = np.cumsum([0] + [block.columns * diagonal for block in blocks[:-1]]).tolist()
-        return cls(
-            counts.cumsum(dtype=np.intc),
-            np.concatenate([block.indices + shift for block, shift in zip(blocks, shifts, strict=True)]),
-            np.concatenate([block.high for block in blocks]),
-            np.concatenate([block.low for block in blocks]),
-            shifts[-1] + blocks[-1].columns,
-        )
+        indices, high, low = zip(*((block.indices, block.high, block.low) for block in blocks), strict=True)
+        elements = np.concatenate(indices), np.concatenate(high), np.concatenate(low)
+        return cls(counts.cumsum(dtype=np.intc), *elements, blocks[0].columns)
 
     @property
     def rows(self) -> int:
@@ -118,7 +113,7 @@ class SparseMatrix:
         self.compiled.accumulate(out, x, np.ones(x.shape[2]))
         return out
 
-    def add_to(self, dense: Floats, scale: float = 1.0) -> None:
+    def add_to(self, dense: Floats, scale: float) -> None:
         """dense += scale * self, where `dense` has one or two parts on its first axis."""
         if scale:
             self.compiled.add_to(dense, scale)

@@ -39,19 +39,19 @@ cdef struct Fit:
 def interpolated(
     const double[::1] nodes not None,
     const double[:, ::1] samples not None,
-    Py_ssize_t rough,
+    Py_ssize_t linear,
     const double[::1] points not None,
     double tolerance,
 ):
     """Each row of `samples` at the `points`, and where the error is below the relative `tolerance`.
 
-    Nodes and points ascend. The first `rough` rows are only interpolated linearly.
+    Nodes and points ascend. The first `linear` rows are only interpolated linearly.
     """
     cdef Py_ssize_t count = nodes.shape[0], rows = samples.shape[0], begin, end = 0, gap = 0, group
     cdef Py_ssize_t row, point, chunk
     cdef double slope, size
     cdef bint hopeful
-    if count < 4 or samples.shape[1] != count or not 0 <= rough <= rows:
+    if count < 4 or samples.shape[1] != count or not 0 <= linear <= rows:
         raise ValueError("mismatched shapes")
     table, agreed = np.empty((rows, points.shape[0])), np.zeros(points.shape[0], bool)
     cdef double[:, ::1] values = table
@@ -68,7 +68,7 @@ def interpolated(
                 end += 1
             group, hopeful = gap // GAPS + 1, True
             # The last rows are the hardest, and a gap in which one fails is left at that.
-            for row in range(rows - 1, rough - 1, -1):
+            for row in range(rows - 1, linear - 1, -1):
                 if fitted[row] != group:
                     fitted[row] = group
                     fit_all(fits + row, &nodes[0], &samples[row, 0], count, group * GAPS - GAPS // 2)
@@ -81,14 +81,14 @@ def interpolated(
                 continue
             for point in range(begin, end):
                 good[point] = True
-            for row in range(rough, rows):
+            for row in range(linear, rows):
                 for chunk in range((end - begin + CHUNK - 1) // CHUNK):
                     point = begin + chunk * CHUNK
                     compare(
                         fits + row, &points[point], min(CHUNK, end - point), tolerance,
                         &values[row, point], &good[point],
                     )
-            for row in range(rough):
+            for row in range(linear):
                 slope = (samples[row, gap + 1] - samples[row, gap]) / (nodes[gap + 1] - nodes[gap])
                 for point in range(begin, end):
                     values[row, point] = samples[row, gap] + slope * (points[point] - nodes[gap])

@@ -24,7 +24,7 @@ Value = TypeVar("Value")
 # Starting threads is not worth it below this many floating-point operations: a few milliseconds.
 _WORTH_THREADS = 5e7
 # One call into compiled code cannot be interrupted, so work that may hold one for long gets a thread.
-_WORTH_WATCHING = 5e9
+_WORTH_INTERRUPTING = 5e9
 # On less work than this BLAS starts no threads anyway.
 _UNTHREADED_BLAS = 2e6
 _POLL_SECONDS = 0.1
@@ -48,7 +48,7 @@ def each(function: Callable[[Item], object], items: Iterable[Item], *, count: in
     """Call `function` on `count` items, which take about `operations` in all. The first error is raised."""
     if operations <= _UNTHREADED_BLAS:
         _in_turn(function, items)
-    elif _stop.get() is not None or operations < (_WORTH_THREADS if count > 1 else _WORTH_WATCHING):
+    elif _stop.get() is not None or operations < (_WORTH_THREADS if count > 1 else _WORTH_INTERRUPTING):
         # BLAS's own threads gain little on work this small, and lose much if the cores are busy.
         with held_to(1):
             _in_turn(function, items)

@@ -25,7 +25,7 @@ from .._solvers.grid import Grid
 from .._solvers.stationary.cumulants import stationary_states
 from .._solvers.transient.tilted_generator import TiltedGenerator
 from ..physics import Detector
-from ..physics.schedule import Piece
+from ..physics.schedule import Piece, duration_of
 from ..physics.state import Initial
 from ..statistics._evolution import Evolution, ground_state
 from ..statistics._experiment import Experiment
@@ -70,9 +70,9 @@ class NoCount:
         self.experiment, self.settings = experiment, experiment.grid.point(0)
         schedule = experiment.endless_train()
         self.cycle = schedule.cycle if schedule else [Piece(Fraction(1), 1.0, 1)]
-        self.period = float(sum(piece.duration for piece in self.cycle)) if schedule else None
+        self.period = float(duration_of(self.cycle)) if schedule else None
         evolution = Evolution(experiment, "steady" if initial is None else initial, 1 + self._depth())
-        dynamics = evolution.dynamics(0)
+        dynamics = evolution.tilted(0)
         start = dynamics.states(dynamics.start)[0]
         evolution.inspect_states(0, start)
         fed = _fed(evolution.generator, start[:, 0])

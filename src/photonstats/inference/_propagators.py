@@ -2,13 +2,13 @@
 
 A time is a whole number of units and a phase in [0, 1). The unit is the period of a train, or else the tick.
 
-- Under a constant drive, exp(L0 t) is a product over the digits of t. A ladder holds the propagator of every
-  digit in every place. It comes from scaling and squaring in double-doubles, so it needs no eigenvectors,
-  and neither stiffness nor a defective generator matters.
+- Under a constant drive, exp(L0 t) is a product over the digits of t. A digit table holds the propagator of
+  every digit in every place. It comes from scaling and squaring in double-doubles, so it needs no
+  eigenvectors, and neither stiffness nor a defective generator matters.
 - A smooth piece is cut into cells. In each, the propagator U(s) from its start and the inverse of that are
   Chebyshev series, and U(b) U(a)^-1 leads from a to b.
 - A binary tree holds the products of whole segments, which are cells or constant pieces. Its root is the
-  Floquet map, whose ladder crosses whole periods.
+  Floquet map, whose digit table crosses whole periods.
 
 Each matrix has a logarithm beside it, so that the longest wait does not underflow.
 """
@@ -21,9 +21,9 @@ from math import ceil, frexp, ldexp, log
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from .._arrays import DoubleDoubles, Floats
+from .._numerics.chebyshev import transform
 from .._numerics.sparse_matrix import widened
 from .._runtime.limits import require_memory
 from .._runtime.progress import progress
@@ -44,7 +44,7 @@ from ._table_kernels import Tables
 _NO_COUNT = Series.at(-1.0)
 # Phases are followed to this many binary places of the inverse pace.
 ALL_PLACES = 44
-# One place of a ladder should fit into the processor's cache, and be used more often than it has digits.
+# One place of a digit table should fit into the processor's cache, and be used more often than it has digits.
 _PLACE_BYTES, _USES = 2**19, 64
 # A matrix keeps its own scale while its largest element is within this power of two of 1.
 _UNSCALED = 4
@@ -190,7 +190,7 @@ class Propagators:
         self._stored += count
         return self._stored - count
 
-    def _ladder(self, squares: Sequence[Scaled], fine: int) -> int:
+    def _digit_table(self, squares: Sequence[Scaled], fine: int) -> int:
         """Store every digit but 0 of each place, and return the index of one whole unit."""
         first = self._stored
         for place in range(0, len(squares), self._bits):
@@ -206,13 +206,13 @@ class Propagators:
         return first
 
     def _tabulate(self, tilted: TiltedGenerator) -> tuple[int, int, list[int]]:
-        """Where the ladder of whole units, the tree and each segment's own matrices begin."""
+        """Where the digit table of whole units, the tree and each segment's own matrices begin."""
         model, bits, finest = self._model, self._bits, -self._fine * self._bits
         if model.period is None:
             self.squares = powers(model, tilted, 1.0, self._unit, range(finest, self._coarse * bits))
             self._advance()
-            return self._ladder(self.squares, self._fine), 0, []
-        ladders: dict[complex, tuple[int, list[Scaled]]] = {}
+            return self._digit_table(self.squares, self._fine), 0, []
+        digit_tables: dict[complex, tuple[int, list[Scaled]]] = {}
         segments, leaves = [], []
         for piece in self._segments:
             if callable(piece.shape):
@@ -220,10 +220,10 @@ class Propagators:
                 segments.append(-self._store_transposed(series.swapaxes(1, 2), np.zeros(len(series))))
                 leaves.append(_scaled(whole))
             else:
-                if piece.shape not in ladders:
+                if piece.shape not in digit_tables:
                     squares = powers(model, tilted, piece.shape, self._unit, range(finest, bits))
-                    ladders[piece.shape] = self._ladder(squares, self._fine), squares
-                origin, squares = ladders[piece.shape]
+                    digit_tables[piece.shape] = self._digit_table(squares, self._fine), squares
+                origin, squares = digit_tables[piece.shape]
                 segments.append(origin)
                 leaves.append(_power(squares, round(piece.duration / Fraction(self._unit) * 2**-finest)))
             self._advance()
@@ -232,7 +232,7 @@ class Propagators:
         for node in range(width - 1, 0, -1):
             nodes[node] = nodes[2 * node + 1].after(nodes[2 * node])
         periods = list(islice(_squares(widened(nodes[1].matrix), nodes[1].log), self._coarse * bits))
-        return self._ladder(periods, 0), self._store(nodes) + width, segments
+        return self._digit_table(periods, 0), self._store(nodes) + width, segments
 
     def _cell(self, tilted: TiltedGenerator, cell: Piece) -> tuple[Floats, Floats]:
         """The propagator across it, and the series of U and of its inverse; if unresolved, the change."""
@@ -241,12 +241,13 @@ class Propagators:
         if not self._resolved:
             whole = tilted.states(Radau(run).across(cell, None)(states).x[:, 0])[0]
             return whole, (whole - np.eye(size))[None]
-        nodes = chebyshev.chebpts1(_TERMS)
-        times = np.append((nodes + 1) / 2, 1) * float(cell.duration)
+        nodes, to_series = transform(_TERMS, ends=False)
+        times = np.append(nodes, 1) * float(cell.duration)
         moved = Taylor(run).evolve(cell, states, times.repeat(size), np.tile(np.arange(size), len(times)))
         *inside, whole = tilted.states(moved.x[:, 0])[0].reshape(size, len(times), size).swapaxes(0, 1)
-        transform = np.linalg.inv(chebyshev.chebvander(nodes, _TERMS - 1))
-        return whole, np.concatenate([np.tensordot(transform, u, 1) for u in (inside, np.linalg.inv(inside))])
+        return whole, np.concatenate(
+            [np.tensordot(to_series.T, u, 1) for u in (inside, np.linalg.inv(inside))]
+        )
 
 
 def _digits(squares: Sequence[Scaled]) -> tuple[Floats, Floats]:

@@ -30,11 +30,11 @@ class Tables(NamedTuple):
     logs: Floats
     # The phases that bound the segments of a period; none under a constant laser.
     edges: Floats
-    # The ladder of a constant segment, or minus the first term of a cell's series.
+    # The digit table of a constant segment, or minus the first term of a cell's series.
     segments: Integers
     levels: int
     stride: int
-    # The ladder of whole units, and the first leaf of the tree.
+    # The digit table of whole units, and the first leaf of the tree.
     floquet: int
     leaves: int
     # If not 0: for each detector and each last digit of a gap, the jump times that digit's propagator.
@@ -103,17 +103,19 @@ def apply(matrices: Floats, index: int, vectors: Floats, row: int) -> None:
 
 
 @inlined
-def _climb(tables: Tables, ladder: int, vectors: Floats, row: int, whole: int, fraction: float) -> float:
+def _by_digits(
+    tables: Tables, digit_table: int, vectors: Floats, row: int, whole: int, fraction: float
+) -> float:
     """Across whole + fraction units of a constant drive, digit by digit."""
     digits, scale = (1 << tables.bits) - 1, 0.0
-    index = ladder - 1
+    index = digit_table - 1
     while whole > 0:
         digit = whole & digits
         if digit:
             apply(tables.matrices, index + digit, vectors, row)
             scale += tables.logs[index + digit]
         whole, index = whole >> tables.bits, index + digits
-    index, last = ladder - 1, ladder - 1 - tables.fine * digits
+    index, last = digit_table - 1, digit_table - 1 - tables.fine * digits
     while fraction > 0 and index > last:
         fraction, index = fraction * (digits + 1), index - digits
         digit = min(int(fraction), digits)
@@ -160,7 +162,7 @@ def _within(tables: Tables, offset: int, vectors: Floats, row: int, start: float
         else:
             end = min(right, stop)
             if own > 0:
-                scale += _climb(tables, offset + own, vectors, row, ZERO, end - start)
+                scale += _by_digits(tables, offset + own, vectors, row, ZERO, end - start)
             elif tables.terms:
                 for first, phase in (tables.terms, start), (0, end):
                     if phase > left:
@@ -178,16 +180,18 @@ def advance(
     tables: Tables, offset: int, vectors: Floats, row: int, start: float, whole: int, stop: float
 ) -> float:
     """From the phase `start` to the phase `stop`, `whole` units later."""
-    ladder = offset + tables.floquet
+    digit_table = offset + tables.floquet
     if not len(tables.edges):
         if whole == 0 and stop < start:
             return 0.0
-        return _climb(tables, ladder, vectors, row, whole - (stop < start), stop - start + (stop < start))
+        return _by_digits(
+            tables, digit_table, vectors, row, whole - (stop < start), stop - start + (stop < start)
+        )
     scale = 0.0
     if whole > 0:
         if start > 0:
             scale, whole = _within(tables, offset, vectors, row, start, 1.0), whole - 1
-        scale, start = scale + _climb(tables, ladder, vectors, row, whole, 0.0), 0.0
+        scale, start = scale + _by_digits(tables, digit_table, vectors, row, whole, 0.0), 0.0
     return scale + _within(tables, offset, vectors, row, start, stop)
 
 

@@ -23,7 +23,7 @@ from ..physics.detector import timing_error
 from ..physics.state import Initial
 from ..statistics._experiment import Experiment
 from ..statistics._question import question
-from ._counts import Counts, Timeline, by_channel, period_in_ticks
+from ._counts import Clock, Counts, by_channel, period_in_ticks
 from ._electronics import timing_range
 from ._no_count import NoCount, untimed
 
@@ -115,7 +115,7 @@ class Likelihood:
         require_at_most("The number of detectors with a dead time", len(blinded), _MOST_BLINDED, "merge some")
         self._flags = np.zeros(len(detectors), np.int64)
         self._flags[blinded] = 2 ** np.arange(len(blinded))
-        self._timeline = Timeline(record, self._channels, delays / tags.tick, period, phased=len(blinded) > 0)
+        self._timeline = Clock(record, self._channels, delays / tags.tick, period, phased=len(blinded) > 0)
         self._propagators = Propagators(
             model,
             (np.arange(2 ** len(blinded))[:, None] & self._flags == 0).astype(float),

@@ -16,7 +16,7 @@ from .._checks import refusal
 from ._record import LAST_TICK, Record
 
 
-class Bins(NamedTuple):
+class TickBins(NamedTuple):
     """The `edges` that photons are sorted by, and the `true` edges that these amount to. Both in ticks."""
 
     edges: Integers
@@ -28,7 +28,7 @@ class Bins(NamedTuple):
         return centres
 
 
-def delay_bins(record: Record, edges: ArrayLike) -> Bins:
+def delay_bins(record: Record, edges: ArrayLike) -> TickBins:
     """Bins for the difference of two tags."""
     ticks = _rounded(record, edges)
     step, period = record.resolution, record.period
@@ -38,7 +38,7 @@ def delay_bins(record: Record, edges: ArrayLike) -> Bins:
         return true
 
     if period is None or step == 1:
-        return _resolved(record, Bins(ticks, between_steps(0)))
+        return _resolved(record, TickBins(ticks, between_steps(0)))
     # The steps start again at each sync. Two photons a delay apart are `lag` or `lag + 1` syncs apart,
     # and those syncs are rounded to a tick, up or down.
     lag, past = np.divmod(ticks / period, 1)
@@ -46,14 +46,14 @@ def delay_bins(record: Record, edges: ArrayLike) -> Bins:
     for syncs, share in (lag, 1 - past), (lag + 1, past):
         origin, up = np.divmod(syncs * period, 1)
         true += share * ((1 - up) * between_steps(origin) + up * between_steps(origin + 1))
-    return _resolved(record, Bins(ticks, np.maximum.accumulate(true)))
+    return _resolved(record, TickBins(ticks, np.maximum.accumulate(true)))
 
 
-def sync_bins(record: Record, edges: ArrayLike) -> Bins:
+def sync_bins(record: Record, edges: ArrayLike) -> TickBins:
     """Bins for the time after the sync."""
     ticks = _rounded(record, edges)
     true = np.ceil((ticks - 0.5) / record.resolution) * record.resolution
-    return Bins(ticks, _resolved(record, Bins(ticks, true)).true.clip(0, record.period))
+    return TickBins(ticks, _resolved(record, TickBins(ticks, true)).true.clip(0, record.period))
 
 
 def _rounded(record: Record, edges: ArrayLike) -> Integers:
@@ -67,7 +67,7 @@ def _rounded(record: Record, edges: ArrayLike) -> Integers:
     return np.rint(given / record.tick).astype(np.int64)
 
 
-def _resolved(record: Record, bins: Bins) -> Bins:
+def _resolved(record: Record, bins: TickBins) -> TickBins:
     if empty := np.count_nonzero(np.diff(bins.true) == 0):
         warnings.warn(
             f"{empty} of the bins fall between the instrument's steps of "

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Floats, Integers
 from . import _arguments, _histograms, _windows
-from ._bins import Bins, delay_bins, sync_bins
+from ._bins import TickBins, delay_bins, sync_bins
 from ._jackknife import Blocks, Estimate, choose_blocks
 from ._record import Record
 from .measurement import Measurement
@@ -92,7 +92,7 @@ class Estimators:
 
     def _correlated(
         self, edges: ArrayLike, channels: object, blocks: Blocks
-    ) -> tuple[Bins, tuple[int, int], Estimate, Integers, Floats]:
+    ) -> tuple[TickBins, tuple[int, int], Estimate, Integers, Floats]:
         from . import _pairs
 
         pair, bins = _arguments.channel_pair(self._record, channels), delay_bins(self._record, edges)
@@ -101,7 +101,7 @@ class Estimators:
     def _binned(
         self,
         question: str,
-        bins: Bins,
+        bins: TickBins,
         channels: tuple[int, ...],
         estimate: Estimate,
         counts: Integers,

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._arrays import Floats, Integers
-from ._bins import Bins, overlap
+from ._bins import TickBins, overlap
 from ._jackknife import Blocks, Estimate, per_count
 from ._record import Record
 from ._sync import split
 
 
 def waiting_time(
-    record: Record, blocks: Blocks, bins: Bins, channels: tuple[int, ...]
+    record: Record, blocks: Blocks, bins: TickBins, channels: tuple[int, ...]
 ) -> tuple[Estimate, Integers, Floats]:
     """The density of waits, their counts, and the counts for a density of 1 / s."""
     counts, photons = blocks.table(len(bins.edges) - 1, np.int64), blocks.table(1)
@@ -26,7 +26,7 @@ def waiting_time(
 
 
 def decay_curve(
-    record: Record, blocks: Blocks, bins: Bins, channels: tuple[int, ...], period: float
+    record: Record, blocks: Blocks, bins: TickBins, channels: tuple[int, ...], period: float
 ) -> tuple[Estimate, Integers, Floats]:
     """The count rate in each bin of the period, its counts, and the time that was spent in it."""
     counts = blocks.table(len(bins.edges) - 1, np.int64)

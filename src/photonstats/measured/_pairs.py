@@ -25,7 +25,7 @@ from .._runtime.limits import require_memory
 from .._runtime.progress import progress
 from .._runtime.threads import each
 from . import _pair_kernels as kernels
-from ._bins import Bins, overlap
+from ._bins import TickBins, overlap
 from ._jackknife import Blocks, Estimate, per_count
 from ._record import Chunk, Held, Record
 
@@ -80,7 +80,7 @@ class _Sums(NamedTuple):
 
 
 def g2(
-    record: Record, blocks: Blocks, bins: Bins, channels: tuple[int, int]
+    record: Record, blocks: Blocks, bins: TickBins, channels: tuple[int, int]
 ) -> tuple[Estimate, Integers, Floats]:
     """The estimate, the pairs in each bin, and those that uncorrelated photons would give."""
     sums = _sums(record, blocks, bins.edges, channels)

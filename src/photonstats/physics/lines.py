@@ -1,4 +1,4 @@
-"""The emission lines of an emitter, and which of them a detector watches."""
+"""The emission lines of an emitter, and which of them a detector counts."""
 
 import numpy as np
 

@@ -5,10 +5,12 @@ Times are fractions, so that a short pulse keeps its length and shape however la
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 from itertools import pairwise
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -109,6 +111,10 @@ class Outline(NamedTuple):
     def shape_from(self, start: Fraction) -> Shape:
         index = bisect_right(self.breaks, start) - 1
         return self.shape(index, start) if 0 <= index < len(self.breaks) - 1 else _OFF
+
+
+def duration_of(pieces: Sequence[Piece]) -> Fraction:
+    return reduce(add, (piece.duration for piece in pieces)) if pieces else LIT.duration
 
 
 def once(outline: Outline) -> Schedule:

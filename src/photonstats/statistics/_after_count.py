@@ -90,8 +90,8 @@ class AfterCount:
         jumped, stationary = self._jumped(state, first)
         functional, scale = self._after.count_rates[second], abs(stationary[second])
         if delays.any():
-            dynamics = self._dynamics(point, jumped, second)
-            rate = rate_after(dynamics, functional, delays, scale, uninterrupted=uninterrupted)
+            tilted = self._tilted(point, jumped, second)
+            rate = rate_after(tilted, functional, delays, scale, uninterrupted=uninterrupted)
         else:
             # A map of g2(0) then needs neither dense matrices nor the compiler.
             rate = (functional @ jumped)[0, 0].repeat(len(delays))
@@ -112,15 +112,15 @@ class AfterCount:
             rate, mean = self.rate(point, state, first, second, delays.distinct, uninterrupted=False)
             return rate[delays.places], mean
         jumped, stationary = self._jumped(state, first)
-        dynamics, functional = self._dynamics(point, jumped, second), self._after.count_rates[second]
-        rate = seen_rate(dynamics, None, functional, bins, response, scale=abs(stationary[second]))
+        tilted, functional = self._tilted(point, jumped, second), self._after.count_rates[second]
+        rate = seen_rate(tilted, None, functional, bins, response, scale=abs(stationary[second]))
         return self._checked(point, state, rate, stationary, second)
 
     def behind_dead_time(
         self, point: int, state: DoubleDoubles, dead_time: float, *, uninterrupted: bool
     ) -> tuple[Callable[[Floats], Floats], float]:
         """The only detector's rate as a function of ascending delays, and its stationary rate."""
-        tilted = replace(self._dynamics(point, state, 0), dead_time=dead_time)
+        tilted = replace(self._tilted(point, state, 0), dead_time=dead_time)
         rate, stationary = after_count(tilted, uninterrupted=uninterrupted)
         self._experiment.validity.populations(point, state[0, : self._before.levels])
         return lambda delays: self._denoised(point, rate(delays), np.array([stationary]), 0), stationary
@@ -134,11 +134,11 @@ class AfterCount:
         if before is not after:
             kept = slice(after.basis.levels)
             jumped = np.stack(
-                [after.basis.coordinates(before.basis.matrix(word)[kept, kept]).real for word in jumped]
+                [after.basis.coordinates(before.basis.matrix(part)[kept, kept]).real for part in jumped]
             )
         return jumped, stationary
 
-    def _dynamics(self, point: int, start: DoubleDoubles, second: int) -> TiltedGenerator:
+    def _tilted(self, point: int, start: DoubleDoubles, second: int) -> TiltedGenerator:
         counters = np.eye(len(self._after.counters))[second]
         return TiltedGenerator.of(self._after, self._experiment.grid.point(point), start, counters)
 

@@ -1,4 +1,4 @@
-"""The set-up of a time-resolved question: its initial state and its dynamics at each point."""
+"""The set-up of a time-resolved question: its initial state and its tilted generator at each point."""
 
 from typing import Any
 
@@ -42,18 +42,18 @@ class Evolution:
         require_room(self.generator.size, blocks)
         self.operations, self._order = operations(self.generator.size, blocks), blocks - 1
 
-    def dynamics(self, point: int, counters: Any = None) -> TiltedGenerator:
+    def tilted(self, point: int, counters: Any = None) -> TiltedGenerator:
         """Counting the sum of the detectors with the weights `counters`, by default all ones."""
         generator, settings = self.generator, self.experiment.grid.point(point)
         weights = np.ones(len(generator.counters)) if counters is None else np.asarray(counters, float)
         state, counting = self._start(point, settings)
         return TiltedGenerator.of(generator, settings, state, weights * counting)
 
-    def inspect(self, point: int, dynamics: TiltedGenerator, times: Floats) -> None:
+    def inspect(self, point: int, tilted: TiltedGenerator, times: Floats) -> None:
         """Check the model's validity, for a question that does not follow the state itself."""
         if self.experiment.validity.at_risk:
             self.inspect_states(
-                point, counts.states_at(dynamics, self.experiment.schedule, times, coherences=False)
+                point, counts.states_at(tilted, self.experiment.schedule, times, coherences=False)
             )
 
     def inspect_states(self, point: int, states: Floats) -> None:
@@ -71,8 +71,8 @@ class Evolution:
             return widened(generator.basis.coordinates(matrix).real[:, None]), True
         if self._named == "steady" and (train := self.experiment.train):
             weights = np.ones(len(generator.counters))
-            dynamics = TiltedGenerator.of(generator, settings, ground_state(generator), weights)
-            return counts.train_state(dynamics, train, coherences=self._states, counted=self._order > 0), True
+            tilted = TiltedGenerator.of(generator, settings, ground_state(generator), weights)
+            return counts.train_state(tilted, train, coherences=self._states, counted=self._order > 0), True
         lit = settings["rabi"] or settings.get("pump")
         lasting = envelope is None and (self._named == "steady" or not lit)
         if self._named == "steady" and self._order:

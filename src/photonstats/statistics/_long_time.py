@@ -49,19 +49,19 @@ def long_time_series(
 
     def solve(point: int) -> None:
         if train is None:
-            tilted = replace(evolution.dynamics(point), dead_time=dead_time)
+            tilted = replace(evolution.tilted(point), dead_time=dead_time)
             rates = [dead_time_rates(tilted, order, tuple(each.weights)) for each in expansions]
             checked(np.array([point]), np.array(rates))
             evolution.inspect_states(point, tilted.states(tilted.start)[0])
             return
         rates = [
-            counts.train_rates(evolution.dynamics(point, detectors[counter]), train, order, tuple(weights))
+            counts.train_rates(evolution.tilted(point, detectors[counter]), train, order, tuple(weights))
             for counter, _, weights in expansions
         ]
         checked(np.array([point]), np.array(rates))
         if experiment.validity.at_risk:
             evolution.inspect_states(
-                point, counts.train_state(evolution.dynamics(point), train, coherences=False)[0]
+                point, counts.train_state(evolution.tilted(point), train, coherences=False)[0]
             )
 
     experiment.each_point(solve, evolution.operations)

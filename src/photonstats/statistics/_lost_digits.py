@@ -1,8 +1,8 @@
 """Stationary results that are such small differences that the generator's own rounding shows in them.
 
-Refinement solves the rounded equations, so it cannot see this. Two kinds of result are at risk: the rate of a
-nearly dark state, and the higher cumulants behind a very narrow filter. Those are solved again with the
-generator changed by its rounding error, and the call warns if that changes them.
+Refinement solves the rounded equations, so it cannot see this. At risk are the rate of a nearly dark state,
+and the higher cumulants behind a very narrow filter or of a state that hardly relaxes. Those are solved again
+with the generator changed by its rounding error, and the call warns if that changes them.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import DoubleDoubles, Floats, Integers
+from .._arrays import DoubleDoubles, Flags, Floats, Integers
 from .._assembly.generator import Generator
 from .._numerics.refinement import SUSPECT
 from .._numerics.sparse_matrix import SparseMatrix
@@ -38,32 +38,38 @@ def watched_series(
     cross: bool = False,
     among: Integers | None = None,
 ) -> None:
-    """As `cumulant_series`, for expansions of one order: on the whole sweep, or `among` some points."""
-    scales = _scales(generator).take([each.counter for each in expansions], axis=0)
+    """As `cumulant_series`, without the noise, for expansions of one order. `among` picks points."""
+    scales = _scales(generator, [each.counter for each in expansions])
     order = max((each.order for each in expansions), default=1)
-    found: list[tuple[Floats, Integers, Floats]] = []
+    found: list[tuple[Floats, Integers, Floats, Flags]] = []
 
     def own(columns: Floats) -> Floats:
         """Expansions, orders, points."""
-        rows = columns[generator.levels :: 1 + cross * len(generator.counters)]
+        rows = columns[1 + generator.levels :: 1 + cross * len(generator.counters)]
         return rows.reshape(len(expansions), order, columns.shape[1])
 
     def watch(points: Integers, columns: Floats) -> None:
         points, rates = points if among is None else among[points], abs((series := own(columns))[:, 0])
-        risks = scales / rates
+        risks, noise = scales / rates, columns[0]
+        if order > 1 and np.count_nonzero(noise):
+            # The relaxation that leaves noise in the state magnifies it once more in the next order.
+            risks = np.maximum(risks, (noise / _ROUNDING) ** 2)
         if generator.bare is not None:
             risks = np.maximum(risks, _filter_risks(experiment, generator.bare, points, abs(series)))
         if risks.max(initial=0) > _RISKY:
             # A fainter rate is promised only three digits.
             risks = np.where(rates > SUSPECT * scales, risks, 0).max(axis=0)
-            found.append((risks[risky := risks > _RISKY], points[risky], series[..., risky]))
-        store(points, columns)
+            risky = risks > _RISKY
+            found.append(
+                (risks[risky], points[risky], series[..., risky], noise[risky] > _ROUNDING * _RISKY**0.5)
+            )
+        store(points, columns[1:])
 
     grid = experiment.grid if among is None else Grid(experiment.grid.at(among))
     cumulant_series(generator, grid, expansions, watch, cross=cross)
-    if not any(len(risks) for risks, _, _ in found):
+    if not any(len(risks) for risks, *_ in found):
         return
-    risks, points, series = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
+    risks, points, series, noisy = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
     tried = np.lexsort([points, risks])[-_POINTS_TRIED:]
     points, series, again = points[tried], series[..., tried], np.zeros(series[..., tried].shape)
 
@@ -71,9 +77,8 @@ def watched_series(
         again[..., places] = own(columns)
 
     try:
-        cumulant_series(
-            _perturbed(generator), Grid(experiment.grid.at(points)), expansions, keep, cross=cross
-        )
+        changed = _perturbed(generator, everywhere=bool(noisy[tried].any()))
+        cumulant_series(changed, Grid(experiment.grid.at(points)), expansions, keep, cross=cross)
     except UnsolvedError:
         return
     changes = abs(again - series) / _MAGNIFIED / (abs(series) + _EPSILON * abs(series[:, :1]))
@@ -83,10 +88,10 @@ def watched_series(
 
 def watched_states(
     experiment: Experiment, generator: Generator, points: Integers, order: int = 1
-) -> tuple[DoubleDoubles, Floats]:
+) -> tuple[DoubleDoubles, Flags, Floats]:
     """As `stationary_states`, at these points. Cumulants up to `order` will inherit the states' rounding."""
     states, rates = stationary_states(generator, Grid(experiment.grid.at(points)))
-    scales, counts = _scales(generator), abs(rates[: len(generator.counters)])
+    scales, counts = _scales(generator, range(len(generator.counters))), abs(rates[: len(generator.counters)])
     risks = (scales / np.where(counts > SUSPECT * scales, counts, np.inf)).max(axis=0, initial=0)
     if generator.bare is not None and order > 1:
         risks = np.maximum(risks, _narrowness(experiment, generator.bare, points) / _EPSILON)
@@ -98,9 +103,9 @@ def watched_states(
     return states, rates
 
 
-def _scales(generator: Generator) -> Floats:
+def _scales(generator: Generator, counters: Sequence[int]) -> Floats:
     """A column with the most that each counter's rate could be."""
-    return np.array([abs(rate.high).sum() for rate in generator.count_rates])[:, None]
+    return np.array([[abs(generator.count_rates[each].high).sum()] for each in counters])
 
 
 def _narrowness(experiment: Experiment, bare: Generator, points: Integers) -> Floats:
@@ -123,14 +128,13 @@ def _filter_risks(experiment: Experiment, bare: Generator, points: Integers, ser
     return np.asarray(_narrowness(experiment, bare, points) * cancelled)
 
 
-def _perturbed(generator: Generator) -> Generator:
-    """Elements that fit in one double were not rounded."""
+def _perturbed(generator: Generator, *, everywhere: bool) -> Generator:
+    """Elements that fit in one double were not rounded. Changing them too models noisy arithmetic."""
     random = np.random.default_rng(0)
 
     def changed(matrix: SparseMatrix) -> SparseMatrix:
-        noise = (
-            _MAGNIFIED * _ROUNDING * matrix.high * (matrix.low != 0) * random.normal(size=len(matrix.high))
-        )
+        rounded = (matrix.low != 0) | everywhere
+        noise = _MAGNIFIED * _ROUNDING * matrix.high * rounded * random.normal(size=len(rounded))
         return SparseMatrix(matrix.indptr, matrix.indices, matrix.high, matrix.low + noise, matrix.columns)
 
     terms = tuple(term.mapped(changed) for term in generator.terms)

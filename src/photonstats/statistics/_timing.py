@@ -19,6 +19,7 @@ from .._solvers.transient.moments import log_series
 from .._solvers.transient.tilted_generator import TiltedGenerator
 from ..physics import Detector
 from ..physics.detector import timing_error
+from ..physics.schedule import duration_of
 from ..physics.state import Initial
 
 if TYPE_CHECKING:
@@ -129,7 +130,7 @@ def _lost_share(experiment: "Experiment", brightest: Floats, emission: float) ->
         return float(bounds.max())
     span, period = 0.0, envelope.period if envelope else None
     if experiment.schedule is not None:
-        pulse = float(sum(piece.duration for piece in experiment.schedule.opening))
+        pulse = float(duration_of(experiment.schedule.opening))
         span = period or pulse + _LIFETIMES / (emission or np.inf)
     schedule = experiment.endless_train() if period else experiment.schedule
     # Where the estimate fails, as it does among several stationary states, the bound stands.
@@ -142,7 +143,7 @@ def _lost_share(experiment: "Experiment", brightest: Floats, emission: float) ->
                 [dead_time, max(span - dead_time, 0), max(span, dead_time)], return_inverse=True
             )
             for point in points:
-                tilted = evolution.dynamics(point, np.eye(len(dead_times))[index])
+                tilted = evolution.tilted(point, np.eye(len(dead_times))[index])
                 (first, most, mean), excess = log_series(tilted, schedule, times, 2)[:, places]
                 # The pairs within the span, and those across its end into the next period.
                 pairs = mean**2 + 2 * excess[-1] + (dead_time < (period or 0)) * (mean - most) * first

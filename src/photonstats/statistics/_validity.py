@@ -32,7 +32,9 @@ _SECULAR = (
 _MORE_LEVELS = "The vibrational basis is too small: raise `levels` until the result stops changing."
 _MORE_PHOTONS = "The cavity's basis is too small: raise `levels` until the result stops changing."
 _NINE_DIGITS = 1e-9
-_NO_MORE_DIGITS = "Extended precision ends there: the state is nearly dark, or the filter extremely narrow."
+_NO_MORE_DIGITS = (
+    "Extended precision ends there: the state is nearly dark or hardly relaxes, or a filter is too narrow."
+)
 _USE_FILTER = "Under collective emission that has no physical meaning: use a Filter."
 _DRESS = (
     "Let it feel the laser with Bath(..., dressed=True, secular=False); dataclasses.replace changes a "

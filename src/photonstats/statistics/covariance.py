@@ -74,7 +74,7 @@ def covariance(
 ) -> Covariance:
     """The covariance of the counts of every two detectors. The diagonal holds the variances.
 
-    Detectors that watch the same transition share its photons, as behind a beam splitter, so their
+    Detectors that see the same transition share its photons, as behind a beam splitter, so their
     efficiencies may not sum past 1. Two filters share photons where their full widths overlap.
 
     Parameters
@@ -159,9 +159,7 @@ def _propagated(experiment: Experiment, table: Floats, windows: Times | None, in
     alone = np.eye(count)
 
     def solve(point: int) -> None:
-        mean, half = np.stack(
-            [series(evolution.dynamics(point, own)).reshape(2, -1) for own in alone], axis=1
-        )
+        mean, half = np.stack([series(evolution.tilted(point, own)).reshape(2, -1) for own in alone], axis=1)
         values = (mean + 2 * half).T[:, :, None] * alone
         # The second factorial cumulant is a quadratic form in the detectors' weights. Weights that bring
         # a faint and a bright detector to one scale keep its cross term from cancelling.
@@ -170,12 +168,12 @@ def _propagated(experiment: Experiment, table: Floats, windows: Times | None, in
         for a, b in combinations(range(count), 2):
             ratio = weights[b] / weights[a]
             pair = np.array([1, ratio]) / max(1, ratio)
-            both = series(evolution.dynamics(point, pair @ alone[[a, b]])).reshape(2, -1)[1]
+            both = series(evolution.tilted(point, pair @ alone[[a, b]])).reshape(2, -1)[1]
             values[:, a, b] = values[:, b, a] = (both - pair**2 @ half[[a, b]]) / pair.prod()
         table[point] = values[windows.places] if windows else values
         experiment.validity.rates(point, mean)
         if windows is not None:
-            evolution.inspect(point, evolution.dynamics(point), windows.distinct)
+            evolution.inspect(point, evolution.tilted(point), windows.distinct)
 
     experiment.each_point(solve, evolution.operations * count**2)
 

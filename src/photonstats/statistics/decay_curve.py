@@ -108,13 +108,13 @@ def decay_curve(
         stationary = initial is None or (isinstance(initial, str) and initial != "ground")
 
         def rates(point: int) -> Floats:
-            dynamics = evolution.dynamics(point)
-            evolution.inspect(point, dynamics, landmarks(train or experiment.schedule, centres.distinct))
+            tilted = evolution.tilted(point)
+            evolution.inspect(point, tilted, landmarks(train or experiment.schedule, centres.distinct))
             if train is not None:
-                return seen_periodic_rate(dynamics, train.cycle, functional, bins, response)
-            at_start = (functional @ dynamics.states(dynamics.start))[0].item()
+                return seen_periodic_rate(tilted, train.cycle, functional, bins, response)
+            at_start = (functional @ tilted.states(tilted.start))[0].item()
             before = at_start if stationary else detector.background
-            return seen_rate(dynamics, experiment.schedule, functional, bins, response, before=before)
+            return seen_rate(tilted, experiment.schedule, functional, bins, response, before=before)
 
         def solve(point: int) -> None:
             scale = abs(values := rates(point)).max(

@@ -58,7 +58,7 @@ def density_matrix(
             evolution = Evolution(experiment, "steady" if train else initial, 1, states=True)
 
             def solve(point: int) -> None:
-                states = counts.states_at(evolution.dynamics(point), experiment.schedule, instants.distinct)
+                states = counts.states_at(evolution.tilted(point), experiment.schedule, instants.distinct)
                 evolution.inspect_states(point, states)
                 table[point] = evolution.generator.basis.matrix(states[:, instants.places]).transpose(2, 0, 1)
 

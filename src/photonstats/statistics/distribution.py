@@ -119,7 +119,7 @@ def distribution(
         found: dict[int, list[tuple[Floats, float]]] = {}
 
         def solve(point: int) -> None:
-            tilted = detected(ideal := evolution.dynamics(point))
+            tilted = detected(ideal := evolution.tilted(point))
             found[point] = [
                 count_distribution(tilted, experiment.schedule, t, max_count) for t in windows.distinct
             ]

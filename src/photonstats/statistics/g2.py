@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from .._arrays import DoubleDoubles, Floats, Integers
 from .._checks import described, refusal
 from .._output.plots import Picture
-from .._solvers.transient.correlations.histogram import Train, under_train
+from .._solvers.transient.correlations.histogram import Period, under_train
 from .._solvers.transient.correlations.rates import seen_behind_dead_time
 from .._solvers.transient.correlations.response import Bins, InstrumentResponse
 from .._solvers.transient.moments import DECAY_FLOOR
 from .._solvers.transient.propagation import Reading
 from ..physics import Detector, Emitter, Laser, MasterEquation
-from ..physics.schedule import Piece
+from ..physics.schedule import Piece, duration_of
 from ..physics.state import Initial
 from ._after_count import AfterCount, darkness
 from ._bins import checked_bins
@@ -177,11 +177,11 @@ def _stationary(experiment: Experiment, sides: Sequence[_Side], table: Floats) -
 def _pulsed(experiment: Experiment, cycle: Sequence[Piece], sides: Sequence[_Side], table: Floats) -> None:
     evolution, count = Evolution(experiment, "ground", 3), table.shape[1]
     generator, validity = evolution.generator, experiment.validity
-    period = float(sum(piece.duration for piece in cycle))
+    period = float(duration_of(cycle))
     reach = max((side.response.arguments(side.bins)[1].max(initial=0) for side in sides), default=0)
 
     def solve(point: int) -> None:
-        def read(train: Train) -> Reading:
+        def read(train: Period) -> Reading:
             means = np.array([train.mean(0), train.mean(-1)])
             validity.rates(point, means / period)
             if not means.all():
@@ -192,10 +192,8 @@ def _pulsed(experiment: Experiment, cycle: Sequence[Piece], sides: Sequence[_Sid
             )
             return Reading(pairs[None] / means[0] / means[1], DECAY_FLOOR)
 
-        dynamics = evolution.dynamics(point)
-        (values,) = under_train(
-            dynamics, cycle, generator.count_rates, generator.counters, reach, read, period
-        )
+        tilted = evolution.tilted(point)
+        (values,) = under_train(tilted, cycle, generator.count_rates, generator.counters, reach, read, period)
         table[point] = without_noise(values, scale := values.max(initial=1))
         validity.rates(point, values, noise=RATE_NOISE * scale, what="coincidence histogram")
 

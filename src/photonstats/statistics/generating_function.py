@@ -94,7 +94,7 @@ def generating_function(
         detected = experiment.timing.in_windows(windows.distinct, initial)
 
         def solve(point: int) -> None:
-            tilted = detected(ideal := evolution.dynamics(point))
+            tilted = detected(ideal := evolution.tilted(point))
 
             def evaluate(place: int) -> None:
                 values = generating_values(

@@ -111,7 +111,7 @@ def moments(
         detected = experiment.timing.in_windows(windows.distinct, initial)
 
         def solve(point: int) -> None:
-            tilted = detected(ideal := evolution.dynamics(point))
+            tilted = detected(ideal := evolution.tilted(point))
             counts = count_moments(tilted, experiment.schedule, windows.distinct, depth)
             for table, values in zip(series, counts[:3], strict=True):
                 table[point] = orders.finite(values).T[windows.places]

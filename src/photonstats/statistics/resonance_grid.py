@@ -70,7 +70,7 @@ def resonance_grid(
             values = np.empty((2, len(rabis) * len(detuning)))
 
             def store(points: Integers, columns: Floats) -> None:
-                intensity, half = columns[generator.levels :]
+                intensity, half = columns[-2:]
                 values[:, points] = intensity, orders.mandel_q(intensity, 2 * half)
 
             cumulant_series(

@@ -120,15 +120,15 @@ def source_quality(
         coherent = counting if same else experiment.assemble(colour=True)
         fields = Fields.of(coherent, radiated_fields(emitter, experiment.countings[0].chosen))
 
-        def radiating(dynamics: TiltedGenerator) -> TiltedGenerator:
+        def radiating(counted: TiltedGenerator) -> TiltedGenerator:
             if same:
-                return dynamics
-            matrices = map(counting.basis.matrix, dynamics.states(dynamics.start))
+                return counted
+            matrices = map(counting.basis.matrix, counted.states(counted.start))
             state = np.stack([coherent.basis.coordinates(matrix).real for matrix in matrices])
-            return TiltedGenerator.of(coherent, dynamics.settings, state, dynamics.counters)
+            return TiltedGenerator.of(coherent, counted.settings, state, counted.counters)
 
-        def in_general(point: int, dynamics: TiltedGenerator, tilted: TiltedGenerator) -> Floats:
-            mean, pairs, brightness, afterglow = totals(dynamics, schedule)
+        def in_general(point: int, counted: TiltedGenerator, tilted: TiltedGenerator) -> Floats:
+            mean, pairs, brightness, afterglow = totals(counted, schedule)
             if not mean:
                 raise darkness(experiment, "source_quality", point)
             if afterglow == np.inf:
@@ -140,11 +140,11 @@ def source_quality(
             return np.array([mean, brightness, pairs / mean / mean, overlapping])
 
         def solve(point: int) -> None:
-            tilted = radiating(dynamics := evolution.dynamics(point))
+            tilted = radiating(counted := evolution.tilted(point))
             figures = None if secular else extrapolated_figures(fields, tilted, schedule)
-            table[point] = in_general(point, dynamics, tilted) if figures is None else figures
+            table[point] = in_general(point, counted, tilted) if figures is None else figures
             if experiment.validity.at_risk:
-                evolution.inspect(point, dynamics, landmarks(schedule, np.zeros(0)))
+                evolution.inspect(point, counted, landmarks(schedule, np.zeros(0)))
                 experiment.validity.rates(point, table[point, :1], what="mean count")
 
         experiment.each_point(solve, evolution.operations)

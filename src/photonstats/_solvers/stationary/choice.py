@@ -24,7 +24,7 @@ from .uniqueness import closed_groups, has_second_solution
 _LARGEST_WHOLE = 50_000
 
 
-class Plan(NamedTuple):
+class Choice(NamedTuple):
     """`methods` and `shortcut` take a sample of the points: with their number, or the settings that vary.
 
     Beside single settings, the `shifts` of a resolvent may vary together. `last_resorts` follow the methods.
@@ -37,10 +37,10 @@ class Plan(NamedTuple):
     shifts: frozenset[str] = frozenset()
 
 
-def stationary_plan(generator: Generator) -> Plan:
+def stationary_choice(generator: Generator) -> Choice:
     system = System.stationary(generator)
     if generator.cascade is not None and generator.bare is not None:
-        return _filtered_plan(system, generator, generator.cascade, generator.bare)
+        return _filtered_choice(system, generator, generator.cascade, generator.bare)
 
     def last_resorts() -> list[Method]:
         if system.size <= LARGEST_DOUBLE_DOUBLE:
@@ -56,7 +56,7 @@ def stationary_plan(generator: Generator) -> Plan:
             found = sorted([*found, iterated], key=attrgetter("operations"))
         return found
 
-    return Plan(system, methods, last_resorts, lambda sample, free: pencil(sample, *free))
+    return Choice(system, methods, last_resorts, lambda sample, free: pencil(sample, *free))
 
 
 def general_methods(sample: System, points: int, budget: float = inf) -> list[Method]:
@@ -93,7 +93,7 @@ def _refuse_several_states(generator: Generator, point: System) -> None:
         double_double_lu(point.size).prepare(point)
 
 
-def _filtered_plan(system: System, generator: Generator, cascade: Cascade, bare: Generator) -> Plan:
+def _filtered_choice(system: System, generator: Generator, cascade: Cascade, bare: Generator) -> Choice:
     hierarchy = cache(partial(Hierarchy, generator, cascade, bare))
     shifts = frozenset(name for mode in cascade.modes for name in filter_settings(mode.filter))
 
@@ -118,4 +118,4 @@ def _filtered_plan(system: System, generator: Generator, cascade: Cascade, bare:
     def shortcut(sample: System, free: frozenset[str]) -> Shortcut | None:
         return hierarchy().by_poles() if free <= shifts else None
 
-    return Plan(system, methods, last_resorts, shortcut, shifts)
+    return Choice(system, methods, last_resorts, shortcut, shifts)

@@ -22,7 +22,7 @@ from ..._numerics.refinement import refine
 from ..._numerics.sparse_matrix import SparseMatrix
 from ..._numerics.sparse_solver import SMALLEST_ITERATED
 from ..grid import Grid
-from .choice import stationary_plan
+from .choice import stationary_choice
 from .sweep import sweep
 from .system import Preconditioner, Store, System
 
@@ -43,9 +43,9 @@ class _Batch:
     ) -> None:
         self.generator, self.system, self.preconditioner = generator, system, preconditioner
         unit_trace = np.zeros((2, system.size, 1))
-        unit_trace[0, 0] = 1
+        unit_trace[0, 0], self.noise = 1, np.zeros((1, system.points))
         self.state, self.rates, self.solved = refine(
-            system.matrix, preconditioner, unit_trace, readout.compiled, True
+            system.matrix, preconditioner, unit_trace, readout.compiled, True, noise=self.noise[0]
         )
 
     def expand(self, expansion: Expansion, rate: DoubleDoubles, readout: SparseMatrix) -> list[DoubleDoubles]:
@@ -123,15 +123,16 @@ def stationary_states(generator: Generator, grid: Grid) -> tuple[DoubleDoubles, 
     def store(points: Integers, columns: Floats) -> None:
         table[:, points] = columns[: len(table)]
 
-    sweep(stationary_plan(generator), grid, task, store)
+    sweep(stationary_choice(generator), grid, task, store)
     return table[: 2 * generator.size].reshape(2, generator.size, grid.size), table[2 * generator.size :]
 
 
 def cumulant_series(
     generator: Generator, grid: Grid, expansions: Sequence[Expansion], store: Store, *, cross: bool = False
 ) -> None:
-    """Hand `store` a column for each point: the populations, then l_1 .. l_order of each expansion.
+    """Hand `store` a column for each point: the state's noise, the populations, then each expansion's l_k.
 
+    The noise is relative, and 0 unless doubles have failed.
     With `cross`, each l_k is followed by tr J_b r_(k-1) for every counter b.
     """
     counters, backgrounds = range(len(generator.counters)), [0.0] * len(generator.counters)
@@ -145,7 +146,7 @@ def cumulant_series(
 
     def task(system: System, preconditioner: Preconditioner) -> tuple[Floats, Flags]:
         batch = _Batch(generator, system, preconditioner, everything)
-        columns = [batch.state[0, : generator.levels]]
+        columns = [batch.noise, batch.state[0, : generator.levels]]
         for expansion, rows, readout in zip(expansions, followed, readouts, strict=True):
             rate = batch.rates.take([*rows, *range(len(counters), everything.rows)], axis=1)
             series = [block[0, : len(rows)] for block in batch.expand(expansion, rate, readout)]
@@ -156,4 +157,4 @@ def cumulant_series(
             columns += series
         return np.concatenate(columns), batch.solved
 
-    sweep(stationary_plan(generator), grid, task, store, rough=generator.levels)
+    sweep(stationary_choice(generator), grid, task, store, linear=1 + generator.levels)

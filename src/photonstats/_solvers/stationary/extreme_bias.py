@@ -2,6 +2,7 @@
 
 It serves where s = exp(bias), or its effect, is beyond double-doubles. The slope is a difference quotient,
 and the digits are doubled until nothing changes.
+On g, see Touchette, Phys. Rep. 478, 1 (2009).
 """
 
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext

@@ -19,12 +19,12 @@ from ..._arrays import DoubleDoubles, Flags, Floats, Integers
 from ..._assembly.generator import Generator
 from ..._assembly.terms import Coefficients, Settings, Term
 from ..._errors import ConvergenceError
-from ..._numerics.dense_lu import double_double_lu
+from ..._numerics.dense_lu import complete_pivoting
 from ..._numerics.kernels import add_scaled
 from ..._numerics.refinement import refine
 from ..._numerics.sparse_matrix import SparseMatrix, widened
 from ..grid import Grid
-from .choice import Plan, general_methods, only_solving, with_pivoting
+from .choice import Choice, general_methods, only_solving, with_pivoting
 from .extreme_bias import in_decimals
 from .linear.double_double_lu import LARGEST_DOUBLE_DOUBLE
 from .sweep import sweep
@@ -72,7 +72,9 @@ class LeadingEigenvalue:
             ),
         )
         system = System(terms, SparseMatrix.empty(0, size), System.stationary(generator).layout)
-        self._plan = Plan(system, general_methods, lambda: only_solving(with_pivoting(size)), lambda *_: None)
+        self._choice = Choice(
+            system, general_methods, lambda: only_solving(with_pivoting(size)), lambda *_: None
+        )
 
     def seeded(self, grid: Grid, states: Floats) -> Floats:
         """The starts. In the stationary `states`, a branch that leads at some bias may be too faint."""
@@ -143,10 +145,10 @@ class LeadingEigenvalue:
 
         grid = Grid({**settings, "place": np.arange(len(units))})
         with suppress(UnsolvedError):
-            sweep(self._plan, grid, task, store)
+            sweep(self._choice, grid, task, store)
         for place in np.isnan(table[0]).nonzero()[0][:, None]:
             # A bias weighs n quanta with s^n. That defeats the sweep's probe, but not an elimination.
-            system = self._plan.system.at(grid.at(place))
+            system = self._choice.system.at(grid.at(place))
             for method in [*general_methods(system, 1), with_pivoting(system.size)[0]]:
                 if preconditioner := method.prepare(system):
                     columns, solved = task(system, preconditioner)
@@ -201,7 +203,7 @@ def _last_resort(system: System) -> Solve | None:
     """At a huge |bias| no solve can be verified, yet the eigenvalue can: by the next shift."""
     if system.size <= LARGEST_DOUBLE_DOUBLE:
         with suppress(np.linalg.LinAlgError):
-            return double_double_lu(system.dense(system.first, parts=2))
+            return complete_pivoting(system.dense(system.first, parts=2))
     return None
 
 

@@ -1,8 +1,9 @@
-"""Place the points of a detuning sweep where the lines are.
+"""Equidistribution of the interpolation error: place the points of a detuning sweep where the lines are.
 
-The spectrum is a rational function of the detuning, so it is smooth on the scale of the distance to its
-nearest pole. A survey at that scale measures the curvature everywhere, and the curvature says how finely
-each interval must be cut. Only the survey costs solves.
+The spectrum f is a rational function of the detuning, so it is smooth on the scale of the distance to its
+nearest pole. A survey at that scale measures the curvature everywhere, and each interval is cut until the
+error h^2 |f''| / 8 of a straight line is small enough. Only the survey costs solves.
+De Boor, in Spline Functions and Approximation Theory (Birkhäuser, 1973), page 57.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ from ..._assembly.generator import Generator
 from ..._assembly.terms import Settings
 from ..._numerics.mesh import FINEST, bulges, divided, walk
 from ..._numerics.sparse_solver import LANES
-from .choice import stationary_plan
+from .choice import stationary_choice
 from .nearest_pole import pole_distances
 from .sweep import Solver
 
@@ -46,10 +47,10 @@ def _search(
     generator: Generator, drives: Sequence[Settings], low: float, high: float
 ) -> tuple[Floats, Floats]:
     """Points that are no further from their neighbours than from a pole, and those distances."""
-    plan, task, searches = stationary_plan(generator), partial(pole_distances, "detuning"), []
+    choice, task, searches = stationary_choice(generator), partial(pole_distances, "detuning"), []
     for drive in drives:
         point = {name: np.full(1, value) for name, value in {**drive, "detuning": low}.items()}
-        solver = Solver(plan, plan.methods(plan.system.at(point), _EXPECTED_POINTS))
+        solver = Solver(choice, choice.methods(choice.system.at(point), _EXPECTED_POINTS))
         searches.append(partial(solver.along, point, "detuning", task))
     added = np.unique(np.linspace(low, high, LANES))
     points = distances = added[:0]

@@ -21,7 +21,7 @@ from ..._numerics.refinement import refine
 from ..._numerics.sparse_matrix import SparseMatrix, widened
 from ..._numerics.sparse_solver import LANES
 from ..grid import Grid
-from .choice import Plan, general_methods, only_solving, with_pivoting
+from .choice import Choice, general_methods, only_solving, with_pivoting
 from .linear.resolvent import PoleExpansion, Resolvent, as_complex, as_real
 from .sweep import sweep
 from .system import Method, Preconditioner, Shortcut, System
@@ -84,11 +84,11 @@ class Response:
             values[points] = columns[0]
 
         if (system := self._system) is not None:
-            plan = Plan(
+            choice = Choice(
                 system, general_methods, lambda: only_solving(with_pivoting(system.size)), self._shortcut
             )
             grid = Grid({**settings, "decay": 0.0, "frequency": frequencies, "frame": frame})
-            sweep(plan, grid, task, store, rough=0)
+            sweep(choice, grid, task, store, linear=0)
         return values, complex(*(mean[0, 0] for mean in means))
 
     def _shortcut(self, *_: object) -> Shortcut:

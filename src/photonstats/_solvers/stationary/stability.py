@@ -1,4 +1,12 @@
-"""Look for growing modes, which a non-secular bath can cause."""
+"""Look for growing modes, Re lambda > 0, which a non-secular bath can cause.
+
+A small generator gives all its eigenvalues. A large one is tried, with the laser off, by perturbation theory
+about its secular part, and then block by block with the logarithmic norm,
+
+    Re lambda <= the largest eigenvalue of (L + L^T) / 2.
+
+Eigenvalues are computed only where both fail. Söderlind, BIT Numer. Math. 46, 631 (2006).
+"""
 
 from typing import Any
 
@@ -91,8 +99,8 @@ def _nearly_secular(rows: Integers, columns: Integers, values: Floats, levels: i
     own = np.arange(size)
     partners = np.append(own[:levels] + size, levels + (own[: size - levels] ^ 1))
     (rotating,), (diagonal,) = (columns == partners[rows]).nonzero(), (columns == rows).nonzero()
-    frequency = np.bincount(rows[rotating], abs(values[rotating]), size)
-    damping = np.bincount(rows[diagonal], -values[diagonal], size)
+    frequency = np.bincount(rows[rotating], abs(values[rotating]), size).astype(float)
+    damping = np.bincount(rows[diagonal], -values[diagonal], size).astype(float)
     damping[levels:] = (damping[levels:] + damping[partners[levels:]]) / 2
     gap = abs(frequency[rows] - frequency[columns])
     gap[gap <= _EIGENVALUE_NOISE * frequency.max()] = np.inf

@@ -1,4 +1,4 @@
-"""Solve every point of a grid: each method of the plan in turn takes the points that the last one left."""
+"""Solve every point of a grid: each method of the choice in turn takes the points that the last one left."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -14,7 +14,7 @@ from ..._numerics.sparse_solver import LANES, LANES_PRICE
 from ..._runtime.progress import progress
 from ..._runtime.threads import checkpoint, each, interruptibly
 from ..grid import Grid, Stretch
-from .choice import Plan
+from .choice import Choice
 from .nearest_pole import with_distances
 from .system import Method, Shortcut, Store, System, Task, UnsolvedError
 
@@ -32,28 +32,28 @@ _SOLVES_PER_ROOT = 16, 3
 _SEARCH = 0.5
 
 
-def sweep(plan: Plan, grid: Grid, task: Task, store: Store, *, rough: int | None = None) -> None:
+def sweep(choice: Choice, grid: Grid, task: Task, store: Store, *, linear: int | None = None) -> None:
     """Run `task` at every point of `grid`, and hand `store` the points and columns as they are verified.
 
-    Where points are dense, columns are interpolated if `rough` says how many leading rows need no accuracy.
+    Where points are dense, columns are interpolated if `linear` says how many leading rows need no accuracy.
     """
     if not grid.size:
         return
     if grid.size == 1:
         # Fits and scans make thousands of these calls.
-        point = plan.system.at(grid.at(first := np.zeros(1, int)))
-        methods = plan.methods(point, 1)
-        solve = partial(Solver(plan, methods).in_turn, task, point, store=store)
+        point = choice.system.at(grid.at(first := np.zeros(1, int)))
+        methods = choice.methods(point, 1)
+        solve = partial(Solver(choice, methods).in_turn, task, point, store=store)
         each(solve, [first], count=1, operations=methods[0].operations)
         return
-    sample = _sample(plan, grid, grid.whole()[0])
-    methods = plan.methods(sample, grid.size)
-    free, length = _longest_line(plan, grid)
-    shortcut = plan.shortcut(sample, free) if length >= _FEWEST_SHARED else None
+    sample = _sample(choice, grid, grid.whole()[0])
+    methods = choice.methods(sample, grid.size)
+    free, length = _longest_line(choice, grid)
+    shortcut = choice.shortcut(sample, free) if length >= _FEWEST_SHARED else None
     swept, *others = free or [""]
     operations = methods[0].operations
-    interpolated = rough is not None and not others and length >= _FEWEST_INTERPOLATED
-    driving = any({swept, ENVELOPE} <= term.coefficients.settings for term in plan.system.terms)
+    interpolated = linear is not None and not others and length >= _FEWEST_INTERPOLATED
+    driving = any({swept, ENVELOPE} <= term.coefficients.settings for term in choice.system.terms)
     solves = min(length, _SOLVES_PER_ROOT[driving] * length**0.5) if interpolated else length
     if shortcut and shortcut.setup < solves * (
         (1 + _SEARCH * interpolated) * operations - shortcut.operations
@@ -71,11 +71,11 @@ def sweep(plan: Plan, grid: Grid, task: Task, store: Store, *, rough: int | None
             advance(len(points))
 
         def solve_stretch(stretch: Stretch) -> None:
-            solver = Solver(plan, [*_shared(shortcut, plan, grid, stretch), *methods])
+            solver = Solver(choice, [*_shared(shortcut, choice, grid, stretch), *methods])
             for part in stretch.split(_LISTED):
                 points = grid.indices(part)
-                if interpolated and rough is not None:
-                    points = solver.interpolate(task, grid.at(points), swept, points, rough, report)
+                if interpolated and linear is not None:
+                    points = solver.interpolate(task, grid.at(points), swept, points, linear, report)
                 solver.solve(task, grid.at(points), points, report)
 
         count = grid.size // length
@@ -87,29 +87,29 @@ def sweep(plan: Plan, grid: Grid, task: Task, store: Store, *, rough: int | None
         )
 
 
-def _sample(plan: Plan, grid: Grid, stretch: Stretch) -> System:
+def _sample(choice: Choice, grid: Grid, stretch: Stretch) -> System:
     places = stretch.places
     if len(places) > _SAMPLED:
         places = places[len(places) // 7 :: len(places) // _SAMPLED][:_SAMPLED]
-    return plan.system.at(grid.at(grid.indices(Stretch(stretch.axes, places))))
+    return choice.system.at(grid.at(grid.indices(Stretch(stretch.axes, places))))
 
 
-def _longest_line(plan: Plan, grid: Grid) -> tuple[frozenset[str], int]:
+def _longest_line(choice: Choice, grid: Grid) -> tuple[frozenset[str], int]:
     """The settings that vary along the longest stretches on which the matrix is a pencil or a resolvent."""
     varying = [name for name in grid.names if grid.varies(name)]
-    lines = [frozenset([name]) for name in varying if is_proportional(plan.system.terms, name)]
+    lines = [frozenset([name]) for name in varying if is_proportional(choice.system.terms, name)]
     lengths = {
         free: grid.whole(set(varying) - free)[1]
-        for free in [*lines, plan.shifts.intersection(varying)]
+        for free in [*lines, choice.shifts.intersection(varying)]
         if free
     }
     return max(lengths.items(), key=lambda line: line[1], default=(frozenset(), 1))
 
 
-def _shared(shortcut: Shortcut | None, plan: Plan, grid: Grid, stretch: Stretch) -> Iterator[Method]:
+def _shared(shortcut: Shortcut | None, choice: Choice, grid: Grid, stretch: Stretch) -> Iterator[Method]:
     """The shortcut's method, unless it fails, as it does where eigenvectors are nearly parallel."""
     if shortcut is not None:
-        sample = _sample(plan, grid, stretch)
+        sample = _sample(choice, grid, stretch)
         with suppress(np.linalg.LinAlgError):
             method = interruptibly(partial(shortcut.share, sample), operations=shortcut.setup)
             if (preconditioner := method.prepare(sample)) and trusted(sample.matrix, preconditioner).any():
@@ -117,8 +117,8 @@ def _shared(shortcut: Shortcut | None, plan: Plan, grid: Grid, stretch: Stretch)
 
 
 class Solver:
-    def __init__(self, plan: Plan, methods: Sequence[Method]) -> None:
-        self._plan, self._methods = plan, methods
+    def __init__(self, choice: Choice, methods: Sequence[Method]) -> None:
+        self._choice, self._methods = choice, methods
 
     def solve(self, task: Task, settings: Settings, points: Integers, store: Store) -> None:
         # An even number of equal batches suits threads. It does not depend on them, and so no digit does.
@@ -128,14 +128,14 @@ class Solver:
 
         def solve_batch(start: int) -> None:
             part = slice(start, start + length)
-            system = self._plan.system.at({name: values[part] for name, values in settings.items()})
+            system = self._choice.system.at({name: values[part] for name, values in settings.items()})
             self.in_turn(task, system, points[part], store)
 
         starts = range(0, len(points), length)
         each(solve_batch, starts, count=len(starts), operations=len(points) * self._methods[0].operations)
 
     def interpolate(
-        self, task: Task, settings: Settings, swept: str, points: Integers, rough: int, store: Store
+        self, task: Task, settings: Settings, swept: str, points: Integers, linear: int, store: Store
     ) -> Integers:
         """Store most of these points, and return the others."""
         along = partial(self.along, {name: values[:1] for name, values in settings.items()}, swept)
@@ -145,7 +145,7 @@ class Solver:
             partial(along, task),
             poles,
             settings[swept],
-            rough,
+            linear,
             lambda places, columns: store(points[places], columns),
         )
         return np.asarray(points[left])
@@ -186,7 +186,7 @@ class Solver:
 
     def _in_order(self) -> Iterator[Method]:
         yield from self._methods
-        yield from self._plan.last_resorts()
+        yield from self._choice.last_resorts()
 
 
 def _padded(system: System, start: int, count: int) -> System:

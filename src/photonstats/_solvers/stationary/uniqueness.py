@@ -5,6 +5,7 @@ A second solution of trace zero is found by inverse iteration in double-doubles,
     x <- x - (A - sigma)^-1 A x,
 
 which keeps what A annuls, and shrinks each mode that relaxes faster than sigma.
+Golub and Van Loan, Matrix Computations (Johns Hopkins, 2013).
 """
 
 import numpy as np

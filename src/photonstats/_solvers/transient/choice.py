@@ -28,7 +28,7 @@ _EXTENDED = Precision.DOUBLE_DOUBLE
 _LARGEST_SQUARED = {Precision.DOUBLE: MAX_DENSE_UNKNOWNS, _EXTENDED: 1700}
 # No other method is tried that would take more operations than this: some ten minutes.
 _PATIENCE = 3e13
-# Collocation takes about this many steps for each that the envelope needs, counting those that it repeats.
+# Radau takes about this many steps for each that the envelope needs, counting those that it repeats.
 _RADAU_STEPS = 4
 # It needs one more for this many radians of Rabi oscillation. Very many of those are taken to be damped.
 _RADAU_RADIANS, _MOST_FOR_DRIVING = 10, 20
@@ -39,14 +39,14 @@ _KRYLOV_STEPS = 40, 120, 360
 
 _PROJECTIONS = {effort: partial(Krylov, effort) for effort in EFFORTS}
 
-Method = Callable[[Run], Propagator]
+MakePropagator = Callable[[Run], Propagator]
 
 
 class Methods(NamedTuple):
     """For the constant and for the smooth pieces."""
 
-    constant: Method
-    smooth: Method
+    constant: MakePropagator
+    smooth: MakePropagator
     precision: Precision
     operations: float
 
@@ -77,7 +77,7 @@ def candidates(
     constant = _constant_methods(
         tilted, series, [each for each in spans if not callable(each[0].shape)], columns
     )
-    # Only collocation keeps a very slow rate over very many periods, so it is the last resort.
+    # Only Radau keeps a very slow rate over very many periods, so it is the last resort.
     quick = Radau if cycle and tilted.size <= ALWAYS_DOUBLE_DOUBLE else min(smooth, key=smooth.__getitem__)
     found = [
         Methods(
@@ -119,28 +119,28 @@ def _behind_dead_time(tilted: TiltedGenerator, series: Series, time: float) -> l
 
 def _smooth_methods(
     tilted: TiltedGenerator, series: Series, spans: list[tuple[Piece, float]], columns: int
-) -> dict[Method, float]:
+) -> dict[MakePropagator, float]:
     if not spans:
         return {Radau: 0.0}
     steps = sum(taylor_steps(tilted, series, piece, span) for piece, span in spans)
     driving = sum(span * driving_rate(tilted, piece) for piece, span in spans)
     fewest = sum(piece.steps for piece, _ in spans)
-    collocating = _RADAU_STEPS * (fewest + min(driving / _RADAU_RADIANS, _MOST_FOR_DRIVING * fewest))
+    radau_steps = _RADAU_STEPS * (fewest + min(driving / _RADAU_RADIANS, _MOST_FOR_DRIVING * fewest))
     return {
         Taylor: columns * steps * taylor_operations(tilted, series),
-        Radau: columns * collocating * radau_operations(tilted, series),
+        Radau: columns * radau_steps * radau_operations(tilted, series),
     }
 
 
 def _constant_methods(
     tilted: TiltedGenerator, series: Series, spans: list[tuple[Piece, float]], columns: int
-) -> list[tuple[Method, Precision, float]]:
+) -> list[tuple[MakePropagator, Precision, float]]:
     size, blocks = tilted.size, series.blocks
     if size <= ALWAYS_DOUBLE_DOUBLE:
         return [(Squaring, _EXTENDED, 0.0), (Settling, _EXTENDED, 1.0)]
     steps = [taylor_steps(tilted, series, piece, span) + 1 for piece, span in spans]
     stepping = columns * sum(steps) * taylor_operations(tilted, series)
-    methods: list[tuple[Method, Precision, float]] = [
+    methods: list[tuple[MakePropagator, Precision, float]] = [
         (Taylor, precision, cost)
         for precision in Precision
         if (cost := columns * sum(steps) * taylor_operations(tilted, series, precision)) < _PATIENCE

@@ -1,5 +1,7 @@
 """The Floquet map of a pulse train: the propagator P of one period, whose powers P^n are found by squaring.
 
+    x(n period + t) = U(t, 0) P^n x(0),    P = U(period, 0).
+
 For a large emitter most coherences are never excited. P is then formed only on the block Krylov space of the
 populations and of the states that occur, as in Arnoldi's method: Golub and Van Loan, Matrix Computations
 (Johns Hopkins, 2013).

@@ -16,7 +16,7 @@ from math import ceil
 import numpy as np
 
 from ..._arrays import DoubleDoubles, Floats
-from ..._numerics.dense_lu import LU, double_double_lu, row_scales
+from ..._numerics.dense_lu import LU, complete_pivoting, row_scales
 from ..._numerics.kernels import add_scaled
 from ..._numerics.sparse_matrix import SparseMatrix, widened
 from ..._runtime.limits import require_at_most, require_memory
@@ -169,7 +169,7 @@ class LiveTime:
         if self._run.precision is Precision.DOUBLE:
             factors = LU((scales := row_scales(matrix[0])) * matrix[0])
             return lambda source: widened(factors.solve(scales * source[0]))
-        solve = double_double_lu(matrix.copy())
+        solve = complete_pivoting(matrix.copy())
 
         def refined(source: DoubleDoubles) -> DoubleDoubles:
             """Elimination is accurate only in norm. One correction gives a faint population its digits."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Complexes, DoubleDoubles, Floats
 from ..._numerics.sparse_matrix import SparseMatrix
-from ...physics.schedule import Schedule
+from ...physics.schedule import Schedule, duration_of
 from ..orders import HIGHEST_CONVERTED, cumulants_from_factorial, exponential_weights, factorials
 from .pivoting import PivotCheck, on_a_full_pivot
 from .propagation import Reading, is_smooth, propagate, smooth_duration, verified
@@ -27,7 +27,7 @@ _FAINTEST_RATE = 1e-18
 _VALIDITY_FLOOR = 1e5
 
 
-class Counts(NamedTuple):
+class WindowMoments(NamedTuple):
     """Orders or levels, then times."""
 
     factorial_moments: Floats
@@ -39,7 +39,9 @@ class Counts(NamedTuple):
     rate_scale: float
 
 
-def count_moments(tilted: TiltedGenerator, schedule: Schedule | None, times: Floats, order: int) -> Counts:
+def count_moments(
+    tilted: TiltedGenerator, schedule: Schedule | None, times: Floats, order: int
+) -> WindowMoments:
     from ..._numerics.power_series import series_exp
 
     generator, scale = tilted.generator, factorials(order)[:, None]
@@ -83,7 +85,7 @@ def count_moments(tilted: TiltedGenerator, schedule: Schedule | None, times: Flo
     else:
         moments = propagate(tilted, Series(order + 1), schedule, times, read_moments)
         cumulants = scale * log_series(tilted, schedule, times, order, exponential_weights(order))
-    return Counts(
+    return WindowMoments(
         scale * moments, factorial_cumulants, cumulants, rate[0], populations, rate_scale(rate, cumulants[0])
     )
 
@@ -108,7 +110,7 @@ def train_rates(
     tilted: TiltedGenerator, schedule: Schedule, order: int, weights: tuple[float, ...] = (1.0,)
 ) -> Floats:
     """The same coefficients per unit time, long after a pulse train has begun."""
-    period = float(sum(piece.duration for piece in schedule.cycle))
+    period = float(duration_of(schedule.cycle))
 
     def read(_: DoubleDoubles, gain: Floats) -> Reading:
         return Reading(gain, cumulant_floor(gain, schedule, weights))
@@ -147,7 +149,7 @@ def _settled(
     def attempt(tilted: TiltedGenerator, check_pivot: PivotCheck) -> Floats:
         def reading(timeline: Timeline) -> Reading:
             columns, periods = timeline.settled()
-            check_pivot(state := tilted.states(columns.x[:, 0, :, :1]))
+            check_pivot(timeline.run, state := tilted.states(columns.x[:, 0, :, :1]))
             # A bright start may have left far more in ln G than a faint state adds.
             return read(state, np.diff(_log_trace(columns)[:, 1:]).sum(axis=0) / periods)
 

@@ -191,7 +191,7 @@ def verified(
     finite(values)
     raise ConvergenceError(
         f"The best method leaves a relative error of about {error:.0e} in this propagation, above "
-        f"{tolerance:.0e}. Ask for a shorter time or a lower order"
+        f"{tolerance:.0e}. Ask for {'a shorter time or ' * (time < inf)}a lower order"
         + (", or use square pulses, which are exact." if smooth else ".")
     )
 

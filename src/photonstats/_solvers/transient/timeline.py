@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import reduce
-from operator import add
 
 import numpy as np
 
 from ..._arrays import Floats, Integers
-from ...physics.schedule import DARK, LIT, Piece, Schedule
+from ...physics.schedule import DARK, LIT, Piece, Schedule, duration_of
 from .choice import Methods
 from .floquet import FloquetMap
 from .methods.propagator import Run
@@ -31,7 +29,7 @@ class Timeline:
         if self._lit:
             return self._propagator(last).evolve(last, self._start, times, first)
         result = self._start.take(first)
-        (later,) = ((elapsed := _since(times, _length(self._opening))) > 0).nonzero()
+        (later,) = ((elapsed := _since(times, duration_of(self._opening))) > 0).nonzero()
         opened = self._through(self._opening, self._start, result, times, first, finish=len(later) > 0)
         if len(later) and self._cycle:
             result.put(later, self._repeated(opened, times[later]))
@@ -54,7 +52,7 @@ class Timeline:
     def _repeated(self, opened: Columns, times: Floats) -> Columns:
         """The states at `times`, which lie past the opening."""
         # Exact remainders, so that a pulse is found again after any number of periods.
-        opening, period = _length(self._opening), _length(self._cycle)
+        opening, period = duration_of(self._opening), duration_of(self._cycle)
         periods, phases = np.array(
             [divmod(Fraction(time) - opening, period) for time in times], float
         ).T.copy()
@@ -97,10 +95,6 @@ class Timeline:
                 moved = moved.take(len(inside) + carried)
             state, local = moved, beyond
         return state
-
-
-def _length(pieces: Sequence[Piece]) -> Fraction:
-    return reduce(add, (piece.duration for piece in pieces)) if pieces else _NO_TIME
 
 
 def _since(times: Floats, moment: Fraction) -> Floats:

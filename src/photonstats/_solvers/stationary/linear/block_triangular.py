@@ -5,6 +5,7 @@ Each block R_mn is one solve with the emitter's own L, shifted by the decay and 
     (L - shift_mn) R_mn = source_mn - (width / 2) (m c R_(m-1)n + n R_m(n-1) c^dagger).
 
 `_assembly/cascade.py` derives the hierarchy.
+Golub and Van Loan, Matrix Computations (Johns Hopkins, 2013).
 """
 
 from collections.abc import Callable

@@ -5,7 +5,7 @@ Its pivots tell a singular system from a merely slow one. `_numerics/dense_lu.py
 
 import numpy as np
 
-from ...._numerics import dense_lu
+from ...._numerics.dense_lu import complete_pivoting
 from ..system import Method, Preconditioner, SingularError, System
 from ..uniqueness import SLOWEST_RATE
 
@@ -19,7 +19,7 @@ def double_double_lu(size: int) -> Method:
 def _prepare(system: System) -> Preconditioner:
     least = system.fastest_rate() * (np.arange(system.size) >= system.constraints.rows)
     try:
-        solve = dense_lu.double_double_lu(system.dense(system.first, parts=2), SLOWEST_RATE, least)
+        solve = complete_pivoting(system.dense(system.first, parts=2), SLOWEST_RATE, least)
     except np.linalg.LinAlgError:
         raise SingularError(system.first) from None
     return lambda right_side, rough=False: solve(right_side)

@@ -5,8 +5,8 @@ the rest r. That leaves the Schur complement
 
     S + t D_cc = S V (1 + t Lambda) V^-1,    S = A_cc - A_cr A_rr^-1 A_rc,
 
-where S^-1 D_cc = V Lambda V^-1 is diagonalised once. Golub and Van Loan, Matrix Computations (Johns Hopkins,
-2013).
+where S^-1 D_cc = V Lambda V^-1 is diagonalised once. A_rr is singular where only the light links the
+ground levels, and other methods then serve. Golub and Van Loan, Matrix Computations (Johns Hopkins, 2013).
 """
 
 from functools import partial

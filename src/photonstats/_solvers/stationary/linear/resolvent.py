@@ -2,6 +2,8 @@
 
 y is not Hermitian, so each of its elements is an unknown of its own, with a real and an imaginary part.
 The trace stands in for the first equation, so that a shift of zero is regular.
+For many shifts it has the pole expansion V (Lambda - shift)^-1 V^-1, where L = V Lambda V^-1.
+Golub and Van Loan, Matrix Computations (Johns Hopkins, 2013).
 """
 
 from collections.abc import Callable, Iterator

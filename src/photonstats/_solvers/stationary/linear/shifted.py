@@ -1,6 +1,6 @@
 """Solves with a generator minus one shift, (L - shift) X = B, for a block of columns.
 
-It is the block LU with GMRES, refined until the last digits of a double are right.
+This is no method of its own: it puts those of `choice.py` through `_numerics/refinement.pyx`.
 """
 
 from collections.abc import Callable

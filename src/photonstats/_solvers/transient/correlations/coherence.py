@@ -24,14 +24,14 @@ from ...._numerics.curves import TERMS, Curve, distinct, gauss_rule, legendre_an
 from ...._numerics.doublings import BASE_NODES, Doublings
 from ...._numerics.sparse_matrix import SparseMatrix
 from ...._runtime.threads import checkpoint
-from ....physics.schedule import LIT, Piece, Schedule
+from ....physics.schedule import LIT, Piece, Schedule, duration_of
 from ..moments import DECAY_FLOOR
 from ..propagation import Reading, verified
 from ..series import Columns, Series
 from ..tilted_generator import TiltedGenerator
 from ..timeline import Timeline
 from .flow import Coordinates, Flow, own_columns
-from .histogram import Train, under_train
+from .histogram import Period, under_train
 from .response import Bins, InstrumentResponse
 from .stages import Stage, crossings, light, stages
 
@@ -93,7 +93,7 @@ def train_coherence(
     """The sum of the fields' G(t, t + delay) and their rate, averaged over the period; and some states."""
     bins, visited = Bins(delays, np.zeros(len(delays))), []
 
-    def read(train: Train) -> Reading:
+    def read(train: Period) -> Reading:
         values = np.zeros(len(delays), complex)
         for field, jump, row in np.ndindex(len(fields.rates), 2, 2):
             histogram = train.histogram(2 * field + jump, 2 * field + row, bins, InstrumentResponse())
@@ -132,7 +132,7 @@ def overlap(fields: Fields, tilted: TiltedGenerator, schedule: Schedule, aftergl
         mean = light(*np.array([*counted, (rows[-1], total)]).swapaxes(0, 1))
         return Reading(np.array([[2 * half]]) / mean / mean, DECAY_FLOOR)
 
-    end = float(sum(piece.duration for piece in schedule.opening)) + afterglow
+    end = float(duration_of(schedule.opening)) + afterglow
     return float(coordinates.verified(schedule.opening, end, attempt)[0, 0])
 
 

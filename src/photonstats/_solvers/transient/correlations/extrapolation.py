@@ -48,7 +48,7 @@ def extrapolated_figures(fields: Fields, tilted: TiltedGenerator, schedule: Sche
     parts = [dark, *(matrix.dense() for term in tilted.driven for matrix in term.matrices)]
     strengths, counter = np.sqrt(fields.rates).repeat(2), dense_sum(generator.counters, tilted.counters)[0]
     halves = [dense_sum([half], [each]) for half, each in zip(fields.halves, strengths, strict=True)]
-    system = np.concatenate(parts), counter, np.concatenate(halves), generator.levels
+    operators = np.concatenate(parts), counter, np.concatenate(halves), generator.levels
 
     def through(piece: Piece, count: int, x: Floats) -> float:
         step = float(piece.duration) / count
@@ -58,13 +58,13 @@ def extrapolated_figures(fields: Fields, tilted: TiltedGenerator, schedule: Sche
             drives[:] = tilted.drives_along(piece.shape, times).transpose(1, 2, 0)
         else:
             drives[:] = tilted.drives(piece.shape)
-        return extrapolate(system, drives - tilted.drives(0.0), step, x, callable(piece.shape))
+        return extrapolate(operators, drives - tilted.drives(0.0), step, x, callable(piece.shape))
 
     for refinement in _REFINEMENTS:
         x = np.zeros((size + 4, max(size, 5)))
         x[size : size + 2, :size] = tilted.states(tilted.start)[0, :, 0]
         error = sum(through(one, ceil(refinement * n), x) for one, n in zip(pieces, counts, strict=True))
-        (mean, half_pairs, brightness, photons, half_overlap), in_all = afterglow(system, x)
+        (mean, half_pairs, brightness, photons, half_overlap), in_all = afterglow(operators, x)
         late = abs(in_all[0] - mean) + abs(in_all[3] - photons) * mean
         if not (photons >= _FEWEST_PHOTONS and mean >= _FEWEST_COUNTS and late <= _LATE * mean):
             break

@@ -10,7 +10,7 @@ from ...._arrays import Floats, Integers
 from ...._runtime.jit import inlined, kernel
 
 # L with the laser off and its driven parts, J, the halves of the fields, and the number of levels.
-System = tuple[Floats, Floats, Floats, int]
+Operators = tuple[Floats, Floats, Floats, int]
 # The places of the elements of the first three, the two functionals of `_readout`, and room for y.
 _Work = tuple[Integers, Integers, Integers, Floats, Floats, Floats]
 
@@ -58,9 +58,11 @@ def _add_fields(out: Floats, halves: Floats) -> None:
 
 
 @inlined
-def _add_slope(out: Floats, x: Floats, length: float, drives: Floats, system: System, work: _Work) -> None:
+def _add_slope(
+    out: Floats, x: Floats, length: float, drives: Floats, operators: Operators, work: _Work
+) -> None:
     """out += length dx/dt."""
-    (parts, counter, halves, levels), (elements, jumps, emitted, rate, weights, y) = system, work
+    (parts, counter, halves, levels), (elements, jumps, emitted, rate, weights, y) = operators, work
     size = len(counter)
     for entry in range(len(elements)):
         part, i, k = elements[entry, 0], elements[entry, 1], elements[entry, 2]
@@ -93,16 +95,16 @@ def _add_slope(out: Floats, x: Floats, length: float, drives: Floats, system: Sy
 
 
 @kernel
-def extrapolate(system: System, drives: Floats, step: float, x: Floats, smooth: bool) -> float:
+def extrapolate(operators: Operators, drives: Floats, step: float, x: Floats, smooth: bool) -> float:
     """Advance x in place, and estimate its error. `drives` has the shape (steps, times, driven parts)."""
-    parts, counter, halves, levels = system
+    parts, counter, halves, levels = operators
     (rate, weights), y, error = _readout(halves, levels), np.zeros((len(halves), len(counter))), 0.0
     work = np.argwhere(parts), np.argwhere(counter), np.argwhere(halves), rate, weights, y
     table, first, now, before = np.zeros((_COLUMNS, x.size)), x.copy(), x.copy(), x.copy()
     start, slope, even, odd = x.reshape(-1), first.reshape(-1), before.reshape(-1), now.reshape(-1)
     for interval in range(len(drives)):
         first.fill(0.0)
-        _add_slope(first, x, step, drives[interval, 0], system, work)
+        _add_slope(first, x, step, drives[interval, 0], operators, work)
         time, change = 1, 0.0
         for column in range(_COLUMNS):
             count = 2 * column + 2
@@ -110,7 +112,7 @@ def extrapolate(system: System, drives: Floats, step: float, x: Floats, smooth: 
                 even[i], odd[i] = start[i], start[i] + slope[i] / count
             for part in range(1, count):
                 target, source = (before, now) if part % 2 else (now, before)
-                _add_slope(target, source, 2 * step / count, drives[interval, time], system, work)
+                _add_slope(target, source, 2 * step / count, drives[interval, time], operators, work)
                 time += 1
             # Neville's scheme, in place: row 0 ends as the highest order.
             for i in range(x.size):
@@ -163,9 +165,9 @@ def _integrals(left: Floats, source: Floats, right: Floats, step: float) -> Floa
 
 
 @kernel
-def afterglow(system: System, x: Floats) -> Floats:
+def afterglow(operators: Operators, x: Floats) -> Floats:
     """The five integrals with the laser off from now on: over the trusted doublings, and over all."""
-    parts, counter, halves, levels = system
+    parts, counter, halves, levels = operators
     (rate, weights), size, dark = _readout(halves, levels), len(counter), parts[0]
     rows, outer = np.zeros((size, size)), np.zeros((size, size))
     norm, nothing, adjoint, uncounted = 0.0, np.zeros((size, size)), dark.T.copy(), dark - counter

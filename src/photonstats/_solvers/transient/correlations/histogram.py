@@ -8,6 +8,7 @@ Let P be the map of a period, a(s) = c U(s, 0) and b(t) = U(period, t) J rho(t).
 
 All peaks are thus sums of the same few functions of the phase, and a million periods cost twenty squarings.
 For the peak within one period, each two neighbouring runs of stages add a term of the same form.
+G follows from the quantum regression theorem: Lax, Phys. Rev. 129, 2342 (1963).
 """
 
 from collections.abc import Callable, Sequence
@@ -20,7 +21,7 @@ import numpy as np
 from ...._arrays import Floats
 from ...._numerics.curves import Curve, Function, distinct, leading_directions
 from ...._numerics.sparse_matrix import SparseMatrix
-from ....physics.schedule import Piece, Schedule
+from ....physics.schedule import Piece, Schedule, duration_of
 from ..pivoting import PivotCheck, on_a_full_pivot
 from ..propagation import Reading, verified
 from ..series import Columns, Series
@@ -50,7 +51,7 @@ class _Span(NamedTuple):
     terms: list[Function]
 
 
-class Train:
+class Period:
     """The stages of a period in the long-time state, and the `powers` P, P^2, P^4, ... of its map.
 
     The last power stands for all later ones.
@@ -188,14 +189,14 @@ def under_train(
     rows: Sequence[SparseMatrix],
     jumps: Sequence[SparseMatrix],
     reach: float,
-    read: Callable[[Train], Reading],
+    read: Callable[[Period], Reading],
     unit: float = 1.0,
 ) -> Floats:
     """What `read` makes of the train's correlations between `jumps` and `rows`, at delays up to `reach`.
 
     Both are multiplied by `unit`, so that a product of two rates need not leave the range of doubles.
     """
-    cycle, period = _from_the_pulse(cycle), float(sum(piece.duration for piece in cycle))
+    cycle, period = _from_the_pulse(cycle), float(duration_of(cycle))
 
     def attempt(tilted: TiltedGenerator, check_pivot: PivotCheck) -> Floats:
         coordinates = Coordinates(tilted, jumps)
@@ -204,8 +205,8 @@ def under_train(
 
         def reading(flow: Flow) -> Reading:
             powers = _quick_powers(path := crossings(flow, cycle), tilted.generator.levels) or slowly()
-            check_pivot(coordinates.widened(powers[-1][:, :1]))
-            return read(Train(stages(flow, path, powers[-1][:, 0], *matrices), powers, period))
+            check_pivot(flow.timeline.run, coordinates.widened(powers[-1][:, :1]))
+            return read(Period(stages(flow, path, powers[-1][:, 0], *matrices), powers, period))
 
         return coordinates.verified(cycle, period, reading)
 

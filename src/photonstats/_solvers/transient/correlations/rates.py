@@ -12,7 +12,7 @@ from ...._numerics.coarse_graining import coarse_grained
 from ...._numerics.curves import FLOOR, MAX_CELLS, Curve, Function, RingingError, graded, tabulated
 from ...._numerics.sparse_matrix import SparseMatrix
 from ...._runtime.limits import require_at_most
-from ....physics.schedule import Piece, Schedule
+from ....physics.schedule import Piece, Schedule, duration_of
 from ..choice import ALWAYS_DOUBLE_DOUBLE
 from ..methods.propagator import to_the_end
 from ..moments import DECAY_FLOOR
@@ -59,7 +59,7 @@ def seen_rate(
         )
     pieces, (starts, ends) = list(schedule.opening) if schedule else [], response.arguments(bins)
     earliest, reach = float(starts.min(initial=0)), float(ends.max(initial=0))
-    if 2 * reach >= (opening := sum(piece.duration for piece in pieces)):
+    if 2 * reach >= (opening := duration_of(pieces)):
         # A power of two suits coarse graining. It ends past the last bin, whatever the rounding.
         length = ldexp(1.0, frexp(max(_MARGIN * reach - opening, reach / 2) or -earliest)[1])
         pieces.append(Piece(Fraction(length), float(schedule is None), 1))
@@ -83,7 +83,7 @@ def seen_periodic_rate(
     response: InstrumentResponse,
 ) -> Floats:
     """Where `tilted` starts in the state that the `cycle` restores."""
-    period, once = float(sum(piece.duration for piece in cycle)), Schedule(cycle, [])
+    period, once = float(duration_of(cycle)), Schedule(cycle, [])
     if response.is_sharp(bins):
         return _sharp(tilted, once, functional, bins.centres % period)
     # Whole periods in a bin add the mean rate. The rest of it lies half as many periods from its centre.

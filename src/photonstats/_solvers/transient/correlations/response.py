@@ -1,9 +1,10 @@
-"""The instrument response: what jitter, delay and bins make of a function of time.
+"""Convolution with the instrument response: what jitter, delay and bins make of a function of time.
 
     seen(t) = integral of K(u) f(t - u) du,    averaged over each bin,
 
-where K is the density of the timing error. Both K and f are piecewise polynomials, so the integrals are
+where K is the density of the timing error. Both K and f are piecewise Chebyshev series, so the integrals are
 exact however narrow either is. A delay only moves the bins.
+Trefethen, Approximation Theory and Approximation Practice (SIAM, 2013).
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """A two-time correlation G(t, s) = c U(s, t) J rho(t), in factors that each depend on one time.
 
-That G has this form is the quantum regression theorem. The drive is cut into stages, each timed from its
-own start. Where t and s lie in different stages, G is the product of
+That G has this form is the quantum regression theorem: Lax, Phys. Rev. 129, 2342 (1963). The drive is cut
+into stages, each timed from its own start. Where t and s lie in different stages, G is the product of
 
     arriving(s) = c U(s, 0),    the maps of the stages between,    leaving(t) = U(end, t) J rho(t).
 

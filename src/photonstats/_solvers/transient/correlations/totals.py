@@ -1,10 +1,15 @@
-"""All the photons that one pulse brings, however long the emitter glows after it."""
+"""All the photons that one pulse brings, however long the emitter glows after it.
+
+The binomial moments S_k = <n! / (k! (n - k)!)> are followed until they stop changing. For faint light,
+Bonferroni's inequalities give the brightness: 0 <= (1 - p_0) - (S_1 - S_2) <= S_3.
+Feller, An Introduction to Probability Theory and Its Applications I (Wiley, 1968), chapter 4.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ....physics.schedule import DARK, Schedule
+from ....physics.schedule import DARK, Schedule, duration_of
 from ..propagation import Reading, is_smooth, propagate
 from ..series import Columns, Series
 from ..tilted_generator import COUNTER, TiltedGenerator
@@ -31,7 +36,7 @@ class Totals(NamedTuple):
 
 
 def totals(tilted: TiltedGenerator, schedule: Schedule) -> Totals:
-    pulse = float(sum(piece.duration for piece in schedule.opening))
+    pulse = float(duration_of(schedule.opening))
     fastest = max(fastest_rate(tilted, piece) for piece in (*schedule.opening, DARK))
     waits = np.ldexp(_RADIANS, -np.frexp(fastest)[1])
     waits = waits[waits < _LONGEST]

@@ -1,12 +1,11 @@
 """The coefficients of the driven parts along a smooth piece, as Chebyshev series for the kernels."""
 
-from functools import cache
 from typing import cast
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ...._arrays import Floats
+from ...._numerics.chebyshev import transform
 from ....physics.schedule import Piece, Shape
 from ..tilted_generator import FIRST_DRIVEN, TiltedGenerator
 
@@ -14,22 +13,15 @@ _MAX_HALVINGS = 45
 _SAMPLES_PER_STEP = 3
 
 
-@cache
-def _transform(terms: int) -> tuple[Floats, Floats]:
-    """Nodes in (0, 1), and the matrix from values there to coefficients."""
-    nodes = chebyshev.chebpts1(terms)
-    return (nodes + 1) / 2, np.linalg.inv(chebyshev.chebvander(nodes, terms - 1)).T
-
-
 def drive_series(tilted: TiltedGenerator, piece: Piece, edges: Floats, terms: int) -> tuple[Floats, Floats]:
     """Finer `edges` where need be, and the series between them: (intervals, driven parts, terms)."""
     from .drive_kernels import unresolved
 
-    (nodes, transform), longest = _transform(terms), edges[1] - edges[0]
+    (nodes, to_series), longest = transform(terms, ends=False), edges[1] - edges[0]
 
     def fitted(begins: Floats, ends: Floats) -> Floats:
         times = begins[:, None] + (ends - begins)[:, None] * nodes
-        series = tilted.drives_along(cast(Shape, piece.shape), times) @ transform
+        series = tilted.drives_along(cast(Shape, piece.shape), times) @ to_series
         return np.ascontiguousarray(series.swapaxes(0, 1))
 
     series = fitted(edges[:-1], edges[1:])

@@ -34,7 +34,7 @@ _ROUNDING = 2 * Precision.DOUBLE.value
 _EIGENVALUE_NOISE, _GENUINE = 1e-13, 1e-4
 
 
-def krylov_operations(tilted: TiltedGenerator, series: Series, effort: Effort, columns: int = 1) -> float:
+def krylov_operations(tilted: TiltedGenerator, series: Series, effort: Effort, columns: int) -> float:
     """Roughly, for one piece."""
     sampling = (
         _PER_ELEMENT * (tilted.parts.elements + 10 * tilted.size) * (1 + min(series.blocks, 8) * columns / 2)

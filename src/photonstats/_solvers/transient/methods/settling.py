@@ -3,6 +3,8 @@
 Rounding leaks about 1e-32 of the probability a step from one such state into another. If their count
 rates differ, the cumulant of order k gains that leak times mean^k, which no precision outlasts. But once
 the series of states has stopped changing, ln G(t + T) = ln G(t) + T d ln G / dt holds exactly.
+That is the power method, for the leading eigenvalue as a series: Golub and Van Loan, Matrix Computations
+(Johns Hopkins, 2013).
 """
 
 from math import frexp

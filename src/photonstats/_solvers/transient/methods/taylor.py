@@ -78,7 +78,7 @@ def _to_powers() -> Floats:
     return np.array([np.pad(row, (0, _DRIVE_TERMS - len(row))) for row in rows])
 
 
-class Problem(NamedTuple):
+class Stepping(NamedTuple):
     """The generator's parts, and how they act on a series in the steps between `edges`.
 
     Each row of `products` names a part's first row, how many rows act, where their source and their target
@@ -147,7 +147,7 @@ class Taylor(Propagator):
         high, low = run.perturb(unit * np.array([parts.high, parts.low]), precision)
         mesh = edges / unit, drives, times[order] / unit, order, origins
         kinds = series.centred, precision is Precision.DOUBLE_DOUBLE
-        problem = Problem((parts.indptr, parts.indices, high, low), *products, *mesh, *kinds)
+        stepping = Stepping((parts.indptr, parts.indices, high, low), *products, *mesh, *kinds)
         steps, reached = len(edges) - 1, 0
         cost = taylor_operations(tilted, series, precision) * columns.width
         stride = ceil(span * OPERATIONS_BETWEEN_CHECKPOINTS / cost)
@@ -155,6 +155,6 @@ class Taylor(Propagator):
             while (before := reached) < steps:
                 checkpoint()
                 goal = min(reached + stride, steps)
-                reached, span = taylor_kernels.march(problem, state, result, reached, goal, span)
+                reached, span = taylor_kernels.march(stepping, state, result, reached, goal, span)
                 advance(reached - before)
         return result

@@ -18,7 +18,7 @@ from ...._numerics.power_series import (
 )
 from ...._runtime.jit import borrowing, inlined, kernel
 from ..series import Columns
-from .taylor import Problem
+from .taylor import Stepping
 
 _MAX_DEGREE = 120
 # Under a constant drive, a step spans more of the mesh while its degree stays below these: in doubles
@@ -34,10 +34,12 @@ _UNDERFLOW = 1e-290
 
 
 @inlined
-def _add_product(problem: Problem, index: int, x: Floats, low: Floats, total: Floats, extended: bool) -> None:
-    indptr, indices, values, lows = problem.parts
-    first, rows, weight = problem.products[index, 0], problem.products[index, 1], problem.weights[index]
-    source, target = np.uintp(problem.products[index, 2]), np.uintp(problem.products[index, 3])
+def _add_product(
+    stepping: Stepping, index: int, x: Floats, low: Floats, total: Floats, extended: bool
+) -> None:
+    indptr, indices, values, lows = stepping.parts
+    first, rows, weight = stepping.products[index, 0], stepping.products[index, 1], stepping.weights[index]
+    source, target = np.uintp(stepping.products[index, 2]), np.uintp(stepping.products[index, 3])
     begin = np.uintp(indptr[first])
     for row in range(rows):
         end, place, high, rest = np.uintp(indptr[np.uintp(first + row + 1)]), target + np.uintp(row), 0.0, 0.0
@@ -70,7 +72,7 @@ def _convolve(drive: Floats, terms: Floats, degree: int, out: Floats) -> None:
 
 
 @borrowing
-def _expand(problem: Problem, drives: Floats, step: float, terms: Floats, blocks: int, work: Floats) -> int:
+def _expand(stepping: Stepping, drives: Floats, step: float, terms: Floats, blocks: int, work: Floats) -> int:
     """Fill in the terms that follow the first, and return the last degree."""
     length, extended, negligible = terms.shape[2], len(terms) == 2, _NEGLIGIBLE[len(terms) - 1]
     total, largest, driven, ended = work[:2], work[2], work[3:], False
@@ -79,10 +81,10 @@ def _expand(problem: Problem, drives: Floats, step: float, terms: Floats, blocks
     for degree in range(1, _MAX_DEGREE + 1):
         for part in range(len(drives)):
             _convolve(drives[part], terms[0], degree, driven[part])
-        for index in range(len(problem.products)):
-            part = problem.products[index, 4]
+        for index in range(len(stepping.products)):
+            part = stepping.products[index, 4]
             x = terms[0, degree - 1] if part < 0 else driven[part]
-            _add_product(problem, index, x, terms[-1, degree - 1], total, extended)
+            _add_product(stepping, index, x, terms[-1, degree - 1], total, extended)
         for begin in range(0, length if degree == _FAINT_FROM else 0, length // blocks):
             floor = 0.0
             for place in range(begin, begin + length // blocks):
@@ -150,30 +152,32 @@ def _centre(x: DoubleDoubles, log: DoubleDoubles) -> None:
 
 
 @kernel
-def march(problem: Problem, state: Columns, out: Columns, step: int, end: int, span: int) -> tuple[int, int]:
+def march(
+    stepping: Stepping, state: Columns, out: Columns, step: int, end: int, span: int
+) -> tuple[int, int]:
     """Take `state`, in place, from the edge `step` to `end` or just past it, `span` edges at a time.
 
     Returns the edge and the span that were reached, and fills the columns of `out` whose times have passed.
     """
-    (blocks, size, columns), edges, times = state.x.shape[1:], problem.edges, problem.times
+    (blocks, size, columns), edges, times = state.x.shape[1:], stepping.edges, stepping.times
     x, out_x = state.x.reshape(2, blocks * size, -1), out.x.reshape(2, blocks * size, -1)
-    terms = np.empty((1 + problem.extended, _MAX_DEGREE + 1, blocks * size))
-    work, first = np.empty((3 + problem.drives.shape[1], blocks * size)), 0
+    terms = np.empty((1 + stepping.extended, _MAX_DEGREE + 1, blocks * size))
+    work, first = np.empty((3 + stepping.drives.shape[1], blocks * size)), 0
     while first < len(times) and times[first] <= edges[step]:
         first += 1
     while step < end:
         following, stop, highest = min(step + span, len(edges) - 1), first, 0
-        length, drives = edges[following] - edges[step], problem.drives[min(step, len(problem.drives) - 1)]
+        length, drives = edges[following] - edges[step], stepping.drives[min(step, len(stepping.drives) - 1)]
         while stop < len(times) and times[stop] <= edges[following]:
             stop += 1
         for column in range(columns):
             for part in range(len(terms)):
                 for place in range(blocks * size):
                     terms[part, 0, place] = x[part, place, column]
-            last = _expand(problem, drives, length, terms, blocks, work)
+            last = _expand(stepping, drives, length, terms, blocks, work)
             for due in range(first, stop):
-                target = problem.targets[due]
-                if problem.origins[target] == column:
+                target = stepping.targets[due]
+                if stepping.origins[target] == column:
                     _sum_terms(terms, last, times[due] - edges[step], length, work)
                     _write(out_x, target, x, column, work)
                     for block in range(blocks):
@@ -185,6 +189,6 @@ def march(problem: Problem, state: Columns, out: Columns, step: int, end: int, s
         first, step, best = stop, following, _BEST_DEGREE[len(terms) - 1]
         if not len(drives):
             span = min(span + 1, _MAX_SPAN) if highest < best else max(span - (highest > best + 6), 1)
-        if problem.centred:
+        if stepping.centred:
             _centre(state.x, state.log)
     return step, span

@@ -93,6 +93,12 @@ HARD_CASES = {
         500090,
         "refused: not converged",
     ),
+    "a projection whose first level empties": ("Krylov projection", 900012, "answered"),
+    "a projection with a level that is 1e10 times fainter than its neighbour": (
+        "Krylov projection",
+        600059,
+        "answered",
+    ),
     "the variance of a count that is nearly certain": ("dead time", 600118, "answered"),
     "a faint mode that grows after a smooth pulse": ("smooth pulse", 600127, "refused: not converged"),
     "a population of 1e-26 behind a dead time": ("dead time", 30, "answered"),

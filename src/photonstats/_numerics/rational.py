@@ -88,7 +88,7 @@ def _distinct(
 
 
 def _distances(poles: Complexes, points: Floats) -> Floats:
-    return np.array([[abs(poles - point).min(initial=np.inf) for point in points]]) / _AHEAD
+    return np.array([[abs(poles - point).min(initial=np.inf) / _AHEAD for point in points]])
 
 
 def _survey(sample: Sample, points: Floats) -> tuple[Integers, Floats]:

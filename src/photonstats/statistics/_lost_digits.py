@@ -88,7 +88,7 @@ def watched_series(
 
 def watched_states(
     experiment: Experiment, generator: Generator, points: Integers, order: int = 1
-) -> tuple[DoubleDoubles, Flags, Floats]:
+) -> tuple[DoubleDoubles, Floats]:
     """As `stationary_states`, at these points. Cumulants up to `order` will inherit the states' rounding."""
     states, rates = stationary_states(generator, Grid(experiment.grid.at(points)))
     scales, counts = _scales(generator, range(len(generator.counters))), abs(rates[: len(generator.counters)])

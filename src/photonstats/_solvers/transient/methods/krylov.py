@@ -108,6 +108,10 @@ class Krylov(Propagator):
         )
         x = np.zeros((2, series.blocks, tilted.size, len(times)))
         np.matmul(basis.T, small.x[0], out=x[0])
+        # A faint population may be what is left of large terms, whose rounding both runs would share.
+        populations = SparseMatrix.from_dense(basis.T[: tilted.generator.basis.levels])
+        for block in range(series.blocks):
+            x[:, block, : populations.rows] = populations @ small.x[:, block].copy()
         x[:, :, 0] = small.x[:, :, 0]
         return Columns(x, small.log)
 

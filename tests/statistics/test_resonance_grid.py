@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.integrate import trapezoid
 
 import photonstats as ps
+from photonstats._solvers.stationary import line_finder
 from photonstats.units import K
 
 PROMISE = 1e-3
@@ -74,6 +75,14 @@ def hopping(shift, rate):
     return ps.models.spectral_jumps(gamma=1, shifts=[17 - shift, 17 + shift], rates=[[0, rate], [rate, 0]])
 
 
+@pytest.fixture(params=["exact poles", "nearest poles"])
+def _either_method(request, monkeypatch):
+    """Small emitters can be checked thoroughly, so they also go the way of large ones."""
+    if request.param == "nearest poles":
+        monkeypatch.setattr(line_finder, "_LARGEST_EXACT", 0)
+
+
+@pytest.mark.usefixtures("_either_method")
 @pytest.mark.parametrize("rabi", [1e-4, 1, 1e3], ids=["natural", "saturated", "power-broadened"])
 @pytest.mark.parametrize(
     ("low", "high"),
@@ -114,6 +123,7 @@ def test_one_grid_serves_every_drive():
         assert_two_level(found.detuning, intensity, 1, rabi)
 
 
+@pytest.mark.usefixtures("_either_method")
 @pytest.mark.parametrize(("shift", "rate"), [(1e3, 1e7), (1e5, 1e11), (1e5, 1e8)])
 def test_motionally_narrowed_line(shift, rate):
     """Fast hops average the two lines into one, with a dephasing of shift^2 / (2 rate)."""
@@ -123,11 +133,13 @@ def test_motionally_narrowed_line(shift, rate):
     assert_lorentzian(found.detuning, found.intensity, rabi**2 * coherence / (2 * squared), squared**0.5, 17)
 
 
+@pytest.mark.usefixtures("_either_method")
 @pytest.mark.parametrize("rate", [1e-6, 1, 700, 1e3], ids=["frozen", "slow", "merging", "defective"])
 def test_lines_that_merge(rate):
     assert_lines(hopping(1e3, rate), 1, [17 - 1e3, 17 + 1e3], [-1e6, 17, 2e6], 0.5, most=800)
 
 
+@pytest.mark.usefixtures("_either_method")
 def test_weak_narrowed_line_on_a_broad_one():
     """At the survey's coarse points, its wings are far too small to give it away."""
     rates = [[0, 1e11, 1e-2, 0], [1e11, 0, 0, 0], [1e-7, 0, 0, 1e6], [0, 0, 1e6, 0]]
@@ -138,6 +150,7 @@ def test_weak_narrowed_line_on_a_broad_one():
     assert summit > 5 * found.intensity[abs(found.detuning - 3e5) > 100].max()
 
 
+@pytest.mark.usefixtures("_either_method")
 def test_line_broadened_by_shelving():
     """A slow triplet saturates the line at a drive far below gamma."""
     rabi, crossing, recovery = 0.1, 1e-2, 1e-9
@@ -148,6 +161,7 @@ def test_line_broadened_by_shelving():
 
 
 @ignore_validity
+@pytest.mark.usefixtures("_either_method")
 def test_hot_lines():
     """The line three quanta below the 0-0 line starts from a population of exp(-9)."""
     emitter = molecule(relaxation=1e9, kT=QUANTUM / 3, levels=5, secular_bath=True)
@@ -214,3 +228,9 @@ def test_the_lasers_detuning_is_ignored():
 def test_bad_input(changes, error, message):
     with pytest.raises(error, match=message):
         ps.resonance_grid(**{"emitter": ATOM, "laser": ps.Laser(1), "low": -5, "high": 5} | changes)
+
+
+def test_a_grid_keeps_the_points_that_the_first_release_gave():
+    grid = ps.resonance_grid(ps.Emitter([0], [0, 40], [[1], [0.3]], 1), ps.Laser(1), -20, 70)
+    released = [-20.0, 0.1282589925611937, 33.19452183257627, 39.95342156424578, 42.66103673002097]
+    assert (len(grid), grid[::100].tolist()) == (439, pytest.approx(released, rel=1e-7))

@@ -11,20 +11,24 @@ from functools import partial
 
 import numpy as np
 
-from ..._arrays import Floats, Integers
+from ..._arrays import Complexes, Floats, Integers
 from ..._assembly.generator import Generator
 from ..._assembly.terms import Settings
+from ..._numerics.dense_lu import LU
 from ..._numerics.mesh import FINEST, bulges, divided, walk
 from ..._numerics.sparse_solver import LANES
+from ..._runtime.threads import interruptibly
 from .choice import stationary_choice
 from .nearest_pole import pole_distances
 from .sweep import Solver
+from .system import System
 
 # What straight lines between the points may miss, as a share of a line's area, height or largest Q.
 # The promise is 1e-3; the rest is a margin for the survey's estimates.
 _TOLERANCE = 7e-4
-# The search for poles solves about so many points.
-_EXPECTED_POINTS = 300
+# Past this many unknowns, all the poles cost more than a search for the nearest, at about so many points.
+# The search would serve below it too, but would move the points of the first release's grids.
+_LARGEST_EXACT, _EXPECTED_POINTS = 1000, 300
 
 
 def resolving_grid(
@@ -35,12 +39,37 @@ def resolving_grid(
     high: float,
 ) -> Floats:
     """One grid for the `spectra` at all `drives`: intensities and Qs with shape (2, drives, points)."""
-    searched, distances = _search(generator, drives, low, high)
-    points = walk(lambda here: float(np.interp(here, searched, distances)), low, high)
+    if generator.size <= _LARGEST_EXACT:
+        poles = _poles(generator, drives, max(-low, high))
+        points = walk(lambda here: abs(poles - here).min(initial=np.inf), low, high)
+    else:
+        searched, distances = _search(generator, drives, low, high)
+        points = walk(lambda here: float(np.interp(here, searched, distances)), low, high)
     if len(points) < 4:
         return points
     pieces = [_pieces(points, *spectrum) for spectrum in zip(*spectra(points), strict=True)]
     return divided(points, np.max(pieces, axis=0))
+
+
+def _poles(generator: Generator, drives: Sequence[Settings], reach: float) -> Complexes:
+    """Each line's centre + i width / 2 at each drive, most accurately within `reach` of zero."""
+    turn, poles = generator.matrix("detuning").dense()[0], [np.zeros(0, complex)]
+    # The first row is the trace's.
+    turn[0] = 0
+    turning, fixed = turn.any(axis=0), generator.matrix("fixed").rounded()
+    fastest = abs(fixed[turning][:, turning].data).max(initial=0)
+    scale = min(reach, fastest + max(abs(drive["rabi"]) for drive in drives)) or reach
+    for drive in drives:
+        # About a point far off the real axis, every pole is about equally well determined.
+        matrix = System.stationary(generator).dense({**drive, "detuning": 0.0})[0] + 1j * scale * turn
+        response = LU(matrix).solve(turn[:, turning])[turning]
+        if np.isfinite(response).all():
+            values = interruptibly(partial(np.linalg.eigvals, response), operations=40.0 * len(response) ** 3)
+            poles.append(1j * scale - 1 / values)
+    found = np.concatenate(poles)
+    found = found[np.isfinite(found)]
+    # A width that is lost in rounding must not draw the survey into ever smaller steps.
+    return np.unique(found.real + 1j * np.maximum(abs(found.imag), FINEST * scale))
 
 
 def _search(

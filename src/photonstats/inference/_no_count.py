@@ -72,8 +72,8 @@ class NoCount:
         self.cycle = schedule.cycle if schedule else [Piece(Fraction(1), 1.0, 1)]
         self.period = float(duration_of(self.cycle)) if schedule else None
         evolution = Evolution(experiment, "steady" if initial is None else initial, 1 + self._depth())
-        dynamics = evolution.tilted(0)
-        start = dynamics.states(dynamics.start)[0]
+        tilted = evolution.tilted(0)
+        start = tilted.states(tilted.start)[0]
         evolution.inspect_states(0, start)
         fed = _fed(evolution.generator, start[:, 0])
         self.generator = _dense_enough(evolution.generator.restricted(fed))

@@ -63,7 +63,7 @@ def period_in_ticks(record: Record, period: float | None) -> float | None:
     return measured
 
 
-class Clock:
+class CountStream:
     """`delays` holds one for each of `channels`, and `period` is in ticks too."""
 
     def __init__(

@@ -23,7 +23,7 @@ from ..physics.detector import timing_error
 from ..physics.state import Initial
 from ..statistics._experiment import Experiment
 from ..statistics._question import question
-from ._counts import Clock, Counts, by_channel, period_in_ticks
+from ._counts import Counts, CountStream, by_channel, period_in_ticks
 from ._electronics import timing_range
 from ._no_count import NoCount, untimed
 
@@ -115,13 +115,15 @@ class Likelihood:
         require_at_most("The number of detectors with a dead time", len(blinded), _MOST_BLINDED, "merge some")
         self._flags = np.zeros(len(detectors), np.int64)
         self._flags[blinded] = 2 ** np.arange(len(blinded))
-        self._clock = Clock(record, self._channels, delays / tags.tick, period, phased=len(blinded) > 0)
+        self._stream = CountStream(
+            record, self._channels, delays / tags.tick, period, phased=len(blinded) > 0
+        )
         self._propagators = Propagators(
             model,
             (np.arange(2 ** len(blinded))[:, None] & self._flags == 0).astype(float),
             model.period or tags.tick,
-            longest=self._clock.longest,
-            places=ALL_PLACES if self._clock.phased else None,
+            longest=self._stream.longest,
+            places=ALL_PLACES if self._stream.phased else None,
             uses=len(tags) >> len(blinded),
         )
 
@@ -184,12 +186,12 @@ class Likelihood:
     def _stretches(self, advance: Callable[[int], None]) -> Iterator[Counts]:
         """Each is done soon enough for Ctrl-C and the progress bar."""
         most = ceil(_CALL_OPERATIONS / (_PRODUCTS * self.model.size**2))
-        for chunk in self._clock:
+        for chunk in self._stream:
             for start in range(0, len(chunk.numbers), most):
                 checkpoint()
                 yield (counts := chunk.part(slice(start, start + most)))
                 advance(len(counts.numbers))
-        yield self._clock.end()
+        yield self._stream.end()
 
     def _failure(self, status: int, counts: Counts, place: int) -> ValueError:
         from ._table_kernels import ASLEEP, NEGATIVE

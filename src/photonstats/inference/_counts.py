@@ -10,6 +10,7 @@ from .._arrays import Floats, Integers
 from .._checks import refusal
 from ..measured._record import CHANNEL, LAST_TICK, Held, Record
 from ..physics import Detector
+from ._electronics import time_order
 from ._no_count import listed
 
 # A period that was typed from a data sheet is within this share of the one that the syncs measure.
@@ -107,9 +108,7 @@ class CountStream:
                 np.append(held[0], ticks + self._shifts[detectors]),
                 np.append(held[1], detectors),
             )
-            order = ticks.argsort(kind="stable")
-            if not np.diff(ticks[order]).all():
-                order = np.lexsort((self._fractions[detectors], ticks))
+            order = time_order(ticks, self._fractions[detectors])
             ticks, detectors = ticks[order], detectors[order]
             cut = np.searchsorted(ticks, safe)
             held = ticks[cut:], detectors[cut:]

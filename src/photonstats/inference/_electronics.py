@@ -55,14 +55,15 @@ def recorded(
     if detector.dead_time:
         from ._sampling_kernels import awake
 
-        order = _in_order(ticks, fractions)
+        order = time_order(ticks, fractions)
         order = order[awake(ticks[order], fractions[order], detector.dead_time / tick)]
         ticks, fractions = ticks[order], fractions[order]
     shifts = (detector.delay + _errors(detector, len(ticks), random)) / tick
     return np.asarray(ticks + np.floor(fractions + shifts).astype(np.int64))
 
 
-def _in_order(ticks: Integers, fractions: Floats) -> Integers:
+def time_order(ticks: Integers, fractions: Floats) -> Integers:
+    """The indices that sort counts. The slower sort by fractions is needed only where ticks tie."""
     order = ticks.argsort(kind="stable")
     return order if np.diff(ticks[order]).all() else np.lexsort((fractions, ticks))
 

@@ -58,6 +58,10 @@ class Parameters:
     def coordinates(self, values: Floats) -> Floats:
         return np.asarray(np.arcsinh(values / self._scale))
 
+    def limits(self) -> Floats:
+        """The coordinates of the lower bounds, and those of the upper ones."""
+        return self.coordinates(np.array([self.low, self.high]))
+
     def slopes(self, u: Floats) -> Floats:
         """d value / du"""
         return np.asarray(self._scale * np.cosh(u))

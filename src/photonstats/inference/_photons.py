@@ -8,6 +8,8 @@ Under the right model, the chance that each gap had of lasting so long is unifor
 theorem: Brown et al., Neural Comput. 14, 325 (2002). The deviance is that of their histogram.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import special
 
@@ -15,7 +17,7 @@ from .._arrays import Floats
 from .._errors import ConvergenceError
 from ..measured import Measurement, TimeTags
 from ..statistics._experiment import Experiment
-from ..statistics._validity import withheld
+from ..statistics._validity import withheld, withholding
 from ._counts import by_channel
 from ._data import Curve, Data, Linearised, Shown
 from ._goodness import Goodness, goodness
@@ -103,8 +105,7 @@ class Photons(Data):
         tags, likelihood = self._first(_SHOWN), self._likelihood(model)
         channels = sorted(sorted(tags.photons, key=lambda channel: -tags.photons[channel])[:2])
         # The questions may leave out a dead time that the likelihood has treated, and would warn of it.
-        token = withheld.set(set())
-        try:
+        with withholding(), suppress(ValueError, ConvergenceError):
             if likelihood.model.period and tags.period:
                 width = tags.resolution * np.ceil(tags.period / tags.resolution / _DECAY_BINS)
                 seen = tags.decay_curve(width * np.arange(tags.period // width + 1), channels[0])
@@ -119,7 +120,4 @@ class Photons(Data):
                 seen = tags.g2(np.unique(np.rint(edges / step)) * step, channels)
             detectors = by_channel(model.detectors, list(self._tags.photons))
             return Curve(seen).shown(model._replace(detectors=detectors))
-        except (ValueError, ConvergenceError):
-            return None
-        finally:
-            withheld.reset(token)
+        return None

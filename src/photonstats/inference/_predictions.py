@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._checks import described, refusal
+from .._numerics.curves import gauss_rule
 from ..measured import Measurement
 from ..physics import Detector, Emitter, Laser, MasterEquation
 from ..statistics.decay_curve import decay_curve
@@ -18,7 +19,7 @@ from ..statistics.waiting_time import waiting_time
 from ._counts import by_channel
 from ._no_count import changed, listed
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_NODES_PER_BIN = 16
 _WHOLE = 1e-2
 
 
@@ -115,9 +116,10 @@ def _waiting_time(model: Model, seen: Measurement) -> Floats:
     (centres, widths), detector = _bins(seen), _merged(model, seen)
     # The density jumps at the dead time, so the nodes begin there.
     left, right = (np.maximum(centres + side * widths / 2, detector.dead_time) for side in (-1, 1))
-    delays = left[:, None] + (right - left)[:, None] * (_NODES + 1) / 2
+    nodes, weights = gauss_rule(_NODES_PER_BIN)
+    delays = left[:, None] + (right - left)[:, None] * nodes
     shares = np.divide(right - left, widths, out=1.0 * (centres >= detector.dead_time), where=widths > 0)
-    return np.asarray(shares * (waiting_time(*model[:2], delays, detector).values @ _WEIGHTS) / 2)
+    return np.asarray(shares * (waiting_time(*model[:2], delays, detector).values @ weights))
 
 
 def _distribution(model: Model, seen: Measurement) -> Floats:

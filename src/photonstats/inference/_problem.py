@@ -9,7 +9,7 @@ from .._arrays import Flags, Floats
 from .._checks import described, refusal
 from .._errors import ConvergenceError
 from .._runtime.threads import checkpoint, each
-from ..statistics._validity import withheld
+from ..statistics._validity import withholding
 from ._data import Data
 from ._parameters import Parameters
 from ._photons import Unfittable
@@ -90,8 +90,7 @@ class Problem:
         return Local(np.sum([part.gradient for part in parts], axis=0), [part.root for part in parts])
 
     def _differences(self, point: Point, indices: Floats, precise: bool) -> list[list[Floats]]:
-        parameters, unit = self.parameters, np.eye(len(point.u))
-        low, high = parameters.coordinates(parameters.low), parameters.coordinates(parameters.high)
+        (low, high), unit = self.parameters.limits(), np.eye(len(point.u))
 
         def moved(sign: int, wanted: Sequence[int]) -> dict[int, Point]:
             steps = sign * self._steps * (_CENTRAL if precise else 1)
@@ -136,11 +135,8 @@ class Problem:
     def _predictions(self, models: list[Model]) -> list[Floats]:
         checkpoint()
         # What is wrong with a model on the way is of no interest.
-        token = withheld.set(set())
-        try:
+        with withholding():
             return [data.predict(model) for data, model in zip(self.data, models, strict=True)]
-        finally:
-            withheld.reset(token)
 
     def _point(self, u: Floats, predictions: list[Floats]) -> Point:
         with np.errstate(all="ignore"):

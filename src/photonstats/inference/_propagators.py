@@ -14,7 +14,6 @@ Each matrix has a logarithm beside it, so that the longest wait does not underfl
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate, islice
 from math import ceil, frexp, ldexp, log
@@ -28,7 +27,7 @@ from .._numerics.sparse_matrix import widened
 from .._runtime.limits import require_memory
 from .._runtime.progress import progress
 from .._runtime.threads import checkpoint
-from .._solvers.transient.methods.drive import peak_drives
+from .._solvers.transient.methods.drive import driving_rate
 from .._solvers.transient.methods.propagator import Precision, Run, to_the_end
 from .._solvers.transient.methods.radau import Radau, radau_operations
 from .._solvers.transient.methods.squaring import Squaring
@@ -36,7 +35,7 @@ from .._solvers.transient.methods.squaring_kernels import taylor
 from .._solvers.transient.methods.taylor import Taylor
 from .._solvers.transient.series import Columns, Series
 from .._solvers.transient.tilted_generator import FIRST_DRIVEN, TiltedGenerator
-from ..physics.schedule import Piece, Shape
+from ..physics.schedule import Piece, split
 from ._lanes import LANES, aligned
 from ._no_count import NoCount
 from ._table_kernels import Tables
@@ -161,9 +160,9 @@ class Propagators:
         cycle = self._model.cycle
         if not (smooth := [piece for piece in cycle if callable(piece.shape)]):
             return cycle, True
-        norms, cells = tilted.norms, {}
+        undriven, cells = tilted.norms[:FIRST_DRIVEN].sum(), {}
         for piece in smooth:
-            norm = norms[:FIRST_DRIVEN].sum() + peak_drives(tilted, piece) @ norms[FIRST_DRIVEN:]
+            norm = undriven + driving_rate(tilted, piece)
             cells[piece] = max(_CELLS_PER_STEP * piece.steps, ceil(norm * float(piece.duration) / _RADIANS))
         steps, needed = sum(piece.steps for piece in smooth), sum(cells[piece] for piece in smooth)
         room = _CELL_BYTES // (copies * self._bytes)
@@ -173,7 +172,7 @@ class Propagators:
             each = max(int(min(_MOST_CELLS, room // 4, affordable)) // steps, _CELLS_PER_STEP)
             cells = {piece: each * piece.steps for piece in smooth}
             self.blur = max(float(piece.duration) / count for piece, count in cells.items())
-        return [cell for piece in cycle for cell in _cells(piece, cells.get(piece, 1))], resolved
+        return [cell for piece in cycle for cell in split(piece, cells.get(piece, 1))], resolved
 
     def _store(self, items: Sequence[Scaled]) -> int:
         return self._store_transposed(
@@ -269,15 +268,3 @@ def _power(squares: Sequence[Scaled], exponent: int) -> Scaled:
         if exponent >> bit & 1:
             product = square.after(product)
     return product
-
-
-def _cells(piece: Piece, count: int) -> list[Piece]:
-    if not callable(piece.shape):
-        return [piece]
-    shape, length = piece.shape, piece.duration / count
-
-    def from_time(start: float) -> Shape:
-        centers = tuple(center - start for center in shape.centers)
-        return replace(shape, value=shape.value + shape.slope * start, centers=centers)
-
-    return [Piece(length, from_time(float(index * length)), 1) for index in range(count)]

@@ -44,10 +44,8 @@ class Search:
     """`report` is told the log-likelihood that is still to be gained."""
 
     def __init__(self, problem: Problem, report: Callable[[float], None] = lambda gain: None) -> None:
-        self._problem, self._report, parameters = problem, report, problem.parameters
-        self._given = np.array(
-            [parameters.coordinates(parameters.low), parameters.coordinates(parameters.high)]
-        )
+        self._problem, self._report = problem, report
+        self._given = problem.parameters.limits()
         self._bounds = self._given.copy()
 
     def everywhere(self, start: Point) -> Found:

@@ -12,7 +12,7 @@ from .._checks import described, refusal
 from .._errors import ValidityWarning
 from .._runtime.progress import progress
 from ..measured import Measurement, TimeTags
-from ..statistics._validity import withheld
+from ..statistics._validity import withholding
 from ._parameters import Parameters
 from ._result import Fit
 
@@ -91,14 +91,11 @@ def fit(
     problem = Problem(
         setup, [Photons(each) if isinstance(each, TimeTags) else Curve(each) for each in sets], parameters
     )
-    token = withheld.set(set())
-    try:
-        with progress(_PER_CENT, "fitting") as advance:
+    with progress(_PER_CENT, "fitting") as advance:
+        with withholding():
             found = _minimum(problem, _reporter(advance))
-            withheld.set(doubts := set[str]())
+        with withholding() as doubts:
             result = _summary(problem, found, doubts)
-    finally:
-        withheld.reset(token)
     if result.notes:
         warnings.warn(" ".join(result.notes), ValidityWarning if doubts else UserWarning, stacklevel=2)
     return result

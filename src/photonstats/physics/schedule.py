@@ -5,8 +5,8 @@ Times are fractions, so that a short pulse keeps its length and shape however la
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
 from itertools import pairwise
@@ -115,6 +115,17 @@ class Outline(NamedTuple):
 
 def duration_of(pieces: Sequence[Piece]) -> Fraction:
     return reduce(add, (piece.duration for piece in pieces)) if pieces else LIT.duration
+
+
+def split(piece: Piece, count: int) -> Iterator[Piece]:
+    """A smooth piece in `count` equal parts, each timed from its own start. A constant one stays whole."""
+    if count <= 1 or not isinstance(shape := piece.shape, Shape):
+        yield piece
+        return
+    length, steps = piece.duration / count, math.ceil(piece.steps / count)
+    for start in (float(index * length) for index in range(count)):
+        value, centers = shape.value + shape.slope * start, tuple(each - start for each in shape.centers)
+        yield Piece(length, replace(shape, value=value, centers=centers), steps)
 
 
 def once(outline: Outline) -> Schedule:

@@ -1,7 +1,8 @@
 """Signs that a model is outside its range, gathered into one warning a call."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
@@ -45,6 +46,16 @@ _COLLECTIVE = "Use emission='collective', unless the photons' polarisations tell
 
 # While it holds a set, warnings go there and not to the user, as for the models that a fit only tries.
 withheld: ContextVar[set[str] | None] = ContextVar("withheld", default=None)
+
+
+@contextmanager
+def withholding() -> Iterator[set[str]]:
+    """Gather the warnings of the questions that are asked inside."""
+    token = withheld.set(messages := set[str]())
+    try:
+        yield messages
+    finally:
+        withheld.reset(token)
 
 
 class Validity:

@@ -10,7 +10,6 @@ so a smooth stage is kept short enough for U to be inverted.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from math import ceil, frexp, ldexp, log
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ import numpy as np
 from ...._arrays import Floats
 from ...._errors import ConvergenceError
 from ...._numerics.curves import FLOOR, Curve, distinct, tabulated
-from ....physics.schedule import Piece, Shape
+from ....physics.schedule import Piece, split
 from .flow import SMOOTH_FLOOR, Flow, first_edges, step_noise
 
 # The condition number that the map of a smooth stage may have, and that which a new cut aims at.
@@ -72,23 +71,12 @@ def crossings(flow: Flow, pieces: Sequence[Piece]) -> list[Crossing]:
 
 def _cut(flow: Flow, piece: Piece, count: int) -> Iterator[Crossing]:
     """Into `count` parts, and further where the drive itself damps the emitter."""
-    for part in _parts(piece, count):
+    for part in split(piece, count):
         (across,) = flow.maps(part, np.array([float(part.duration)]))
         if (condition := np.linalg.cond(across) if callable(part.shape) else 1) < _WORST_CONDITION:
             yield Crossing(part, across, condition)
         else:
             yield from _cut(flow, part, ceil(log(np.fmin(condition, 1 / FLOOR), _AIMED_CONDITION)))
-
-
-def _parts(piece: Piece, count: int) -> Iterator[Piece]:
-    if count <= 1 or not isinstance(shape := piece.shape, Shape):
-        yield piece
-        return
-    for start in (float(index * piece.duration / count) for index in range(count)):
-        value, centers = shape.value + shape.slope * start, tuple(each - start for each in shape.centers)
-        yield Piece(
-            piece.duration / count, replace(shape, value=value, centers=centers), ceil(piece.steps / count)
-        )
 
 
 def stages(flow: Flow, path: Sequence[Crossing], state: Floats, rows: Floats, jumps: Floats) -> list[Stage]:

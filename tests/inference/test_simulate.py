@@ -88,6 +88,23 @@ def test_short_pi_pulses_give_one_photon_each_after_an_exponential_wait():
     assert stats.kstest(since, stats.expon.cdf).pvalue > UNLIKELY
 
 
+@pytest.mark.parametrize("timing", [{"dead_time": 0.5}, {"delay": 300.0}, {"jitter": 0.01}])
+def test_a_detector_with_a_past_sees_each_pi_pulse_once(timing):
+    """Its trajectory starts before the record, and is drawn in several batches."""
+    train = ps.pulses.train(ps.pulses.square(1e-9, start=1), 40)
+    tags = ps.simulate(ATOM, ps.Laser(np.pi * 1e9, envelope=train), 8e4, ps.Detector(**timing), seed=3)
+    periods = (tags.ticks * tags.tick - timing.get("delay", 0)) // 40
+    assert (np.diff(periods) == 1).all()
+    assert abs(len(tags) - 2000) <= 1
+
+
+def test_a_long_delay_adds_no_counts():
+    tags = ps.simulate(ATOM, ps.Laser(0.5), 1e5, ps.Detector(delay=1e3), seed=4)
+    assert stats.kstest(waits(tags), stats.gamma(3, scale=2).cdf).pvalue > UNLIKELY
+    # Erlang waits of order 3 have a Fano factor of a third.
+    assert abs(len(tags) - 1e5 / 6) < 4 * (1e5 / 18) ** 0.5
+
+
 def test_dark_counts_behind_a_dead_time_wait_for_it_and_then_exponentially():
     tags = ps.simulate(ATOM, ps.Laser(1), 1e5, ps.Detector(efficiency=0, background=2, dead_time=0.7), seed=7)
     assert stats.kstest(waits(tags), stats.expon(0.7, 0.5).cdf).pvalue > UNLIKELY

@@ -65,10 +65,12 @@ class Trajectory:
                 status, count = draw(tables, vectors, model.count_rates, clock, *limits, uniform, *batch)
                 if status == kernels.NEGATIVE:
                     raise _negative("after some sequences of counts")
-            yield batch[0][:count], batch[1][:count], batch[2][:count]
             if count < size:
+                yield batch[0][:count], batch[1][:count], batch[2][:count]
                 return
+            # The caller may change the batch, so the time is read first.
             clock, size = kernels.Clock(int(batch[0][-1]), float(batch[1][-1])), min(4 * size, largest)
+            yield batch
 
     def _require_positive_rates(self) -> None:
         """Look at the waits for the first count and after it. A search would step over a negative rate."""

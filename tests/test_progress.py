@@ -12,7 +12,7 @@ import pytest
 from photonstats._runtime import jit
 from photonstats._runtime import progress as _progress
 from photonstats._runtime.progress import progress, quiet
-from photonstats.statistics.scan import scan
+from photonstats._scan.scan import scan
 
 
 class Terminal(io.StringIO):

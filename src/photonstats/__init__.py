@@ -2,15 +2,17 @@
 
 from . import models, pulses, units
 from ._errors import ConvergenceError, NonUniqueSteadyStateError, TooLargeError, ValidityWarning
+from ._moved import keep_released_modules as _keep_released_modules
+from ._results.dataset import Dataset
+from ._results.loading import load
+from ._results.result import Result
 from ._runtime.progress import quiet
+from ._scan.scan import ScanError, scan
 from ._version import __version__
 from .inference import Fit, fit, log_likelihood, simulate
 from .measured import Measurement, TimeTags, read_curve, read_tags
 from .physics import Bath, Detector, Emitter, Filter, Laser, MasterEquation
-from .statistics._loading import load
-from .statistics._result import Result
 from .statistics.covariance import Covariance, covariance
-from .statistics.dataset import Dataset
 from .statistics.decay_curve import DecayCurve, decay_curve
 from .statistics.density_matrix import density_matrix
 from .statistics.distribution import Distribution, distribution
@@ -24,10 +26,11 @@ from .statistics.liouvillian import liouvillian
 from .statistics.moments import Moments, moments
 from .statistics.noise_spectrum import NoiseSpectrum, noise_spectrum
 from .statistics.resonance_grid import resonance_grid
-from .statistics.scan import ScanError, scan
 from .statistics.source_quality import SourceQuality, source_quality
 from .statistics.steady_state import SteadyState, steady_state
 from .statistics.waiting_time import WaitingTime, waiting_time
+
+_keep_released_modules()
 
 __all__ = [
     "G1",

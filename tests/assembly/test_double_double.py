@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from photonstats._numerics.kernels import add_scaled
-from photonstats._numerics.sparse_matrix import SparseMatrix, dense_sum, linked, widened
+from photonstats._numerics.double_double.kernels import add_scaled
+from photonstats._numerics.double_double.sparse_matrix import SparseMatrix, dense_sum, linked, widened
 
 # The kernels take sixteen points at a time, and the rest one by one.
 any_number_of_points = pytest.mark.parametrize("points", [1, 15, 16, 35])

@@ -12,7 +12,7 @@ import photonstats as ps
 from photonstats._assembly.assemble import Counting, assemble
 from photonstats._assembly.basis import Basis
 from photonstats._assembly.superoperator import Channels, superoperator
-from photonstats._numerics.sparse_matrix import dense_sum
+from photonstats._numerics.double_double.sparse_matrix import dense_sum
 
 BASIS = Basis(np.array([False, False, True, True, False]))
 

@@ -11,7 +11,8 @@ from scipy.linalg import expm, null_space
 from scipy.special import gammaln
 
 import photonstats as ps
-from photonstats.inference import _pieces, _propagators
+from photonstats.inference.record import pieces as _pieces
+from photonstats.inference.record import propagators as _propagators
 from photonstats.measured import _record
 
 GROUND, EXCITED, DARK = np.eye(3)

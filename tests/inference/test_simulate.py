@@ -46,7 +46,7 @@ def test_a_search_draws_the_same_waits_as_a_table():
 
 @pytest.mark.parametrize("tabulated", [True, False])
 def test_each_wait_inverts_the_survival_probability_to_nine_digits(tabulated, monkeypatch):
-    from photonstats.inference import _trajectory
+    from photonstats.inference.record import trajectory as _trajectory
 
     if not tabulated:
         monkeypatch.setattr(_trajectory, "tabulated_waits", lambda *_: None)

@@ -12,10 +12,10 @@ from output.synthetic import binomial, poisson_generating, poisson_moments, stea
 
 import photonstats as ps
 from photonstats._output.labelled import Labelled, Variable
+from photonstats._results.layout import SWEPT, Axis
+from photonstats._results.result import result_types
 from photonstats.cli._dimensions import _ARGUMENTS, dimension_of
 from photonstats.measured.measurement import QUESTIONS
-from photonstats.statistics._layout import SWEPT, Axis
-from photonstats.statistics._result import result_types
 from photonstats.units._spelling import _registry
 
 HERE = Path(__file__).parent

@@ -15,7 +15,7 @@ if __name__ == "__main__":
 from trust import differential
 from trust.questions import QUESTIONS
 
-from photonstats._numerics.sparse_solver import Factorisation
+from photonstats._numerics.linear.sparse_solver import Factorisation
 from photonstats._solvers.stationary import choice, sweep
 from photonstats._solvers.stationary.linear.block_lu import as_method
 from photonstats._solvers.stationary.linear.sparse_lu import pivoted_sparse_lu

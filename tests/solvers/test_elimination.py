@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from fractional import distance, exact, random_pairs, value_of
 
-from photonstats._numerics.elimination import eliminate, substitute
+from photonstats._numerics.linear.elimination import eliminate, substitute
 
 
 def as_pairs(fractions):

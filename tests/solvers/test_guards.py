@@ -16,15 +16,15 @@ from photonstats import _numerics
 from photonstats._assembly.basis import Basis
 from photonstats._assembly.superoperator import Channels, superoperator
 from photonstats._assembly.weighted_sums import weighted_sums
-from photonstats._numerics.block_lu import BlockLU
-from photonstats._numerics.block_pattern import Couplings, Fill
-from photonstats._numerics.combination import Combination
-from photonstats._numerics.dense_lu import LU
-from photonstats._numerics.elimination import eliminate
-from photonstats._numerics.gmres import Gmres
-from photonstats._numerics.refinement import refine
-from photonstats._numerics.sparse_lu import sparse_lu
-from photonstats._numerics.sparse_matrix import SparseMatrix
+from photonstats._numerics.double_double.sparse_matrix import SparseMatrix
+from photonstats._numerics.linear.block_lu import BlockLU
+from photonstats._numerics.linear.block_pattern import Couplings, Fill
+from photonstats._numerics.linear.combination import Combination
+from photonstats._numerics.linear.dense_lu import LU
+from photonstats._numerics.linear.elimination import eliminate
+from photonstats._numerics.linear.gmres import Gmres
+from photonstats._numerics.linear.refinement import refine
+from photonstats._numerics.linear.sparse_lu import sparse_lu
 
 
 def sparse_atom(seed, ground=14, excited=22):

@@ -10,8 +10,8 @@ from stationary_problems import oscillator, product_space
 from trust import differential, questions
 
 import photonstats as ps
-from photonstats._numerics import banded_lu
-from photonstats._numerics.subspace import Subspace
+from photonstats._numerics.linear import banded_lu
+from photonstats._numerics.linear.subspace import Subspace
 from photonstats._solvers.transient import choice, propagation
 from photonstats._solvers.transient.methods import krylov
 from photonstats._solvers.transient.methods.propagator import Precision

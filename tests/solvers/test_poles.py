@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from photonstats._assembly.basis import to_elements
-from photonstats._numerics.block_lu import BlockLU
-from photonstats._numerics.chebyshev import Interpolant, chebyshev_nodes
-from photonstats._numerics.combination import Combination
-from photonstats._numerics.gmres import Gmres
-from photonstats._numerics.poles import Poles
-from photonstats._numerics.sparse_matrix import SparseMatrix
-from photonstats._numerics.sparse_solver import Factorisation, Layout
-from photonstats._numerics.thiele import interpolated
+from photonstats._numerics.approximation.chebyshev import Interpolant, chebyshev_nodes
+from photonstats._numerics.approximation.thiele import interpolated
+from photonstats._numerics.double_double.sparse_matrix import SparseMatrix
+from photonstats._numerics.linear.block_lu import BlockLU
+from photonstats._numerics.linear.combination import Combination
+from photonstats._numerics.linear.gmres import Gmres
+from photonstats._numerics.linear.poles import Poles
+from photonstats._numerics.linear.sparse_solver import Factorisation, Layout
 from photonstats._solvers.stationary.linear.shifted import shifted_solvers
 
 MATRIX = np.random.default_rng(0).normal(size=(7, 7))

@@ -9,8 +9,8 @@ from fractional import distance, exact, random_pairs, value_of
 from numpy.testing import assert_allclose
 from scipy import linalg
 
-from photonstats._numerics.power_series import series_exp, series_log
-from photonstats._numerics.sparse_matrix import widened
+from photonstats._numerics.double_double.power_series import series_exp, series_log
+from photonstats._numerics.double_double.sparse_matrix import widened
 from photonstats._solvers.transient.methods.squaring_kernels import square_and_apply, taylor
 
 BLOCKS, SIZE = 3, 4

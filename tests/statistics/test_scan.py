@@ -15,8 +15,8 @@ from output.synthetic import steady
 from scipy import sparse
 
 from photonstats import TooLargeError
-from photonstats.statistics import _batches
-from photonstats.statistics.scan import ScanError, scan
+from photonstats._scan import batches as _batches
+from photonstats._scan.scan import ScanError, scan
 
 
 def processes(workers=2):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from photonstats.statistics.scan import ScanError, scan
+from photonstats._scan.scan import ScanError, scan
 
 distributed = pytest.importorskip("distributed")
 

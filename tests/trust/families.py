@@ -142,7 +142,7 @@ def collocation(case):
 
 def iterated_block_lu(case):
     """Weak couplings are left to GMRES, as in a large emitter. Elsewhere the block LU is complete."""
-    from photonstats._numerics.sparse_solver import THRESHOLDS, Factorisation
+    from photonstats._numerics.linear.sparse_solver import THRESHOLDS, Factorisation
     from photonstats._solvers.stationary.linear.block_lu import as_method
 
     def methods(sample, points, *_):

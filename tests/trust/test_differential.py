@@ -137,7 +137,7 @@ def test_hard_cases_keep_their_outcomes(family, number, kind):
         ("Krylov projection", 2, "_solvers.transient.methods.krylov:Krylov", "evolve"),
         ("smooth pulse", 6, "_solvers.transient.methods.radau:Radau", "evolve"),
         ("pencil", 0, "_solvers.stationary.linear.pencil", "Poles"),
-        ("interpolation", 0, "_numerics.rational", "interpolated"),
+        ("interpolation", 0, "_numerics.approximation.rational", "interpolated"),
     ],
 )
 def test_a_forced_method_does_the_work(family, number, owner, name, monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Complexes, DoubleDoubles, Flags, Floats, Integers
-from .._numerics.sparse_matrix import SparseMatrix
+from .._numerics.double_double.sparse_matrix import SparseMatrix
 from .kernel import number_coordinates
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Flags, Floats
-from .._numerics.sparse_matrix import SparseMatrix
+from .._numerics.double_double.sparse_matrix import SparseMatrix
 from .basis import Basis
 from .cascade import Cascade
 from .terms import Settings, Term, coefficients_of, matrices_of

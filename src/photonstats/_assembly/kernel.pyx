@@ -15,10 +15,10 @@ cimport cython
 from libc.stdlib cimport qsort
 from libc.string cimport memset
 
-from photonstats._numerics.double_double cimport (
+from photonstats._numerics.double_double.arithmetic cimport (
     DoubleDouble, add, dispatched, exact_product, exact_sum, multiply, negative, double_double
 )
-from photonstats._numerics.kernels cimport Memory
+from photonstats._numerics.double_double.kernels cimport Memory
 
 
 cdef struct Complex:

@@ -7,7 +7,7 @@ so they change no count, even if they never decay.
 import numpy as np
 
 from .._arrays import Complexes
-from .._numerics.sparse_matrix import linked
+from .._numerics.double_double.sparse_matrix import linked
 from .generator import Generator
 
 # Leaving coherences out of a problem this small saves less than it costs.

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._arrays import Complexes, Floats, Integers
-from .._numerics.sparse_matrix import SparseMatrix
+from .._numerics.double_double.sparse_matrix import SparseMatrix
 from .._runtime.limits import require_at_most, require_memory
 from .basis import Basis
 from .kernel import Assembler

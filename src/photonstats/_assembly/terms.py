@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._arrays import Complexes, Floats
-from .._numerics.sparse_matrix import SparseMatrix
+from .._numerics.double_double.sparse_matrix import SparseMatrix
 
 # What a sweep varies, such as "detuning" or "rabi": numbers, or arrays that broadcast together.
 Settings = Mapping[str, Any]

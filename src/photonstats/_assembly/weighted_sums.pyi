@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from .._arrays import Floats, Integers
-from .._numerics.kernels import Rows
+from .._numerics.double_double.kernels import Rows
 
 def weighted_sums(
     stacks: Sequence[Rows], weights: Floats, levels: int = 0, pivot: int = 0, traced: int = -1

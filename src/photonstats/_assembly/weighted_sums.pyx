@@ -4,8 +4,10 @@ import numpy as np
 
 from libc.math cimport fabs
 
-from photonstats._numerics.double_double cimport DoubleDouble, add, double_double, multiply, negative
-from photonstats._numerics.kernels cimport Compressed, Memory, Rows
+from photonstats._numerics.double_double.arithmetic cimport (
+    DoubleDouble, add, double_double, multiply, negative,
+)
+from photonstats._numerics.double_double.kernels cimport Compressed, Memory, Rows
 
 
 cdef struct Work:

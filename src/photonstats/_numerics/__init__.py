@@ -1,6 +1,6 @@
 """Double-double arithmetic, factorisations, interpolation and power series. Knows no physics."""
 
-from .kernels import rounding_errors
+from .double_double.kernels import rounding_errors
 
 
 def _require_exact_rounding() -> None:

@@ -11,7 +11,7 @@ from .._arrays import Floats, Integers
 from .._checks import described, refusal
 from .._output.labelled import Labelled, Variable
 from .._output.plots import Picture, points
-from ..statistics._result import Result
+from .._results.result import Result
 
 
 class Question(NamedTuple):

@@ -11,20 +11,20 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Flags, Floats, Integers
 from .._checks import instance, refusal, sequence
+from .._experiment.evolution import Evolution, Initial
+from .._experiment.experiment import Experiment
+from .._experiment.long_time import long_time_series
+from .._experiment.question import question
+from .._experiment.times import Times
 from .._output.plots import Picture
+from .._results.layout import TIMES, Component, Quantity
+from .._results.result import Result, Values
 from .._solvers.stationary.cumulants import Expansion
 from .._solvers.transient import moments as counts
 from .._solvers.transient.tilted_generator import TiltedGenerator
+from .._validity.lost_digits import watched_series
 from ..physics import Detector, Emitter, Filter, Laser, MasterEquation
 from ..physics.schedule import Schedule
-from ._evolution import Evolution, Initial
-from ._experiment import Experiment
-from ._layout import TIMES, Component, Quantity
-from ._long_time import long_time_series
-from ._lost_digits import watched_series
-from ._question import question
-from ._result import Result, Values
-from ._times import Times
 
 _PAIR = (Component("detector_a", 0), Component("detector_b", 0))
 

@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
+from .._experiment.bins import checked_bins
+from .._experiment.evolution import RATE_NOISE, Evolution, without_noise
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
+from .._experiment.times import Times
 from .._output.plots import Picture
+from .._results.layout import TIMES, Quantity
+from .._results.result import Result, Values
 from .._solvers.transient.correlations.rates import landmarks, seen_periodic_rate, seen_rate
 from .._solvers.transient.correlations.response import InstrumentResponse
 from ..physics import Detector, Emitter, Laser, MasterEquation
 from ..physics.state import Initial
-from ._bins import checked_bins
-from ._evolution import RATE_NOISE, Evolution, without_noise
-from ._experiment import Experiment
-from ._layout import TIMES, Quantity
-from ._question import question
-from ._result import Result, Values
-from ._times import Times
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

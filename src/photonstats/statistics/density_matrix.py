@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Complexes
+from .._experiment.evolution import Evolution, Initial, inspect_states
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
+from .._experiment.times import Times
 from .._solvers.stationary.cumulants import stationary_states
 from .._solvers.transient import moments as counts
 from ..physics import Emitter, Laser, MasterEquation
-from ._evolution import Evolution, Initial, inspect_states
-from ._experiment import Experiment
-from ._question import question
-from ._times import Times
 
 
 @question

@@ -7,16 +7,16 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Floats, Integers
 from .._checks import integer
+from .._experiment.evolution import Evolution, Initial
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
+from .._experiment.times import Times
 from .._output.plots import Picture, against_poisson
+from .._results.layout import TIMES, Axis, Quantity
+from .._results.result import Result, Values
 from .._runtime.limits import MAX_COUNT, require_at_most
 from .._solvers.transient.distributions import count_distribution
 from ..physics import Detector, Emitter, Laser, MasterEquation
-from ._evolution import Evolution, Initial
-from ._experiment import Experiment
-from ._layout import TIMES, Axis, Quantity
-from ._question import question
-from ._result import Result, Values
-from ._times import Times
 
 _TIME = TIMES._replace(attribute="time")
 _COUNTS = Axis("count", "counts", "number of counts n")

@@ -7,18 +7,18 @@ import numpy as np
 from .._arrays import Floats, Integers
 from .._assembly.assemble import Counting
 from .._checks import instance
+from .._experiment.experiment import Experiment
+from .._experiment.long_time import long_time_series
+from .._experiment.question import question
 from .._output.plots import Picture, sticks
+from .._results.layout import Axis, Quantity
+from .._results.result import Result, Values
 from .._solvers import orders
 from .._solvers.stationary.cumulants import Expansion
 from ..physics import Emitter, Laser
 from ..physics.lines import transition_frequencies
 from ..physics.rounding import cluster
 from ..physics.state import Initial
-from ._experiment import Experiment
-from ._layout import Axis, Quantity
-from ._long_time import long_time_series
-from ._question import question
-from ._result import Result, Values
 
 _LINES = Axis("frequency", "frequency", "emitted frequency", "rad/s")
 

@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 from .._assembly.operators import radiated_fields
 from .._assembly.sectors import fed_sector
 from .._checks import real_array
+from .._experiment.evolution import inspect_states
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
 from .._output.plots import Picture, line_and_elastic
+from .._results.layout import Axis, Quantity
+from .._results.result import Result, Values
 from .._solvers.stationary.spectrum import Spectrum
+from .._validity.lost_digits import watched_states
 from ..physics import Emitter, Laser, MasterEquation
 from ..physics.state import Initial
-from ._evolution import inspect_states
-from ._experiment import Experiment
-from ._layout import Axis, Quantity
-from ._lost_digits import watched_states
-from ._question import question
-from ._result import Result, Values
 
 _FREQUENCIES = Axis("frequency", "frequencies", "emitted frequency", "rad/s")
 _BYTES_PER_FREQUENCY = 48

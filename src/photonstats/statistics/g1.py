@@ -6,20 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._assembly.operators import radiated_fields
+from .._experiment.after_count import darkness
+from .._experiment.evolution import ground_state, inspect_states
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
+from .._experiment.times import Times
 from .._output.plots import Picture
+from .._results.layout import DELAYS, Quantity
+from .._results.result import Result, Values
 from .._solvers.transient.correlations.coherence import Fields, stationary_coherence, train_coherence
 from .._solvers.transient.propagation import operations
 from .._solvers.transient.tilted_generator import TiltedGenerator
+from .._validity.lost_digits import watched_states
 from ..physics import Emitter, Laser, MasterEquation
 from ..physics.state import Initial
-from ._after_count import darkness
-from ._evolution import ground_state, inspect_states
-from ._experiment import Experiment
-from ._layout import DELAYS, Quantity
-from ._lost_digits import watched_states
-from ._question import question
-from ._result import Result, Values
-from ._times import Times
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

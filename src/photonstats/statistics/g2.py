@@ -9,7 +9,15 @@ from numpy.typing import ArrayLike
 
 from .._arrays import DoubleDoubles, Floats, Integers
 from .._checks import described, refusal
+from .._experiment.after_count import AfterCount, darkness
+from .._experiment.bins import checked_bins
+from .._experiment.evolution import RATE_NOISE, Evolution, without_noise
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
+from .._experiment.times import Times
 from .._output.plots import Picture
+from .._results.layout import DELAYS, Quantity
+from .._results.result import Result, Values
 from .._solvers.transient.correlations.histogram import Period, under_train
 from .._solvers.transient.correlations.rates import seen_behind_dead_time
 from .._solvers.transient.correlations.response import Bins, InstrumentResponse
@@ -18,14 +26,6 @@ from .._solvers.transient.propagation import Reading
 from ..physics import Detector, Emitter, Laser, MasterEquation
 from ..physics.schedule import Piece, duration_of
 from ..physics.state import Initial
-from ._after_count import AfterCount, darkness
-from ._bins import checked_bins
-from ._evolution import RATE_NOISE, Evolution, without_noise
-from ._experiment import Experiment
-from ._layout import DELAYS, Quantity
-from ._question import question
-from ._result import Result, Values
-from ._times import Times
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

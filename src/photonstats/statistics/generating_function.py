@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import complex_array
+from .._experiment.evolution import Evolution, Initial
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
+from .._experiment.times import Times
 from .._output.plots import Picture
+from .._results.layout import TIMES, Axis, Quantity
+from .._results.result import Result, Values
 from .._runtime.threads import each_with_progress
 from .._solvers.transient.moments import generating_values
 from ..physics import Detector, Emitter, Laser, MasterEquation
-from ._evolution import Evolution, Initial
-from ._experiment import Experiment
-from ._layout import TIMES, Axis, Quantity
-from ._question import question
-from ._result import Result, Values
-from ._times import Times
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -7,18 +7,18 @@ from numpy.typing import ArrayLike
 
 from .._assembly.operators import is_lindblad
 from .._checks import real_array, refusal
+from .._experiment.evolution import RATE_NOISE
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
 from .._output.plots import Picture
+from .._results.layout import Axis, Quantity
+from .._results.result import Result, Values
 from .._runtime.progress import progress
 from .._solvers.grid import Grid
 from .._solvers.stationary.cumulants import stationary_states
 from .._solvers.stationary.leading_eigenvalue import LeadingEigenvalue
 from ..physics import Detector, Emitter, Laser, MasterEquation
 from ..physics.state import Initial
-from ._evolution import RATE_NOISE
-from ._experiment import Experiment
-from ._layout import Axis, Quantity
-from ._question import question
-from ._result import Result, Values
 
 _BIAS = Axis("bias", "bias", "bias")
 # Eigenvectors are held in batches of about this many numbers.

@@ -4,9 +4,9 @@ from scipy import sparse
 
 from .._assembly.assemble import assemble
 from .._checks import refusal
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
 from ..physics import Emitter, Laser, MasterEquation
-from ._experiment import Experiment
-from ._question import question
 
 
 @question

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
+from .._experiment.evolution import RATE_NOISE, Evolution, Initial, without_noise
+from .._experiment.experiment import Experiment
+from .._experiment.long_time import checked_order
+from .._experiment.question import question
+from .._experiment.times import Times
 from .._output.plots import Picture
+from .._results.layout import ORDER, TIMES, Quantity
+from .._results.result import Result, Values
 from .._solvers import orders
 from .._solvers.transient.moments import count_moments
 from ..physics import Detector, Emitter, Laser, MasterEquation
-from ._evolution import RATE_NOISE, Evolution, Initial, without_noise
-from ._experiment import Experiment
-from ._layout import ORDER, TIMES, Quantity
-from ._long_time import checked_order
-from ._question import question
-from ._result import Result, Values
-from ._times import Times
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

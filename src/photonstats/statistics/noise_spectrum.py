@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import real_array
+from .._experiment.evolution import inspect_states
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
 from .._output.plots import Picture
+from .._results.layout import Axis, Quantity
+from .._results.result import Result, Values
 from .._solvers.stationary.linear.resolvent import Resolvent
 from .._solvers.stationary.spectrum import Response
+from .._validity.lost_digits import watched_states
 from ..physics import Detector, Emitter, Laser, MasterEquation
 from ..physics.detector import jitter_transmission
 from ..physics.state import Initial
-from ._evolution import inspect_states
-from ._experiment import Experiment
-from ._layout import Axis, Quantity
-from ._lost_digits import watched_states
-from ._question import question
-from ._result import Result, Values
 
 _FREQUENCIES = Axis("frequency", "frequencies", "frequency", "rad/s")
 _BYTES_PER_FREQUENCY = 64

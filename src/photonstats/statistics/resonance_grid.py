@@ -6,14 +6,14 @@ import numpy as np
 
 from .._arrays import Floats, Integers
 from .._checks import instance, real_number, refusal
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
 from .._solvers import orders
 from .._solvers.grid import Grid
 from .._solvers.stationary.cumulants import Expansion, cumulant_series
 from .._solvers.stationary.line_finder import resolving_grid
 from ..physics import Emitter, Laser, MasterEquation
 from ..physics.state import Initial
-from ._experiment import Experiment
-from ._question import question
 
 
 @question

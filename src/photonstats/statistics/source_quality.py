@@ -6,7 +6,13 @@ import numpy as np
 
 from .._arrays import Floats
 from .._assembly.operators import radiated_fields
+from .._experiment.after_count import darkness
+from .._experiment.evolution import Evolution, without_noise
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
 from .._output.plots import Picture
+from .._results.layout import Quantity
+from .._results.result import Result, Values
 from .._solvers.transient.correlations.coherence import Fields, overlap
 from .._solvers.transient.correlations.extrapolation import extrapolated_figures
 from .._solvers.transient.correlations.rates import landmarks
@@ -15,12 +21,6 @@ from .._solvers.transient.tilted_generator import TiltedGenerator
 from ..physics import Detector, Emitter, Laser, MasterEquation
 from ..physics.schedule import Schedule
 from ..physics.state import Initial
-from ._after_count import darkness
-from ._evolution import Evolution, without_noise
-from ._experiment import Experiment
-from ._layout import Quantity
-from ._question import question
-from ._result import Result, Values
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 
 from .._arrays import Floats, Integers
+from .._experiment.experiment import Experiment
+from .._experiment.long_time import checked_order, long_time_series
+from .._experiment.question import question
 from .._output.plots import Picture
+from .._results.layout import ORDER, Quantity
+from .._results.result import Result, Values
 from .._solvers import orders
 from .._solvers.stationary.cumulants import Expansion
 from ..physics import Detector, Emitter, Laser, MasterEquation
 from ..physics.state import Initial
-from ._experiment import Experiment
-from ._layout import ORDER, Quantity
-from ._long_time import checked_order, long_time_series
-from ._question import question
-from ._result import Result, Values
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

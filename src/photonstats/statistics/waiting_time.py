@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from .._arrays import DoubleDoubles
+from .._experiment.after_count import AfterCount
+from .._experiment.experiment import Experiment
+from .._experiment.question import question
+from .._experiment.times import Times
 from .._output.plots import Picture
+from .._results.layout import DELAYS, Quantity
+from .._results.result import Result, Values
 from ..physics import Detector, Emitter, Laser, MasterEquation
 from ..physics.state import Initial
-from ._after_count import AfterCount
-from ._experiment import Experiment
-from ._layout import DELAYS, Quantity
-from ._question import question
-from ._result import Result, Values
-from ._times import Times
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..._assembly.cascade import Cascade, filter_settings
 from ..._assembly.generator import Generator
-from ..._numerics.sparse_solver import SMALLEST_ITERATED, Factorisation, uses
+from ..._numerics.linear.sparse_solver import SMALLEST_ITERATED, Factorisation, uses
 from ..._runtime.limits import MAX_DENSE_UNKNOWNS
 from .linear.block_lu import as_method, block_lu, complete_block_lu
 from .linear.block_triangular import Hierarchy

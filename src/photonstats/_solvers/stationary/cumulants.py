@@ -17,10 +17,10 @@ import numpy as np
 
 from ..._arrays import DoubleDoubles, Flags, Floats, Integers
 from ..._assembly.generator import Generator
-from ..._numerics.kernels import add_scaled
-from ..._numerics.refinement import refine
-from ..._numerics.sparse_matrix import SparseMatrix
-from ..._numerics.sparse_solver import SMALLEST_ITERATED
+from ..._numerics.double_double.kernels import add_scaled
+from ..._numerics.double_double.sparse_matrix import SparseMatrix
+from ..._numerics.linear.refinement import refine
+from ..._numerics.linear.sparse_solver import SMALLEST_ITERATED
 from ..grid import Grid
 from .choice import stationary_choice
 from .sweep import sweep

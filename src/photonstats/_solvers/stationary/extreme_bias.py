@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import breadth_first_order
 from ..._arrays import Floats
 from ..._assembly.generator import Generator
 from ..._assembly.terms import Settings
-from ..._numerics.rightmost_root import characteristic_polynomial, decimals, rightmost_root
-from ..._numerics.sparse_matrix import dense_sum
+from ..._numerics.double_double.sparse_matrix import dense_sum
+from ..._numerics.linear.rightmost_root import characteristic_polynomial, decimals, rightmost_root
 
 # The limit on (unknowns cubed) x digits^1.5: about a minute.
 _PATIENCE = 3e10

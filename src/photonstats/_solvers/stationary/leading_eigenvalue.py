@@ -19,10 +19,10 @@ from ..._arrays import DoubleDoubles, Flags, Floats, Integers
 from ..._assembly.generator import Generator
 from ..._assembly.terms import Coefficients, Settings, Term
 from ..._errors import ConvergenceError
-from ..._numerics.dense_lu import complete_pivoting
-from ..._numerics.kernels import add_scaled
-from ..._numerics.refinement import refine
-from ..._numerics.sparse_matrix import SparseMatrix, widened
+from ..._numerics.double_double.kernels import add_scaled
+from ..._numerics.double_double.sparse_matrix import SparseMatrix, widened
+from ..._numerics.linear.dense_lu import complete_pivoting
+from ..._numerics.linear.refinement import refine
 from ..grid import Grid
 from .choice import Choice, general_methods, only_solving, with_pivoting
 from .extreme_bias import in_decimals

@@ -14,9 +14,9 @@ import numpy as np
 from ..._arrays import Complexes, Floats, Integers
 from ..._assembly.generator import Generator
 from ..._assembly.terms import Settings
-from ..._numerics.dense_lu import LU
-from ..._numerics.mesh import FINEST, bulges, divided, walk
-from ..._numerics.sparse_solver import LANES
+from ..._numerics.approximation.mesh import FINEST, bulges, divided, walk
+from ..._numerics.linear.dense_lu import LU
+from ..._numerics.linear.sparse_solver import LANES
 from ..._runtime.threads import interruptibly
 from .choice import stationary_choice
 from .nearest_pole import pole_distances

@@ -8,7 +8,7 @@ Golub and Van Loan, Matrix Computations (Johns Hopkins, 2013).
 import numpy as np
 
 from ..._arrays import Flags, Floats
-from ..._numerics.refinement import patternless
+from ..._numerics.linear.refinement import patternless
 from ..._runtime.threads import checkpoint
 from .system import Preconditioner, System, Task
 

@@ -16,10 +16,10 @@ from ..._arrays import Complexes, DoubleDoubles, Flags, Floats, Integers
 from ..._assembly.generator import Generator
 from ..._assembly.superoperator import hermitian_halves
 from ..._assembly.terms import Settings
-from ..._numerics.kernels import add_scaled
-from ..._numerics.refinement import refine
-from ..._numerics.sparse_matrix import SparseMatrix, widened
-from ..._numerics.sparse_solver import LANES
+from ..._numerics.double_double.kernels import add_scaled
+from ..._numerics.double_double.sparse_matrix import SparseMatrix, widened
+from ..._numerics.linear.refinement import refine
+from ..._numerics.linear.sparse_solver import LANES
 from ..grid import Grid
 from .choice import Choice, general_methods, only_solving, with_pivoting
 from .linear.resolvent import PoleExpansion, Resolvent, as_complex, as_real

@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from ..._arrays import Floats, Integers
 from ..._assembly.generator import Generator
 from ..._assembly.terms import Settings
-from ..._numerics.sparse_matrix import dense_sum
+from ..._numerics.double_double.sparse_matrix import dense_sum
 from ..._runtime.threads import interruptibly
 
 # Up to this size the eigenvalues of the driven generator cost no more than a solve.

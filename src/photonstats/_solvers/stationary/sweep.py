@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._arrays import Floats, Integers
 from ..._assembly.terms import ENVELOPE, Settings, is_proportional
-from ..._numerics.rational import interpolate
-from ..._numerics.refinement import trusted
-from ..._numerics.sparse_solver import LANES, LANES_PRICE
+from ..._numerics.approximation.rational import interpolate
+from ..._numerics.linear.refinement import trusted
+from ..._numerics.linear.sparse_solver import LANES, LANES_PRICE
 from ..._runtime.progress import progress
 from ..._runtime.threads import checkpoint, each, interruptibly
 from ..grid import Grid, Stretch

@@ -11,9 +11,9 @@ from scipy import sparse
 from ..._arrays import Complexes, DoubleDoubles, Flags, Floats, Integers
 from ..._assembly.generator import Generator
 from ..._assembly.terms import Settings, Term, coefficients_of, matrices_of
-from ..._numerics.combination import Combination
-from ..._numerics.sparse_matrix import SparseMatrix, dense_sum
-from ..._numerics.sparse_solver import Layout
+from ..._numerics.double_double.sparse_matrix import SparseMatrix, dense_sum
+from ..._numerics.linear.combination import Combination
+from ..._numerics.linear.sparse_solver import Layout
 
 
 class Preconditioner(Protocol):

@@ -15,9 +15,9 @@ from scipy.sparse.csgraph import connected_components
 from ..._arrays import Integers
 from ..._assembly.generator import Generator
 from ..._assembly.terms import Coefficients, Settings, Term, coefficients_of, matrices_of
-from ..._numerics.kernels import add_scaled
-from ..._numerics.refinement import patternless
-from ..._numerics.sparse_matrix import SparseMatrix, widened
+from ..._numerics.double_double.kernels import add_scaled
+from ..._numerics.double_double.sparse_matrix import SparseMatrix, widened
+from ..._numerics.linear.refinement import patternless
 from .linear.block_lu import block_lu
 from .system import System
 

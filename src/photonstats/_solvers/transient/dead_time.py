@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._errors import ConvergenceError
-from ..._numerics.sparse_matrix import widened
+from ..._numerics.double_double.sparse_matrix import widened
 from ..._runtime.limits import MAX_DENSE_UNKNOWNS, require_at_most, require_memory
 from .live_time import LiveTime
 from .moments import cumulant_floor, rate_after

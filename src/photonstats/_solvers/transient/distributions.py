@@ -15,7 +15,7 @@ from scipy import fft, ndimage
 
 from ..._arrays import Complexes, Floats
 from ..._errors import ConvergenceError
-from ..._numerics.fourier_inversion import characteristic_function
+from ..._numerics.approximation.fourier_inversion import characteristic_function
 from ..._runtime.limits import MAX_COUNT, require_at_most, require_memory
 from ..._runtime.progress import progress
 from ..._runtime.threads import each

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._arrays import Floats, Integers
 from ..._errors import NonUniqueSteadyStateError
-from ..._numerics.sparse_matrix import widened
+from ..._numerics.double_double.sparse_matrix import widened
 from ...physics.schedule import Piece
 from .methods.propagator import LinearMap, Precision, Propagator, Run
 from .methods.squaring import Squaring
@@ -153,7 +153,7 @@ class FloquetMap:
                 break
         self._basis = np.hstack([np.eye(size, levels), np.pad(basis * units, padding)])
         self._duals = np.hstack([np.eye(size, levels), np.pad(basis / units, padding)]).T
-        from ..._numerics.power_series import divide_series
+        from ..._numerics.double_double.power_series import divide_series
 
         for part in found[1:]:
             # Each call may have centred in its own way, and a propagator has one logarithm.

@@ -16,9 +16,9 @@ from math import ceil
 import numpy as np
 
 from ..._arrays import DoubleDoubles, Floats
-from ..._numerics.dense_lu import LU, complete_pivoting, row_scales
-from ..._numerics.kernels import add_scaled
-from ..._numerics.sparse_matrix import SparseMatrix, widened
+from ..._numerics.double_double.kernels import add_scaled
+from ..._numerics.double_double.sparse_matrix import SparseMatrix, widened
+from ..._numerics.linear.dense_lu import LU, complete_pivoting, row_scales
 from ..._runtime.limits import require_at_most, require_memory
 from .methods.propagator import Precision, Run
 from .methods.squaring import Squaring
@@ -60,7 +60,7 @@ class LiveTime:
 
     def growth(self, order: int, *, factorial: bool) -> DoubleDoubles:
         """The coefficients 1 .. order of g, in powers of s - 1 if `factorial` and else of ln s."""
-        from ..._numerics.power_series import series_exp, series_log
+        from ..._numerics.double_double.power_series import series_exp, series_log
 
         growth, exponent = np.zeros((2, 2, order + 1, 1))
         exponent[0, 1] = 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Complexes, DoubleDoubles, Floats
-from ..._numerics.sparse_matrix import SparseMatrix
+from ..._numerics.double_double.sparse_matrix import SparseMatrix
 from ...physics.schedule import Schedule, duration_of
 from ..orders import HIGHEST_CONVERTED, cumulants_from_factorial, exponential_weights, factorials
 from .pivoting import PivotCheck, on_a_full_pivot
@@ -42,7 +42,7 @@ class WindowMoments(NamedTuple):
 def count_moments(
     tilted: TiltedGenerator, schedule: Schedule | None, times: Floats, order: int
 ) -> WindowMoments:
-    from ..._numerics.power_series import series_exp
+    from ..._numerics.double_double.power_series import series_exp
 
     generator, scale = tilted.generator, factorials(order)[:, None]
     converted = order <= HIGHEST_CONVERTED
@@ -200,7 +200,7 @@ def rate_after(
 
 
 def _log_trace(columns: Columns) -> DoubleDoubles:
-    from ..._numerics.power_series import series_log
+    from ..._numerics.double_double.power_series import series_log
 
     log = series_log(columns.x[:, :, 0].copy())
     add_into(log, columns.log)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._arrays import DoubleDoubles, Integers
-from ..._numerics.kernels import add_scaled
+from ..._numerics.double_double.kernels import add_scaled
 
 
 def add_into(total: DoubleDoubles, other: DoubleDoubles, factor: float = 1.0) -> None:

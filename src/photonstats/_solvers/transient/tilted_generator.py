@@ -15,7 +15,7 @@ from ..._arrays import DoubleDoubles, Floats, Integers
 from ..._assembly.generator import Generator
 from ..._assembly.terms import ENVELOPE, SHIFT, Settings, Term, coefficients_of, matrices_of
 from ..._assembly.weighted_sums import weighted_sums
-from ..._numerics.sparse_matrix import SparseMatrix
+from ..._numerics.double_double.sparse_matrix import SparseMatrix
 from ...physics.schedule import Shape
 from .series import Series
 

@@ -5,7 +5,13 @@ Where that costs less, S is all of A. `_numerics/block_lu.pyx` and `gmres.pyx` g
 
 from math import inf
 
-from ...._numerics.sparse_solver import LANES, Factorisation, complete_factorisation, factorisations, uses
+from ...._numerics.linear.sparse_solver import (
+    LANES,
+    Factorisation,
+    complete_factorisation,
+    factorisations,
+    uses,
+)
 from ..system import Method, Preconditioner, System
 
 # The arrays of a batch take about this many bytes: they stay in cache, and Python's share stays small.

@@ -16,7 +16,7 @@ import numpy as np
 from ...._arrays import Complexes, DoubleDoubles, Floats, Integers
 from ...._assembly.cascade import Cascade, filter_settings
 from ...._assembly.generator import Generator
-from ...._numerics.sparse_solver import LANES
+from ...._numerics.linear.sparse_solver import LANES
 from ..system import Method, Preconditioner, Shortcut, System
 from .resolvent import PoleExpansion, Resolvent, ShiftedSolve, as_complex, as_real
 

@@ -1,6 +1,6 @@
 """Dense LU with partial pivoting, P A = L U, point by point. `_numerics/dense_lu.py` has the source."""
 
-from ...._numerics.dense_lu import LU
+from ...._numerics.linear.dense_lu import LU
 from ..system import Method, Preconditioner, System
 
 

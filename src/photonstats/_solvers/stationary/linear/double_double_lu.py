@@ -5,7 +5,7 @@ Its pivots tell a singular system from a merely slow one. `_numerics/dense_lu.py
 
 import numpy as np
 
-from ...._numerics.dense_lu import complete_pivoting
+from ...._numerics.linear.dense_lu import complete_pivoting
 from ..system import Method, Preconditioner, SingularError, System
 from ..uniqueness import SLOWEST_RATE
 

@@ -14,10 +14,10 @@ from functools import partial
 import numpy as np
 
 from ...._arrays import DoubleDoubles, Flags, Floats
-from ...._numerics.dense_lu import inverse
-from ...._numerics.poles import LARGEST_DIAGONALISED, Poles, diagonalisation_operations
-from ...._numerics.sparse_matrix import dense_sum
-from ...._numerics.sparse_solver import LANES
+from ...._numerics.double_double.sparse_matrix import dense_sum
+from ...._numerics.linear.dense_lu import inverse
+from ...._numerics.linear.poles import LARGEST_DIAGONALISED, Poles, diagonalisation_operations
+from ...._numerics.linear.sparse_solver import LANES
 from ...._runtime.limits import MAX_DENSE_UNKNOWNS
 from ..system import Method, Preconditioner, Shortcut, System
 

@@ -15,9 +15,9 @@ from ...._arrays import Complexes, Flags, Floats
 from ...._assembly.basis import to_coordinates, to_elements
 from ...._assembly.generator import Generator
 from ...._assembly.terms import Coefficients, Settings, Term, matrices_of
-from ...._numerics.poles import LARGEST_DIAGONALISED, Poles, diagonalisation_operations
-from ...._numerics.sparse_matrix import SparseMatrix, dense_sum, linked
-from ...._numerics.sparse_solver import Layout
+from ...._numerics.double_double.sparse_matrix import SparseMatrix, dense_sum, linked
+from ...._numerics.linear.poles import LARGEST_DIAGONALISED, Poles, diagonalisation_operations
+from ...._numerics.linear.sparse_solver import Layout
 from ..system import System
 
 # From the sources in a sector (elements, points or 1), whose first gives the trace, to the solutions.

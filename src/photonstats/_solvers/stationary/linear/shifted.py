@@ -12,9 +12,9 @@ from scipy import sparse
 from ...._arrays import Complexes, Floats
 from ...._assembly.basis import to_coordinates, to_elements
 from ...._assembly.terms import CONSTANT, Term
-from ...._numerics.refinement import refine
-from ...._numerics.sparse_matrix import SparseMatrix, widened
-from ...._numerics.sparse_solver import Layout
+from ...._numerics.double_double.sparse_matrix import SparseMatrix, widened
+from ...._numerics.linear.refinement import refine
+from ...._numerics.linear.sparse_solver import Layout
 from ..choice import general_methods, with_pivoting
 from ..system import Method, System
 from .resolvent import as_complex, as_real, shift_terms

@@ -6,8 +6,8 @@
 import numpy as np
 from scipy import sparse
 
-from ...._numerics.sparse_lu import sparse_lu
-from ...._numerics.sparse_solver import complete_factorisation
+from ...._numerics.linear.sparse_lu import sparse_lu
+from ...._numerics.linear.sparse_solver import complete_factorisation
 from ..system import Method, Preconditioner, System
 
 # The work of a block LU beyond which this one would take minutes.

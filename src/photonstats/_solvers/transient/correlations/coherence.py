@@ -20,9 +20,9 @@ from numpy.polynomial import legendre
 from ...._arrays import Complexes, Floats
 from ...._assembly.generator import Generator
 from ...._assembly.superoperator import hermitian_halves
-from ...._numerics.curves import TERMS, Curve, distinct, gauss_rule, legendre_analysis
-from ...._numerics.doublings import BASE_NODES, Doublings
-from ...._numerics.sparse_matrix import SparseMatrix
+from ...._numerics.approximation.curves import TERMS, Curve, distinct, gauss_rule, legendre_analysis
+from ...._numerics.approximation.doublings import BASE_NODES, Doublings
+from ...._numerics.double_double.sparse_matrix import SparseMatrix
 from ...._runtime.threads import checkpoint
 from ....physics.schedule import LIT, Piece, Schedule, duration_of
 from ..moments import DECAY_FLOOR

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...._arrays import Floats
 from ...._assembly.terms import ENVELOPE
-from ...._numerics.sparse_matrix import dense_sum
+from ...._numerics.double_double.sparse_matrix import dense_sum
 from ....physics.schedule import Piece, Schedule
 from ..tilted_generator import TiltedGenerator
 from .coherence import Fields

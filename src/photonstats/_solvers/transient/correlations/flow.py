@@ -12,9 +12,9 @@ import numpy as np
 
 from ...._arrays import DoubleDoubles, Floats, Integers
 from ...._errors import TooLargeError
-from ...._numerics.curves import gauss_rule, graded
-from ...._numerics.doublings import BASE_NODES, HALVINGS, Doublings
-from ...._numerics.sparse_matrix import SparseMatrix, coupled_groups
+from ...._numerics.approximation.curves import gauss_rule, graded
+from ...._numerics.approximation.doublings import BASE_NODES, HALVINGS, Doublings
+from ...._numerics.double_double.sparse_matrix import SparseMatrix, coupled_groups
 from ...._runtime.limits import require_at_most
 from ....physics.schedule import Piece, Schedule
 from ..methods.drive import driving_rate

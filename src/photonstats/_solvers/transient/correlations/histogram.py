@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._arrays import Floats
-from ...._numerics.curves import Curve, Function, distinct, leading_directions
-from ...._numerics.sparse_matrix import SparseMatrix
+from ...._numerics.approximation.curves import Curve, Function, distinct, leading_directions
+from ...._numerics.double_double.sparse_matrix import SparseMatrix
 from ....physics.schedule import Piece, Schedule, duration_of
 from ..pivoting import PivotCheck, on_a_full_pivot
 from ..propagation import Reading, verified

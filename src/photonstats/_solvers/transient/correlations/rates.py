@@ -8,9 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._arrays import Floats
-from ...._numerics.coarse_graining import coarse_grained
-from ...._numerics.curves import FLOOR, MAX_CELLS, Curve, Function, RingingError, graded, tabulated
-from ...._numerics.sparse_matrix import SparseMatrix
+from ...._numerics.approximation.coarse_graining import coarse_grained
+from ...._numerics.approximation.curves import (
+    FLOOR,
+    MAX_CELLS,
+    Curve,
+    Function,
+    RingingError,
+    graded,
+    tabulated,
+)
+from ...._numerics.double_double.sparse_matrix import SparseMatrix
 from ...._runtime.limits import require_at_most
 from ....physics.schedule import Piece, Schedule, duration_of
 from ..choice import ALWAYS_DOUBLE_DOUBLE

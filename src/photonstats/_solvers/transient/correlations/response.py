@@ -15,8 +15,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...._arrays import Floats, Integers
-from ...._numerics.comb import combed, is_comb
-from ...._numerics.curves import (
+from ...._numerics.approximation.comb import combed, is_comb
+from ...._numerics.approximation.curves import (
     FLOOR,
     MAX_CELLS,
     TERMS,

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...._arrays import Floats
 from ...._errors import ConvergenceError
-from ...._numerics.curves import FLOOR, Curve, distinct, tabulated
+from ...._numerics.approximation.curves import FLOOR, Curve, distinct, tabulated
 from ....physics.schedule import Piece, split
 from .flow import SMOOTH_FLOOR, Flow, first_edges, step_noise
 

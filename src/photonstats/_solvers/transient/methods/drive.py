@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 
 from ...._arrays import Floats
-from ...._numerics.chebyshev import transform
+from ...._numerics.approximation.chebyshev import transform
 from ....physics.schedule import Piece, Shape
 from ..tilted_generator import FIRST_DRIVEN, TiltedGenerator
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg
 
 from ...._arrays import Floats, Integers
-from ...._numerics.kernels import add_scaled
-from ...._numerics.sparse_matrix import SparseMatrix, widened
+from ...._numerics.double_double.kernels import add_scaled
+from ...._numerics.double_double.sparse_matrix import SparseMatrix, widened
 from ...._runtime.threads import checkpoint
 from ....physics.schedule import Piece
 from ..series import Columns, Series, add_into

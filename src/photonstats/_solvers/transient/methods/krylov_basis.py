@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ...._arrays import Complexes, Flags, Floats, Integers
-from ...._numerics.subspace import Subspace
+from ...._numerics.linear.subspace import Subspace
 from ...._runtime.threads import checkpoint
 from ...stationary.linear.shifted import shifted_solvers
 from ..series import Columns

@@ -19,8 +19,8 @@ from scipy import sparse
 
 from ...._arrays import Floats, Integers
 from ...._errors import ConvergenceError
-from ...._numerics.dense_lu import row_scales
-from ...._numerics.sparse_matrix import SparseMatrix, widened
+from ...._numerics.double_double.sparse_matrix import SparseMatrix, widened
+from ...._numerics.linear.dense_lu import row_scales
 from ...._runtime.limits import require_memory
 from ...._runtime.progress import progress
 from ...._runtime.threads import checkpoint
@@ -110,7 +110,7 @@ class Radau(Propagator):
 
     def _equations(self, piece: Piece, unit: float, step: float) -> tuple["Equations", Floats, float]:
         """With each coordinate's frequency, and the size of the couplings. Times are in `unit`."""
-        from ...._numerics.banded_lu import Profile
+        from ...._numerics.linear.banded_lu import Profile
         from .radau_kernels import Equations
 
         operator, size = self._operator(unit), self.run.tilted.size * (1 + self.run.series.imaginary)

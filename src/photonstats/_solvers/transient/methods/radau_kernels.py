@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._arrays import Floats, Integers
-from ...._numerics.banded_lu import Profile, factorise, solve
+from ...._numerics.linear.banded_lu import Profile, factorise, solve
 from ...._runtime.jit import kernel
 from ..tilted_generator import COUNTER, FIRST_DRIVEN, UNDRIVEN
 from .radau import STAGES

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...._arrays import Floats, Integers
-from ...._numerics.power_series import needs_centring
+from ...._numerics.double_double.power_series import needs_centring
 from ...._runtime.jit import kernel
 from .radau import STAGES
 from .radau_kernels import SMALLEST, Equations, commit, step, summed

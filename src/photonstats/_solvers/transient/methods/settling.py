@@ -12,8 +12,8 @@ from math import frexp
 import numpy as np
 
 from ...._arrays import DoubleDoubles, Floats
-from ...._numerics.kernels import add_scaled
-from ...._numerics.sparse_matrix import widened
+from ...._numerics.double_double.kernels import add_scaled
+from ...._numerics.double_double.sparse_matrix import widened
 from ...._runtime.threads import checkpoint
 from ..series import Columns, add_into
 from .squaring import Squaring
@@ -26,7 +26,7 @@ class Settling(Squaring):
     def _square(
         self, change: DoubleDoubles, log: DoubleDoubles, reference: Floats, columns: Columns, counts: Floats
     ) -> None:
-        from ...._numerics.power_series import divide_series, series_log
+        from ...._numerics.double_double.power_series import divide_series, series_log
         from .squaring_kernels import square_and_apply
 
         unit, form, counts = np.ones(change.shape[2]), self._form(change.shape[2]), counts.copy()

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ...._arrays import DoubleDoubles, Floats
-from ...._numerics.power_series import (
+from ...._numerics.double_double.power_series import (
     add,
     add_row,
     divide,

@@ -14,8 +14,8 @@ from typing import cast
 import numpy as np
 
 from ...._arrays import DoubleDoubles, Floats, Integers
-from ...._numerics.kernels import add_scaled
-from ...._numerics.sparse_matrix import widened
+from ...._numerics.double_double.kernels import add_scaled
+from ...._numerics.double_double.sparse_matrix import widened
 from ...._runtime.limits import MAX_DENSE_UNKNOWNS, require_at_most, require_memory
 from ...._runtime.threads import checkpoint
 from ....physics.schedule import Piece

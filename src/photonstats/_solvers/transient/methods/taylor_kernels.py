@@ -7,7 +7,7 @@ always double-doubles, so that a slow change keeps its digits.
 import numpy as np
 
 from ...._arrays import DoubleDoubles, Floats
-from ...._numerics.power_series import (
+from ...._numerics.double_double.power_series import (
     add,
     divide,
     divide_series,

@@ -1,0 +1,1 @@
+"""Interpolation and quadrature of functions of one variable."""

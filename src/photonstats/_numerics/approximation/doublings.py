@@ -1,0 +1,42 @@
+"""exp(L t) at any time from a few dense matrices: with t = (f + sum_k b_k 2^k) step for binary digits b_k,
+
+    exp(L t) = exp(L f step) prod_k exp(L 2^k step)^b_k,
+
+and the first factor is interpolated. See method 3 of Moler and Van Loan, SIAM Review 45, 3 (2003).
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..._arrays import Floats
+from .curves import legendre_analysis
+
+# The step is at most a radian halved so often, and this many nodes are then exact on it.
+HALVINGS, BASE_NODES = 3, 8
+
+
+class Doublings(NamedTuple):
+    """exp(L t) at the Gauss nodes of the first `step`, and at t = step, 2 step, 4 step, ..."""
+
+    step: float
+    at_nodes: Floats
+    maps: Floats
+
+    def transposed(self) -> Self:
+        """For functionals in place of states."""
+        return type(self)(self.step, self.at_nodes.swapaxes(1, 2), self.maps.swapaxes(1, 2))
+
+    def advanced(self, states: Floats, times: Floats) -> Floats:
+        """`states`, with the shape (1 or times, k, size), each after its time."""
+        fractions, counts = np.modf(times / self.step)
+        weights = legendre.legvander(2 * fractions - 1, BASE_NODES - 1) @ legendre_analysis(BASE_NODES)
+        # Only the change is interpolated, so that a short time leaves no noise.
+        rows = states.reshape(-1, size := states.shape[2])
+        changes = (rows @ self.at_nodes.swapaxes(1, 2) - rows).reshape(BASE_NODES, *states.shape)
+        states = states + (weights.T[:, :, None, None] * changes).sum(axis=0)
+        digits = np.ldexp(counts, -np.arange(len(self.maps))[:, None]) % 2 >= 1
+        for doubling, chosen in zip(self.maps, digits[:, :, None, None], strict=True):
+            np.copyto(states, (states.reshape(-1, size) @ doubling.T).reshape(states.shape), where=chosen)
+        return np.asarray(states)

@@ -1,0 +1,1 @@
+"""Numbers that are the sum of two doubles, and their sparse matrices and power series."""

@@ -1,0 +1,1 @@
+"""Linear algebra: factorisations, iterations and refinement."""

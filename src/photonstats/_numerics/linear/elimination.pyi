@@ -1,0 +1,6 @@
+from ..._arrays import DoubleDoubles, Integers
+
+def eliminate(
+    matrix: DoubleDoubles, rows: Integers, columns: Integers, begin: int, end: int, floor: float
+) -> int: ...
+def substitute(factors: DoubleDoubles, x: DoubleDoubles) -> None: ...

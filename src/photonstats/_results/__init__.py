@@ -1,0 +1,1 @@
+"""What every result can do: print, plot, convert, save and load."""

@@ -1,0 +1,1 @@
+"""Signs that a model or the arithmetic is outside its range."""

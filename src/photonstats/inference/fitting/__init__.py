@@ -1,0 +1,1 @@
+"""The search for the best parameters, their errors, and the verdict on the model."""

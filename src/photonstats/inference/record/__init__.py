@@ -1,0 +1,1 @@
+"""Records of photons from a model, and their likelihood."""

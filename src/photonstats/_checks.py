@@ -17,7 +17,10 @@ Kind = TypeVar("Kind")
 
 # Lists nested deeper than this are not searched.
 _DEEPEST = 8
-_FEW, _LARGEST_PLAIN = 8, 1e300
+# A row of up to this many numbers is quicker to check in Python than in NumPy.
+_FEW = 8
+# An integer beyond this may overflow a float, so it goes through the full checks.
+_LARGEST_PLAIN = 1e300
 _BUILT_IN = {float, int, complex, list, tuple, type(None)}
 _PLAIN_NUMBERS = "pass plain numbers, such as 40 * ps.units.MHz"
 
@@ -106,6 +109,16 @@ def sequence(name: str, value: object, of: str) -> tuple[Any, ...]:
     ):
         raise TypeError(refusal(name, f"be a list of {of}", described(value), "put even a single one in [ ]"))
     return tuple(value)
+
+
+def pair(name: str, value: object, form: str) -> tuple[Any, ...]:
+    """The two items of a list, tuple or array. `form` says what they should be."""
+    listed = isinstance(value, list | tuple | np.ndarray) and np.iterable(value)
+    items = sequence(name, value, "numbers") if listed else ()
+    if len(items) != 2:
+        error = ValueError if listed else TypeError
+        raise error(refusal(name, "be a pair", described(value), f"pass {form}"))
+    return items
 
 
 def real_array(

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Complexes, Flags
 from ..physics import Emitter
+from ..physics.kinetic_scheme import KineticScheme
 from .basis import Basis
 from .cascade import Cascade, Mode, filter_settings
 from .generator import Generator
@@ -93,7 +94,7 @@ def assemble(
         generator = build(Basis(np.tile(basis.excited, cascade.copies)), cascade, bare)
     else:
         generator = build(basis)
-    return generator if complete else fed_sector(generator, initial)
+    return generator if complete else fed_sector(generator, initial, always=isinstance(source, KineticScheme))
 
 
 def _drained(

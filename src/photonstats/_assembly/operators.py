@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Complexes, Flags, Floats, Integers
 from ..physics import Bath, Emitter, MasterEquation
+from ..physics.kinetic_scheme import KineticScheme
 from ..physics.rounding import cluster
 from .dressing import DressedBaths, Visits
 from .superoperator import Channels
@@ -108,7 +109,9 @@ def pumping(source: Source) -> Channels:
     """For a pump of 1: a jump for each transition of an emitter, or a master equation's drive as a whole."""
     drive = raising(source)
     row, column = drive.nonzero()
-    return Channels.lindblad(row, column, drive[row, column], apart=isinstance(source, Emitter))
+    return Channels.lindblad(
+        row, column, drive[row, column], apart=isinstance(source, Emitter | KineticScheme)
+    )
 
 
 def dressed_baths(source: Source) -> list[Bath]:

@@ -14,10 +14,10 @@ from .generator import Generator
 _SMALLEST_PRUNED = 17
 
 
-def fed_sector(generator: Generator, initial: Complexes | None = None) -> Generator:
+def fed_sector(generator: Generator, initial: Complexes | None = None, *, always: bool = False) -> Generator:
     """Without the coherences that are linked with no population, and with no element of `initial`."""
     basis = generator.basis
-    if basis.size < _SMALLEST_PRUNED:
+    if basis.size < _SMALLEST_PRUNED and not always:
         return generator
     seeds = np.arange(basis.size) < basis.levels
     if initial is not None:

@@ -10,6 +10,7 @@ from .._assembly.dressing import Visits
 from .._assembly.operators import Light, Source, dressed_baths
 from .._checks import instance
 from ..physics import Emitter, Laser
+from ..physics.kinetic_scheme import KineticScheme
 from ..physics.schedule import Piece, Shape
 
 # The size of a sample of a smooth pulse: at least, and for each point of a sweep.
@@ -24,6 +25,13 @@ def require_laser(source: Source, laser: object) -> None:
     """Refuse a missing laser, and one that has nothing to act on."""
     if isinstance(source, Emitter):
         instance("laser", laser, Laser)
+    elif isinstance(source, KineticScheme):
+        if source.drive is None and laser is not None:
+            raise ValueError("laser must be None for a kinetic scheme with no pumped rates; give it pumped=.")
+        if source.drive is not None and instance("laser", laser, Laser).rabi.any():
+            raise ValueError(
+                "laser.rabi must be 0 for a kinetic scheme, which has no coherences; use ps.Laser(pump=...)."
+            )
     elif source.drive is not None:
         instance(
             "laser", laser, Laser, remedy="this MasterEquation has a drive, and ps.Laser(0) leaves it off"

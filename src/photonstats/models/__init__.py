@@ -10,6 +10,7 @@ from ._cavity import cavity
 from ._combination import combine
 from ._electronic import triplet, two_level
 from ._hopping import spectral_jumps
+from ._kinetic import kinetic
 from ._quantum_dot import biexciton, quantum_dot
 from ._tunneling import stochastic_tls, tls
 from ._vibration import vibronic
@@ -18,6 +19,7 @@ __all__ = [
     "biexciton",
     "cavity",
     "combine",
+    "kinetic",
     "quantum_dot",
     "spectral_jumps",
     "stochastic_tls",

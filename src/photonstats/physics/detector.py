@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._arrays import Floats
+from ..measured import Measurement
 from .immutable import Immutable, summary
+from .response import Jitter, checked_jitter, mean_and_deviation
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -63,7 +65,7 @@ class Detector(Immutable):
     ----------
     transitions : list of (int, int), or list of int, optional
         Pairs (excited, ground), each counted from 0 within its manifold. For a `MasterEquation`, indices
-        into its `counted`.
+        into its `counted`; for a kinetic scheme, also pairs of levels (from, to).
     window : (float, float), optional
         The lowest and highest angular frequency of the transitions to count, as offsets from the bare
         electronic transition. Both ends are included, and either may be infinite.
@@ -76,12 +78,25 @@ class Detector(Immutable):
     dead_time : float
         The time for which the detector is blind after each count, dark ones too. Photons in that time do
         not prolong it. The detector starts awake, except from "steady", where it is stationary too.
-    jitter : float or (array_like, array_like)
-        The error in each count's time: the standard deviation of a Gaussian, or a measured response
-        ``(times, values)``. That is a density of straight lines between the samples and 0 outside them,
-        of any area. It is not centred, so its mean adds to `delay`.
+    jitter : float, Measurement or (array_like, array_like)
+        The error in each count's time. A number is the standard deviation of a Gaussian. A `Measurement` is
+        a histogram of the instrument's response: its floor of dark counts and the widening by its own bins
+        are removed, and a fit allows for its shot noise. ``(times, values)`` is a density of any area, with
+        straight lines between the samples and 0 outside them. A response is not centred, so its mean adds
+        to `delay`.
     delay : float
         Added to each count's time. It may be negative.
+    afterpulsing : list of (float, float)
+        The ``(probability, lifetime)`` of each trap. Every count empties the traps and then fills at most one
+        of them, each with its probability. Once the dead time is over, a full trap gives a count at the rate
+        1 / lifetime.
+    gate : (float, float), optional
+        The detector counts, dark counts too, only between these times. Under a train it does so in every
+        period.
+    local_oscillator : complex
+        The detector sees the field c + local_oscillator rabi f(t), where c is its one counted operator and f
+        is the (first) laser's envelope. For the light that has passed an emitter with c = sqrt(k) D^+, where
+        the laser acts through D, it is -i / (2 sqrt(k)).
 
     Examples
     --------
@@ -98,8 +113,11 @@ class Detector(Immutable):
     background: float
     # Detectors that were pickled without these fields find the defaults on the class.
     dead_time: float = 0.0
-    jitter: float | tuple[Floats, Floats] = 0.0
+    jitter: Jitter = 0.0
     delay: float = 0.0
+    afterpulsing: tuple[tuple[float, float], ...] = ()
+    gate: tuple[float, float] | None = None
+    local_oscillator: complex = 0j
 
     def __init__(
         self,
@@ -110,8 +128,11 @@ class Detector(Immutable):
         efficiency: float = 1.0,
         background: float = 0.0,
         dead_time: float = 0.0,
-        jitter: float | Sequence[ArrayLike] = 0.0,
+        jitter: float | Measurement | Sequence[ArrayLike] = 0.0,
         delay: float = 0.0,
+        afterpulsing: Iterable[Sequence[float]] = (),
+        gate: Sequence[float] | None = None,
+        local_oscillator: complex = 0j,
     ) -> None:
         self._store(
             transitions=None if transitions is None else _checked_transitions(transitions),
@@ -120,8 +141,11 @@ class Detector(Immutable):
             efficiency=_checks.real_number("efficiency", efficiency, minimum=0, maximum=1),
             background=_checks.real_number("background", background, minimum=0),
             dead_time=_checks.real_number("dead_time", dead_time, minimum=0),
-            jitter=_checked_jitter(jitter),
+            jitter=checked_jitter(jitter),
             delay=_checks.real_number("delay", delay),
+            afterpulsing=_checked_traps(afterpulsing),
+            gate=None if gate is None else _checked_gate(gate),
+            local_oscillator=_checked_amplitude(local_oscillator),
         )
 
     def __repr__(self) -> str:
@@ -135,6 +159,9 @@ class Detector(Immutable):
             "dead_time": f"{self.dead_time:g}" if self.dead_time else None,
             "jitter": jitter if self.jitter else None,
             "delay": f"{self.delay:g}" if self.delay else None,
+            "afterpulsing": list(self.afterpulsing) or None,
+            "gate": self.gate,
+            "local_oscillator": f"{self.local_oscillator:g}" if self.local_oscillator else None,
         }
         return (
             f"Detector({', '.join(f'{key}={value}' for key, value in settings.items() if value is not None)})"
@@ -143,48 +170,43 @@ class Detector(Immutable):
 
 def timing_error(detector: Detector) -> tuple[float, float]:
     """The mean and the standard deviation of what jitter and delay add to a count's time."""
-    if not isinstance(detector.jitter, tuple):
-        return detector.delay, detector.jitter
-    times, values = detector.jitter
-    # Two Gauss-Legendre nodes a segment are exact for a straight line times a square.
-    fractions = 0.5 + np.array([[-0.5], [0.5]]) / np.sqrt(3)
-    nodes = times[:-1] + fractions * np.diff(times)
-    weights = (values[:-1] + fractions * np.diff(values)) * np.diff(times)
-    mean = np.average(nodes, weights=weights)
-    return detector.delay + float(mean), float(np.sqrt(np.average((nodes - mean) ** 2, weights=weights)))
+    mean, deviation = mean_and_deviation(detector.jitter)
+    return detector.delay + mean, deviation
 
 
-def jitter_transmission(detector: Detector, frequencies: Floats) -> Floats:
-    """The share of a modulation's power that jitter leaves: |Fourier transform of its density|^2."""
-    if not isinstance(detector.jitter, tuple):
-        return np.exp(-((detector.jitter * frequencies) ** 2))
-    from scipy.special import spherical_jn
+def _checked_traps(value: object) -> tuple[tuple[float, float], ...]:
+    traps = []
+    for index, item in enumerate(_checks.sequence("afterpulsing", value, "(probability, lifetime) pairs")):
+        name = f"afterpulsing[{index}]"
+        probability, lifetime = _checks.pair(name, item, "a list of traps, such as [(0.01, 50e-9)]")
+        traps.append(
+            (
+                _checks.real_number(f"the probability of {name}", probability, minimum=0, maximum=1),
+                _checks.real_number(f"the lifetime of {name}", lifetime, positive=True),
+            )
+        )
+    if (total := sum(probability for probability, _ in traps)) >= 1:
+        requirement = "add up to less than 1, or else the afterpulses never end"
+        remedy = "pass fractions, such as 0.01 for 1%"
+        raise ValueError(_checks.refusal("afterpulsing's probabilities", requirement, f"{total:g}", remedy))
+    return tuple(traps)
 
-    times, values = detector.jitter
-    widths, transform = np.diff(times), np.zeros(frequencies.shape, complex)
-    middles, means = times[:-1] - times[0] + widths / 2, (values[1:] + values[:-1]) / 2
-    for middle, width, mean, rise in zip(middles, widths, means, np.diff(values), strict=True):
-        even, odd = (spherical_jn(order, abs(frequencies) * width / 2) for order in (0, 1))
-        transform += width * np.exp(1j * abs(frequencies) * middle) * (mean * even + 0.5j * rise * odd)
-    return np.asarray(abs(transform / (widths @ means)) ** 2)
+
+def _checked_gate(value: object) -> tuple[float, float]:
+    start, stop = (_checks.real_number("gate", end) for end in _checks.pair("gate", value, "(start, stop)"))
+    if start >= stop:
+        remedy = "for a gate across the end of a train's period, let it start at a negative time"
+        raise ValueError(_checks.refusal("gate", "have start < stop", f"({start}, {stop})", remedy))
+    return start, stop
 
 
-def _checked_jitter(value: object) -> float | tuple[Floats, Floats]:
-    if not (isinstance(value, list | tuple | np.ndarray) and np.iterable(value)):
-        return _checks.real_number("jitter", value, minimum=0)
-    response = _pair("jitter", value, "one standard deviation, or a response (times, values)")
-    times = _checks.real_vector("jitter[0]", response[0], shortest=2)
-    values = _checks.real_array("jitter[1]", response[1], minimum=0)
-    if values.shape != times.shape:
-        requirement, remedy = f"have the shape of the times, {times.shape}", "give one value for each time"
-        raise ValueError(_checks.refusal("jitter[1]", requirement, f"shape {values.shape}", remedy))
-    if (stalled := np.diff(times, prepend=-np.inf) <= 0).any():
-        got, remedy = _checks.first_flagged(times, stalled), "pass (times, values), sorted by time"
-        raise ValueError(_checks.refusal("jitter[0]", "increase strictly", got, remedy))
-    if not values.any():
-        remedy = "pass jitter=0 for a detector without jitter"
-        raise ValueError(_checks.refusal("jitter[1]", "hold a positive value", "only zeros", remedy))
-    return times, values
+def _checked_amplitude(value: object) -> complex:
+    if type(value) is complex and not value:
+        return value
+    if (amplitude := _checks.complex_array("local_oscillator", value)).ndim:
+        got, remedy = _checks.described(value), "use ps.scan to vary it"
+        raise TypeError(_checks.refusal("local_oscillator", "be one number", got, remedy))
+    return complex(amplitude)
 
 
 def _checked_transitions(value: object) -> tuple[int | tuple[int, ...], ...]:
@@ -203,21 +225,14 @@ def _checked_transitions(value: object) -> tuple[int | tuple[int, ...], ...]:
 def _checked_transition(name: str, value: object) -> int | tuple[int, ...]:
     if not isinstance(value, Iterable):
         return _checks.integer(name, value, minimum=0)
-    return tuple(_checks.integer(name, index, minimum=0) for index in _pair(name, value, "(excited, ground)"))
+    return tuple(
+        _checks.integer(name, index, minimum=0) for index in _checks.pair(name, value, "(excited, ground)")
+    )
 
 
 def _checked_window(value: object) -> tuple[float, float]:
-    ends = _pair("window", value, "(low, high)")
+    ends = _checks.pair("window", value, "(low, high)")
     low, high = (_checks.real_number("window", end, finite=False) for end in ends)
     if low > high:
         raise ValueError(_checks.refusal("window", "have low <= high", f"({low}, {high})", "swap its ends"))
     return low, high
-
-
-def _pair(name: str, value: object, form: str) -> tuple[object, ...]:
-    listed = isinstance(value, list | tuple | np.ndarray) and np.iterable(value)
-    items = _checks.sequence(name, value, "numbers") if listed else ()
-    if len(items) != 2:
-        error = ValueError if listed else TypeError
-        raise error(_checks.refusal(name, "be a pair", _checks.described(value), f"pass {form}"))
-    return items

@@ -6,6 +6,7 @@ from .. import _checks
 from .._arrays import Flags, Floats
 from .detector import Detector
 from .emitter import Emitter
+from .kinetic_scheme import KineticScheme
 from .master_equation import MasterEquation
 from .rounding import ROUNDING, cluster
 
@@ -22,6 +23,12 @@ def selected(emitter: Emitter | MasterEquation, detector: Detector) -> Flags:
             requirement = "be None for a MasterEquation, whose jumps have no frequency"
             remedy = "pick counted operators with transitions=[...]"
             raise ValueError(_checks.refusal("window", requirement, str(detector.window), remedy))
+        pairs = [each for each in detector.transitions or () if isinstance(each, tuple)]
+        if pairs and isinstance(emitter, KineticScheme):
+            _listed(
+                detector, (emitter.size,) * 2, f"pairs of levels below {emitter.size}", "count them from 0"
+            )
+            return np.array([each in pairs for each in emitter.transitions], bool)
         remedy = "count the operators in `counted` from 0"
         return _listed(detector, (len(emitter.counted),), f"indices below {len(emitter.counted)}", remedy)
     shape = emitter.dipole.shape

@@ -16,7 +16,7 @@ from .._solvers.stationary.linear.resolvent import Resolvent
 from .._solvers.stationary.spectrum import Response
 from .._validity.lost_digits import watched_states
 from ..physics import Detector, Emitter, Laser, MasterEquation
-from ..physics.detector import jitter_transmission
+from ..physics.response import transmission as jitter_transmission
 from ..physics.state import Initial
 
 _FREQUENCIES = Axis("frequency", "frequencies", "frequency", "rad/s")
@@ -92,7 +92,7 @@ def noise_spectrum(
         experiment.timing.treated("jitter", "delay")
         table, generator = experiment.table(given.size, copies=5), experiment.assemble(depth=2)
         response = Response(Resolvent(generator), generator.counters, generator.counters)
-        transmission = jitter_transmission(experiment.detectors[0], distinct)
+        transmission = jitter_transmission(experiment.detectors[0].jitter, distinct)
 
         def solve(point: int) -> None:
             settings = experiment.grid.point(point)

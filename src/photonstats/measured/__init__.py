@@ -1,8 +1,22 @@
-"""Time tags and curves from the laboratory: readers and estimators. Knows no emitter."""
+"""Time tags and curves from the laboratory: readers and estimators. Knows no emitter.
 
+The rest of the library uses the names listed here, and the module `kinds`.
+"""
+
+from ._record import CHANNEL, LAST_TICK, Chunk, Record
 from .curve_reader import read_curve
 from .measurement import Measurement
 from .tag_reader import read_tags
-from .time_tags import TimeTags
+from .time_tags import TimeTags, record_behind
 
-__all__ = ["Measurement", "TimeTags", "read_curve", "read_tags"]
+__all__ = [
+    "CHANNEL",
+    "LAST_TICK",
+    "Chunk",
+    "Measurement",
+    "Record",
+    "TimeTags",
+    "read_curve",
+    "read_tags",
+    "record_behind",
+]

@@ -21,9 +21,12 @@ CHUNK = 2**17
 MOST_HELD = 2**24
 # A tick plus or minus two delays must fit in 64 bits.
 LAST_TICK = 2**61
+# The type of a channel's number.
 CHANNEL = np.int16
-# Photons from which a second thread pays, and chunks that may wait for it.
-_WORTH_A_THREAD, _MOST_PENDING = 2**20, 4
+# With fewer photons than this, starting a second thread costs more than it saves.
+_WORTH_A_THREAD = 2**20
+# No more chunks than this wait for the second thread, which bounds the memory that they take.
+_MOST_PENDING = 4
 
 
 class Chunk(NamedTuple):
@@ -138,26 +141,63 @@ def _tally(channels: Integers) -> dict[int, int]:
 
 @dataclass(frozen=True)
 class Record:
-    """Photons at ticks in [0, `end`). The `period` and the `resolution` are in ticks too, unrounded."""
+    """Photons at ticks in [0, `end`). All times but `tick` are in ticks, and none is rounded.
+
+    Attributes
+    ----------
+    photons : Photons
+        The stream of photons, and their numbers.
+    tick : float
+        The length of a tick, in seconds.
+    end : int
+        The length of the record.
+    period : float or None
+        The time between syncs. The first is at time zero.
+    resolution : float
+        The instrument's step.
+    gate : (int, int) or None
+        After `TimeTags.gate`: only the photons in [start, stop) after their sync were kept.
+    intervals : ndarray of int, shape (n, 2), or None
+        After `TimeTags.select`: only the photons in these [start, stop) were kept. They are in order, and
+        do not touch.
+    """
 
     photons: Photons
     tick: float
     end: int
     period: float | None
     resolution: float
+    gate: tuple[int, int] | None = None
+    intervals: Integers | None = None
 
     @property
     def size(self) -> int:
         return self.photons.size
 
+    @property
+    def in_memory(self) -> bool:
+        """Whether `whole` is there already, so that asking for it reads no file."""
+        return isinstance(self.photons.stream, Held)
+
+    def stream(self) -> Iterator[Chunk]:
+        """Every chunk that holds a photon, with no progress bar."""
+        return (chunk for chunk in self.photons.stream() if len(chunk.ticks))
+
+    def tick_of(self, number: int) -> int:
+        """When the photon of this number came, counting from 0. Past the last photon, that is the `end`."""
+        for chunk in self.stream():
+            if number < len(chunk.ticks):
+                return int(chunk.ticks[number])
+            number -= len(chunk.ticks)
+        return self.end
+
     def chunks(self, description: str) -> Iterator[Chunk]:
         """Every chunk that holds a photon, under a progress bar."""
         with progress(self.size, description) as advance:
-            for chunk in self.photons.stream():
+            for chunk in self.stream():
                 checkpoint()
-                if len(chunk.ticks):
-                    yield chunk
-                    advance(len(chunk.ticks))
+                yield chunk
+                advance(len(chunk.ticks))
 
     def ticks_in(self, channels: tuple[int, ...], description: str) -> Iterator[Integers]:
         """The ticks of `channels`, chunk by chunk."""

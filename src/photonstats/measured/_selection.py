@@ -37,7 +37,10 @@ def _between(record: Record, start: int, stop: int, syncs: int, kept: tuple[int,
 
 def gate(record: Record, period: float, start: int, stop: int) -> Record:
     """The photons that came in [start, stop) after their sync."""
-    return replace(record, photons=survey(partial(_gated, record, period, start, stop), record.size))
+    photons = survey(partial(_gated, record, period, start, stop), record.size)
+    earlier = record.gate or (start, stop)
+    start = max(start, earlier[0])
+    return replace(record, photons=photons, gate=(start, max(start, min(stop, earlier[1]))))
 
 
 def _gated(record: Record, period: float, start: int, stop: int) -> Iterator[Chunk]:

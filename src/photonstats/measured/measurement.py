@@ -1,46 +1,27 @@
 """A measured curve with its errors."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._arrays import Floats, Integers
+from .._arrays import Flags, Floats, Integers
 from .._checks import described, refusal
 from .._output.labelled import Labelled, Variable
 from .._output.plots import Picture, points
 from .._results.result import Result
+from ._padding import measured_bins
+from .kinds import KINDS, kind_of
 
-
-class Question(NamedTuple):
-    """What runs along the `axis` of a curve, and what its values are."""
-
-    axis: str
-    axis_label: str
-    axis_unit: str
-    label: str
-    unit: str = ""
-
-
-QUESTIONS = {
-    "g2": Question("delay", "delay", "s", "g2"),
-    "decay_curve": Question("time", "time after the sync", "s", "intensity", "1/s"),
-    "waiting_time": Question("delay", "delay", "s", "waiting-time density", "1/s"),
-    "distribution": Question("count", "number of counts n", "", "probability"),
-    "mandel_q": Question("time", "window", "s", "Mandel Q"),
-    "trace": Question("time", "time", "s", "intensity", "1/s"),
-    "line_shape": Question("detuning", "detuning", "rad/s", "intensity", "1/s"),
-    "saturation": Question("power", "laser power", "W", "intensity", "1/s"),
-}
+# The fields that hold one number for each point, along their last axis.
+_COLUMNS = ("axis", "values", "errors", "counts", "exposure", "replicates")
+QUESTIONS = KINDS
 
 
 def checked_question(question: object) -> str:
-    if not isinstance(question, str) or question not in QUESTIONS:
-        requirement = f"be one of {', '.join(map(repr, QUESTIONS))}"
-        raise ValueError(refusal("question", requirement, described(question), "say what was measured"))
-    return question
+    return kind_of(question).name
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -54,7 +35,7 @@ class Measurement(Result):
     question : str
         What was measured, and along which axis: "g2" or "waiting_time" (delay), "decay_curve" (time after
         the sync), "mandel_q" (window), "trace" (time), "distribution" (number of counts), "line_shape"
-        (detuning, in angular frequency) or "saturation" (laser power).
+        (detuning, in angular frequency), "saturation" (laser power) or "noise_spectrum" (angular frequency).
     axis : array_like, shape (n,)
         The bin centres, or the points of a scan.
     values : array_like, shape (n,), optional
@@ -128,7 +109,7 @@ class Measurement(Result):
         if errors is not None:
             errors = _column("errors", errors, size, minimum=0, single=True, gaps=True)
         fields: dict[str, Any] = {
-            "question": checked_question(question),
+            "question": kind_of(question).name,
             "axis": axis,
             "values": _column("values", values, size, gaps=True),
             "errors": errors,
@@ -144,11 +125,49 @@ class Measurement(Result):
         vars(self).update(fields, _setup=setup)
 
     @property
+    def padding(self) -> Flags:
+        """True for the bins at either end that the instrument did not measure, and filled with zeros.
+
+        The bin next to such a run is included, since it may be filled only in part. Fits leave them all out.
+        Only a histogram of counts can have padding.
+
+        Examples
+        --------
+        >>> ps.Measurement("decay_curve", np.arange(8), counts=[90, 80, 70, 60, 50, 20, 0, 0]).padding
+        array([False, False, False, False, False,  True,  True,  True])
+        """
+        if self.counts is None:
+            return np.zeros(len(self.axis), bool)
+        return ~measured_bins(KINDS[self.question], self.axis, self.counts)
+
+    def cut(self, start: float | None = None, stop: float | None = None) -> Self:
+        """The points from `start` up to `stop` along the axis, both included. The axis keeps its zero.
+
+        Examples
+        --------
+        >>> ps.Measurement("decay_curve", [1, 2, 3, 4], counts=[9, 7, 4, 0]).cut(2, 3.5).counts
+        array([7, 4])
+        """
+        low = -np.inf if start is None else _checks.real_number("start", start, finite=False)
+        high = np.inf if stop is None else _checks.real_number("stop", stop, finite=False)
+        kept = np.flatnonzero((self.axis >= low) & (self.axis <= high))
+        if not len(kept):
+            requirement = f"enclose a point of the axis, from {self.axis.min():g} to {self.axis.max():g}"
+            remedy = f"give them in {KINDS[self.question].axis_unit or 'counts'}"
+            raise ValueError(refusal("start and stop", requirement, f"{start} and {stop}", remedy))
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        columns = {name: column[..., kept] for name, column in columns.items() if column is not None}
+        edges = None if self.edges is None else self.edges[kept[0] : kept[-1] + 2]
+        details = {"channels": self.channels, "window": self.window, "period": self.period}
+        return type(self)(self.question, edges=edges, **columns, **details)  # type: ignore[arg-type]
+
+    @property
     def _picture(self) -> Picture:  # type: ignore[override]
-        return Picture(("values",), QUESTIONS[self.question].axis, points)
+        return Picture(("values",), KINDS[self.question].axis, points)
 
     def _labelled(self) -> Labelled:
-        name, axis_label, axis_unit, label, unit = QUESTIONS[self.question]
+        kind = KINDS[self.question]
+        name, axis_unit, label, unit = kind.axis, kind.axis_unit, kind.label, kind.unit
         if self.exposure is None and self.counts is not None and np.array_equal(self.values, self.counts):
             label, unit = "counts", ""
         left, right = (None, None) if self.edges is None else (self.edges[:-1], self.edges[1:])
@@ -165,7 +184,7 @@ class Measurement(Result):
             for key, (array, *caption) in columns.items()
             if array is not None
         }
-        coordinate = Variable((name,), self.axis, axis_label, axis_unit)
+        coordinate = Variable((name,), self.axis, kind.axis_label, axis_unit)
         return Labelled({name: len(self.axis)}, {name: coordinate}, fields, ())
 
     def _parameters(self) -> dict[str, object]:

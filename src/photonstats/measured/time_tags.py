@@ -265,6 +265,11 @@ class TimeTags:
         return Estimators(self._record)
 
 
+def record_behind(tags: TimeTags) -> Record:
+    """The photons of `tags` as a stream in ticks, for the parts of the library that go through each one."""
+    return tags._record
+
+
 def _read_only(array: Integers) -> Integers:
     view = array.view()
     view.setflags(write=False)

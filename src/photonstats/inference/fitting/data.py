@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._arrays import Floats
 from ..._checks import refusal
@@ -42,6 +43,7 @@ class Data(ABC):
 
     points: int
     operations = 0.0
+    observations = nuisances = 0
     # Whether its errors are correlated in a way that it does not record, or are not known at all.
     correlated = errors_unknown = False
 
@@ -66,6 +68,9 @@ class Data(ABC):
     def deviations(self, prediction: Floats) -> Floats | None:
         """Where blocks of the record are known: rows whose Gram matrix is the residuals' covariance."""
         return None
+
+    def log_likelihood(self, prediction: Floats) -> float:
+        return -self.cost(prediction) / 2
 
     def sample(self) -> "Data":
         """A part that is enough to find the right valley."""
@@ -99,6 +104,8 @@ class Curve(Data):
         self._observed = np.append(self._observed, [0] * int(self._complete))
         self.points = len(self._observed) - (self._free or self._complete)
         self.errors_unknown = not self._poisson and seen.errors is None
+        self.observations = int(self._observed.sum()) if self._poisson else len(self._observed)
+        self.nuisances = int(self._free or self.errors_unknown)
         self.correlated = seen.question == "mandel_q" and seen.replicates is None
         if not self._poisson and seen.errors is not None and not (seen.errors[self._kept] > 0).all():
             remedy = "give such points an error, or NaN as their value"
@@ -136,6 +143,14 @@ class Curve(Data):
         if self.errors_unknown:
             return float(2 * np.log(self._errors(prediction)).sum())
         return float((self._residuals(prediction) ** 2).sum())
+
+    def log_likelihood(self, prediction: Floats) -> float:
+        seen = self._observed
+        if self._poisson:
+            return float((special.xlogy(seen, prediction) - prediction - special.gammaln(seen + 1)).sum())
+        return float(
+            -(self._residuals(prediction) ** 2 + np.log(2 * np.pi * self._errors(prediction) ** 2)).sum() / 2
+        )
 
     def linearised(self, prediction: Floats, slopes: Floats) -> Linearised:
         errors = self._errors(prediction)

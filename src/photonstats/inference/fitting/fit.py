@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ... import _checks
-from ..._checks import described, refusal
+from ..._checks import refusal
 from ..._errors import ValidityWarning
 from ..._runtime.progress import progress
 from ..._validity.validity import withholding
 from ...measured import Measurement, TimeTags
+from .guess import Guess, SelfStarting, beginning, named_values
 from .parameters import Parameters
+from .propagation import propagated, value_and_gradient
 from .result import Fit
 
 if TYPE_CHECKING:
@@ -24,11 +26,12 @@ _PER_CENT = 100
 
 
 def fit(
-    setup: Callable[..., Any],
+    setup: Callable[..., Any] | SelfStarting,
     data: Measurement | TimeTags | Sequence[Measurement | TimeTags],
-    start: Mapping[str, float],
+    start: Mapping[str, float] | None = None,
     *,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    fixed: Mapping[str, float] | None = None,
 ) -> Fit:
     """The parameters of a model that describe measured data best, with their errors.
 
@@ -77,9 +80,6 @@ def fit(
     from .photons import Photons
     from .problem import Problem
 
-    if not callable(setup):
-        remedy = "pass the function that builds the model, not its value"
-        raise TypeError(refusal("setup", "be callable", described(setup), remedy))
     sets: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
     if not sets:
         raise ValueError(
@@ -87,15 +87,19 @@ def fit(
         )
     for each in sets:
         _checks.instance("data", each, (Measurement, TimeTags))
-    parameters = Parameters(start, bounds)
+    held = named_values("fixed", fixed)
+    guess = beginning(setup, sets, start, bounds, held)
+    parameters = Parameters(guess.starts[0], guess.bounds)
     problem = Problem(
-        setup, [Photons(each) if isinstance(each, TimeTags) else Curve(each) for each in sets], parameters
+        guess.setup,
+        [Photons(each) if isinstance(each, TimeTags) else Curve(each) for each in sets],
+        parameters,
     )
     with progress(_PER_CENT, "fitting") as advance:
         with withholding():
-            found = _minimum(problem, _reporter(advance))
+            found = _in_order(problem, _minimum(problem, guess, _reporter(advance)), guess, held)
         with withholding() as doubts:
-            result = _summary(problem, found, doubts)
+            result = _summary(problem, found, guess, held, doubts)
     if result.notes:
         warnings.warn(" ".join(result.notes), ValidityWarning if doubts else UserWarning, stacklevel=2)
     return result
@@ -118,14 +122,33 @@ def _reporter(advance: Callable[[int], None]) -> Callable[[float], None]:
     return report
 
 
-def _minimum(problem: "Problem", report: Callable[[float], None]) -> "Found":
+def _in_order(problem: "Problem", found: "Found", guess: Guess, held: Mapping[str, float]) -> "Found":
+    from .search import Search
+
+    parameters = problem.parameters
+    values = parameters.named(parameters.values(found.point.u)) | dict(held)
+    ordered = guess.ordered(values) if guess.ordered else values
+    if np.allclose([ordered[name] for name in values], [*values.values()], 1e-9, 0) or not np.allclose(
+        [ordered[name] for name in held], [*held.values()], 1e-9, 0
+    ):
+        return found
+    point = problem.at(parameters.coordinates(np.array([ordered[name] for name in parameters.names])))
+    return Search(problem).downhill(point) if point and point.cost < found.point.cost + 1 else found
+
+
+def _minimum(problem: "Problem", guess: Guess, report: Callable[[float], None]) -> "Found":
     """A long record is first fitted in part, which finds the right valley cheaply."""
     from .search import Search
     from .uncertainty import uncertainty
 
-    start = problem.first()
+    start, parameters = problem.first(), problem.parameters
+    others = [np.array([each[name] for name in parameters.names]) for each in guess.starts[1:]]
+    start, *guessed = sorted(
+        [start, *filter(None, (problem.at(parameters.coordinates(each)) for each in others))],
+        key=lambda point: point.cost,
+    )
     if (sample := problem.sample()) is problem or (beginning := sample.at(start.u)) is None:
-        return Search(problem, report).everywhere(start)
+        return Search(problem, report).everywhere(start, guessed)
     rough = Search(sample).everywhere(beginning)
     # What the part leaves open may have wandered anywhere.
     lost = uncertainty(sample, rough.point).loose.any(axis=0) | (rough.sides != 0)
@@ -133,7 +156,9 @@ def _minimum(problem: "Problem", report: Callable[[float], None]) -> "Found":
     return Search(problem, report).downhill(nearer if nearer and nearer.cost < start.cost else start)
 
 
-def _summary(problem: "Problem", found: "Found", doubts: set[str]) -> Fit:
+def _summary(
+    problem: "Problem", found: "Found", guess: Guess, held: dict[str, float], doubts: set[str]
+) -> Fit:
     """`doubts` gathers the warnings of the model at the best values."""
     from .diagnosis import diagnosis, undetermined
     from .goodness import p_value
@@ -141,7 +166,7 @@ def _summary(problem: "Problem", found: "Found", doubts: set[str]) -> Fit:
     from .uncertainty import uncertainty
 
     parameters, point = problem.parameters, found.point
-    values, (covariance, loose, inflation) = parameters.values(point.u), uncertainty(problem, point)
+    values, (spread, loose, inflation, flat) = parameters.values(point.u), uncertainty(problem, point)
     # That a parameter sits on its bound says all there is to say of it.
     lone = (np.count_nonzero(loose, axis=1) == 1) & loose[:, found.sides != 0].any(axis=1)
     loose = loose[~lone]
@@ -151,9 +176,23 @@ def _summary(problem: "Problem", found: "Found", doubts: set[str]) -> Fit:
     records = [prediction.sum() for data, _, prediction in sets if isinstance(data, Photons)]
     fitted = int(len(values) - len(loose))
     chance = p_value(parts, fitted)
+    best, gradients = parameters.named(values), list(np.eye(len(values)))
+    for name, function in guess.derived.items():
+        best[name], gradient = value_and_gradient(
+            function, parameters.named(values), held, np.sqrt(np.diag(spread))
+        )
+        gradients.append(gradient)
+    covariance = propagated(np.array(gradients), spread, flat)
+    cost = -2 * sum(data.log_likelihood(prediction) for data, _, prediction in sets)
+    free = len(values) + sum(data.nuisances for data in problem.data)
     return Fit(
-        values=parameters.named(values),
-        errors=parameters.named(np.sqrt(np.diag(covariance))),
+        values=best,
+        errors=dict(zip(best, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
+        fixed=held,
+        units=dict(guess.units),
+        aic=cost + 2 * free,
+        bic=cost + free * log(sum(data.observations for data in problem.data)),
+        _determined=(np.array(gradients), spread, flat),
         covariance=covariance,
         deviance=sum(part.deviance for part in parts),
         degrees_of_freedom=max(sum(part.points for part in parts) - fitted, 0),
@@ -161,7 +200,7 @@ def _summary(problem: "Problem", found: "Found", doubts: set[str]) -> Fit:
         log_likelihood=float(sum(records)) if records else None,
         converged=bool(found.converged),
         undetermined=undetermined(parameters.names, loose),
-        notes=(*diagnosis(problem, found, loose, chance), *sorted(doubts)),
+        notes=(*diagnosis(problem, found, loose, chance), *guess.notes, *sorted(doubts)),
         data=tuple(each.seen for each in shown),
         predictions=tuple(each.prediction for each in shown),
         residuals=tuple(each.residuals for each in shown),

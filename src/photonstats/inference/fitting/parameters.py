@@ -10,10 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks
 from ..._arrays import Floats
-from ..._checks import described, refusal
-from ..._output.wording import unknown
+from ..._checks import refusal
 
 # A positive parameter is searched logarithmically down to this share of its start.
 _LINEAR_BELOW = 1e-3
@@ -24,26 +22,9 @@ _OF_START = 0.3
 class Parameters:
     """`typical` is the size of each. Where the start is zero, it is yet to be found."""
 
-    def __init__(self, start: Any, bounds: Any) -> None:
-        if not isinstance(start, Mapping) or not all(isinstance(name, str) for name in start):
-            remedy = 'pass one like {"gamma": 8e7}'
-            raise TypeError(refusal("start", "be a dictionary of values by name", described(start), remedy))
-        if not start:
-            raise ValueError(refusal("start", "name a parameter", "none", "give each free one a first guess"))
-        if not isinstance(bounds, Mapping | None):
-            remedy = 'pass one like {"efficiency": (0, 1)}'
-            raise TypeError(refusal("bounds", "be a dictionary of (low, high)", described(bounds), remedy))
-        for name in bounds or {}:
-            if name not in start:
-                raise ValueError(f"bounds: {unknown('parameter', name, start)}")
-        self.names = list(start)
-        self.start = np.array([_checks.real_number(f"start[{name!r}]", start[name]) for name in start])
-        self.low, self.high = np.transpose(
-            [
-                _range(name, value, (bounds or {}).get(name))
-                for name, value in zip(start, self.start, strict=True)
-            ]
-        )
+    def __init__(self, start: Mapping[str, float], bounds: Mapping[str, Any]) -> None:
+        self.names, self.start = list(start), np.array([*start.values()], float)
+        self.low, self.high = np.transpose([_range(name, start[name], bounds.get(name)) for name in start])
         self.signed = self.low < 0
         self.typical = abs(self.start)
 
@@ -74,19 +55,11 @@ class Parameters:
         return dict(zip(self.names, values.tolist(), strict=True))
 
 
-def _range(name: str, start: float, given: Any) -> tuple[float, float]:
+def _range(name: str, start: float, given: tuple[float, float] | None) -> tuple[float, float]:
     if given is None:
         return 0.0 if start > 0 else -inf, inf
-    key = f"bounds[{name!r}]"
-    if len(ends := _checks.sequence(key, given, "two numbers")) != 2:
-        raise ValueError(refusal(key, "be (low, high)", described(given), "use None for an open end"))
-    low, high = (
-        open_end if end is None else _checks.real_number(key, end, finite=False)
-        for end, open_end in zip(ends, (-inf, inf), strict=True)
-    )
+    low, high = given
     if not (low <= start <= high and low < high):
-        remedy = "widen them, or fix the parameter within setup"
-        raise ValueError(
-            refusal(key, f"be a range that holds the start, {start:g}", described(given), remedy)
-        )
+        requirement, remedy = f"be a range that holds the start, {start:g}", "widen them, or pass fixed="
+        raise ValueError(refusal(f"bounds[{name!r}]", requirement, f"({low:g}, {high:g})", remedy))
     return low, high

@@ -44,6 +44,7 @@ class Photons(Data):
         if not len(tags):
             raise ValueError("data must hold photons, but this record has none; check its cuts and gates.")
         self._tags, self.points, self.operations = tags, len(tags), _OPERATIONS_PER_PHOTON * len(tags)
+        self.observations = len(tags)
         self._dead_times: list[float] = []
 
     def _likelihood(self, model: Model) -> Likelihood:

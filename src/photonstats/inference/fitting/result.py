@@ -1,9 +1,9 @@
 """What a fit has found."""
 
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from math import floor, inf, isfinite, log10
+from math import floor, inf, isfinite, log10, nan
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..._runtime.progress import progress
 from ...measured import Measurement
 from ...units._spelling import chosen_units
 from .picture import draw
+from .propagation import propagated, value_and_gradient
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,8 +86,29 @@ class Fit(Result):
     predictions: tuple[Floats, ...]
     residuals: tuple[Floats, ...]
     scales: tuple[float | None, ...]
+    fixed: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    aic: float = nan
+    bic: float = nan
+    _determined: tuple[Floats, Floats, Floats] | None = None
     # The problem, its minimum, and how much larger each variance is than the cost alone implies.
     _profile: "tuple[Problem, Point, Floats] | None" = field(default=None)
+
+    def derived(self, function: Callable[..., float]) -> tuple[float, float]:
+        """The value and the standard error of a function of the parameters, which it takes by name."""
+        size = len(self.values)
+        if self._determined is None:
+            unknown = np.isinf(np.diag(self.covariance))
+            rows, covariance = np.eye(size), np.nan_to_num(self.covariance, posinf=0)
+            flat = rows[unknown]
+        else:
+            rows, covariance, flat = self._determined
+        errors = np.sqrt(np.diag(rows @ covariance @ rows.T))
+        value, gradient = value_and_gradient(function, self.values, self.fixed, errors)
+        return value, float(np.sqrt(propagated((gradient @ rows)[None], covariance, flat)[0, 0]))
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"fixed": {}, "units": {}} | state)
 
     def interval(self, name: str, level: float = _ONE_SIGMA) -> tuple[float, float]:
         """The profile-likelihood interval of one parameter, for which the others are fitted again.
@@ -160,7 +182,7 @@ class Fit(Result):
         return draw(curves, ax, label, chosen_units(units), style)
 
     def __repr__(self) -> str:
-        return self._table({})
+        return self._table(self.units)
 
     def _table(self, units: Mapping[str, str]) -> str:
         title = f"deviance {self.deviance:.2f} for {self.degrees_of_freedom} degrees of freedom"

@@ -4,7 +4,7 @@ See Branch, Coleman and Li, SIAM J. Sci. Comput. 21, 1 (1999). SciPy takes the c
 one residual carries the cost and its gradient, and further residuals of zero carry the curvature.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -48,7 +48,7 @@ class Search:
         self._given = problem.parameters.limits()
         self._bounds = self._given.copy()
 
-    def everywhere(self, start: Point) -> Found:
+    def everywhere(self, start: Point, guessed: Sequence[Point] = ()) -> Found:
         """From the start and, as long as the fit is bad, from others around it."""
         best, confirmed = self.downhill(start), 0
         if self._is_good(best):
@@ -56,7 +56,7 @@ class Search:
         size = len(start.u)
         moves = np.log(_SPREAD) * np.random.default_rng(0).uniform(-1, 1, (_CANDIDATES * size, size))
         others = filter(None, map(self._problem.at, (start.u + moves).clip(*self._bounds)))
-        for other in sorted(others, key=lambda point: point.cost)[:_RETRIES]:
+        for other in [*guessed, *sorted(others, key=lambda point: point.cost)][:_RETRIES]:
             found = self.downhill(other)
             if found.point.cost < best.point.cost - _SAME:
                 best, confirmed = found, 0

@@ -36,6 +36,7 @@ class Uncertainty(NamedTuple):
     covariance: Floats
     loose: Floats
     inflation: Floats
+    flat: Floats
 
 
 def uncertainty(problem: Problem, point: Point) -> Uncertainty:
@@ -53,11 +54,8 @@ def uncertainty(problem: Problem, point: Point) -> Uncertainty:
     covariance = _sandwich(problem, point, roots, naive)
     inflation = np.divide(np.diag(covariance), np.diag(naive), out=np.ones(size), where=np.diag(naive) > 0)
     covariance *= np.outer(sizes, sizes)
-    unknown = np.flatnonzero(np.linalg.norm(directions[~kept], axis=0) > _INVOLVED)
-    covariance[unknown], covariance[:, unknown] = np.nan, np.nan
-    covariance[unknown, unknown] = np.inf
     loose = _plainest(directions[singular < 1 / _UNDETERMINED])
-    return Uncertainty(covariance, loose * sizes, inflation)
+    return Uncertainty(covariance, loose * sizes, inflation, _plainest(directions[~kept]) * sizes)
 
 
 def _sandwich(problem: Problem, point: Point, roots: list[Floats], inverse: Floats) -> Floats:

@@ -23,6 +23,8 @@ _TAIL_MARGIN = 0.25
 _SHORTEST_FLOOR = 10
 # A quintic spline of the summed counts follows a Gaussian whose standard deviation is only one bin.
 _SPLINE_DEGREE = 5
+# Edges within this share of a bin of even ones are even, and were only rounded when they were printed.
+_PRINTED_DIGITS = 0.02
 # A fit makes a new detector at each step, from the same few histograms.
 _HISTOGRAMS_REMEMBERED = 16
 
@@ -117,6 +119,9 @@ def _bins_of(histogram: Measurement) -> tuple[Floats, Floats]:
     if edges is None or not (np.diff(edges) > 0).all():
         remedy = "sort them by time, and make none narrower than the instrument's resolution"
         raise ValueError(_checks.refusal("jitter", "have bins of positive width", "others", remedy))
+    even = np.linspace(edges[0], edges[-1], len(edges))
+    if abs(edges - even).max() < _PRINTED_DIGITS * (even[1] - even[0]):
+        edges = even
     counts = histogram.counts
     held = np.nan_to_num(histogram.values) * np.diff(edges) if counts is None else counts.astype(float)
     if not held.sum() > 0:

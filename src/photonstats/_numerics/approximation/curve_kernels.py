@@ -9,7 +9,9 @@ from ..double_double.power_series import fma
 # Most series have this many terms. Clenshaw's recurrence for them is unrolled, and stays in registers.
 _UNROLLED = 24
 # The vector units take this many nodes at a time.
-_LANES, _BATCH = 8, 256
+_LANES = 8
+# Times that fall in one cell are evaluated in groups of this many, which stay in the cache.
+_BATCH = 256
 
 
 @kernel

@@ -18,23 +18,28 @@ from ..._errors import ConvergenceError
 from ..._runtime.threads import checkpoint
 from .chebyshev import transform
 
+# The terms of a cell's series. So many resolve a decay by a factor of a thousand to 12 digits.
 TERMS = 24
-# A cell's error is taken as the largest of its last coefficients. It may be the first share of the cell's
-# values, and the second of those at its lower end, so that a decay keeps its digits.
-_TAIL, _TOLERANCE, _END_TOLERANCE = 3, 1e-12, 1e-11
-# It may also be this share of the whole function, unless the caller says otherwise.
+# A cell's error is taken to be the largest of this many last coefficients, since symmetry can cancel one.
+_TAIL = 3
+# The error may be this share of the largest value in the cell.
+_TOLERANCE = 1e-12
+# It must also stay below this share of the values at the cell's dimmer end, so that a decay keeps its digits.
+_END_TOLERANCE = 1e-11
+# An error below this share of the whole function is always accepted, unless the caller says otherwise.
 FLOOR = 1e-14
 _EPSILON = np.finfo(float).eps
-# Rounding a time moves a value by up to this many times (its range in the cell) x (shift / length).
+# A resolved series is at most this many times as steep as a straight line across its range of values.
 _STEEPEST = 16
+# A function that needs more cells than this rings too fast to be worth following.
 MAX_CELLS = 4096
-# Interpolating pays from this many points in a cell.
+# Interpolating in a cell is quicker than calling the function if the cell holds at least this many times.
 _FEWEST_POINTS = 36
-# Graded cells grow by this factor.
+# Each graded cell is this many times as long as the one before.
 _GROWTH = 3.0
 # A convolution looks for an interruption after about this many intervals.
 _INTERVALS_BETWEEN_CHECKPOINTS = 2**18
-# Directions that are weaker than this share of the strongest are rounding.
+# Singular values below this share of the largest are rounding.
 _RANK = 2e-15
 
 # From times to values, with the times on the first axis.
@@ -264,8 +269,9 @@ def _is_resolved(series: Floats, values: Floats, allowed: Floats | float) -> Fla
 def _fitted(values: Floats, lows: Floats, highs: Floats, allowed: Floats | float) -> tuple[Floats, Flags]:
     values = _by_cell(values, TERMS)
     series = values @ transform(TERMS)[1]
-    shifts = _STEEPEST * _EPSILON * np.maximum(-lows, highs) / (highs - lows)
-    rounding = shifts[:, None] * (values.max(axis=2) - values.min(axis=2))
+    # Rounding the nodes of a short cell far from zero moves the values by this share of their range.
+    noise = _STEEPEST * _EPSILON * np.maximum(-lows, highs) / (highs - lows)
+    rounding = noise[:, None] * (values.max(axis=2) - values.min(axis=2))
     return series, np.asarray(_is_resolved(series, values, allowed + rounding).all(axis=1))
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...._arrays import Floats, Integers
-from ...._numerics.approximation.comb import combed, is_comb
+from ...._numerics.approximation.comb import Comb, is_comb
 from ...._numerics.approximation.curves import (
     FLOOR,
     MAX_CELLS,
@@ -32,18 +32,25 @@ from ...._runtime.limits import require_at_most, require_memory
 # A standard deviation, or the times and values of a measured response.
 Jitter = float | tuple[Floats, Floats]
 
-# A Gaussian is cut off at 9 sigma, where it is 3e-18 of its peak. A response is followed about that far down.
-_GAUSSIAN_EDGES, DEEP_FLOOR = np.arange(-9.0, 10, 3), 1e-17
-# A Gaussian is a polynomial of `TERMS` terms across this many sigmas.
+# The cells of a Gaussian, in standard deviations. It is cut off at 9, where it is 3e-18 of its peak.
+_GAUSSIAN_EDGES = np.arange(-9.0, 10, 3)
+# The flanks of a curve are followed down to this share of its peak, about as far as the Gaussian is.
+DEEP_FLOOR = 1e-17
+# A Gaussian is a polynomial of `TERMS` terms across this many standard deviations.
 _GRAIN = 2
-# Narrower responses have no height in doubles, and no effect.
+# The height of a narrower response would overflow, and it has no effect.
 _NARROWEST = 1e-306
+# A convolution with more corners than this would take seconds to tabulate.
 _MAX_KNOTS = 200_000
 # Sums of evenly spaced knots coincide to this share of the largest.
 _SAME_KNOT = 2.0**-48
-# Bins count as equally wide within this share, and so many kinds of them are few.
-_SAME_WIDTH, _FEW_WIDTHS = 2e-11, 4
+# Bins count as equally wide if they differ by less than this share.
+_SAME_WIDTH = 2e-11
+# With up to this many different widths, the curve is averaged over each width before the response is applied.
+_FEW_WIDTHS = 4
+# The working memory for one copy of a pulse in one bin.
 _BYTES_PER_ARGUMENT = 100
+# A bin of width 1.
 _BOX = Curve.constant(-0.5, 0.5, 1.0)
 
 
@@ -58,7 +65,7 @@ class Bins(NamedTuple):
         return self.centres - self.widths / 2, self.centres + self.widths / 2
 
     def averages(self, curve: Curve) -> Floats:
-        """With the shape (bins, components)."""
+        """The mean of `curve` in each bin, with the shape (bins, components)."""
         if (wide := self.widths > _NARROWEST).all():
             return curve.convolved(_BOX, self.centres, self.widths)
         values = curve(self.centres)
@@ -88,7 +95,7 @@ class InstrumentResponse(NamedTuple):
 
     @classmethod
     def of(cls, added: Jitter, subtracted: Jitter = 0.0) -> Self:
-        """Of a time to which one error is `added`, and from which another is `subtracted`."""
+        """The response for a time to which one error is `added`, and from which another is `subtracted`."""
         sigma = hypot(*(each for each in (added, subtracted) if not isinstance(each, tuple)))
         measured = tuple(
             np.stack([sign * each[0][::sign], each[1][::sign]]).tobytes()
@@ -105,7 +112,7 @@ class InstrumentResponse(NamedTuple):
         return float(self.density.edges[0]), float(self.density.edges[-1])
 
     def mirrored(self) -> Self:
-        """Of the negative of the time."""
+        """The response for the negative of the time."""
         return self._replace(density=self.density and self.density.mirrored())
 
     def is_sharp(self, bins: Bins) -> bool:
@@ -117,7 +124,10 @@ class InstrumentResponse(NamedTuple):
         return starts - latest, ends - earliest
 
     def smoothed(self, curve: Curve, bins: Bins, *, floor: float = FLOOR) -> Floats:
-        """With the shape (bins, components). Errors below the share `floor` of the largest do not matter."""
+        """The `curve` as seen in each bin, with the shape (bins, components).
+
+        Errors below the share `floor` of the largest value do not matter.
+        """
         if (density := self.density) is None:
             return bins.averages(curve)
         if not bins.widths.any():
@@ -133,7 +143,7 @@ class InstrumentResponse(NamedTuple):
         return values
 
     def applied(self, function: Function, corners: Floats, bins: Bins) -> Floats:
-        """The same for a function that is zero outside its `corners`, and smooth between them."""
+        """As `smoothed`, for a function that is zero outside its `corners`, and smooth between them."""
         if self.is_sharp(bins):
             return interpolated(function, corners, bins.centres)
         # Gaps in the curve would be more corners to a measured response.
@@ -142,7 +152,7 @@ class InstrumentResponse(NamedTuple):
         return self.smoothed(curve._replace(corners=corners), bins)
 
     def folded(self, bins: Bins, period: float, low: float, high: float) -> Folded:
-        """For a function that is zero outside (low, high)."""
+        """Which copies each bin sees of a function that repeats, and is zero outside (low, high)."""
         # The remainder is exact, so that a peak is found again after any number of periods.
         phases = np.fmod(bins.centres, period)
         phases -= period * np.rint(phases / period)
@@ -163,14 +173,21 @@ class InstrumentResponse(NamedTuple):
 
 
 def _convolution_of(curve: Curve, density: Curve, floor: float) -> Function:
-    return combed(curve, density, floor) if is_comb(density) else partial(curve.convolved, density)
+    return Comb(curve, density, floor) if is_comb(density) else partial(curve.convolved, density)
 
 
 def _convolved_at(curve: Curve, density: Curve, times: Floats, floor: float) -> Floats:
     seen = _convolution_of(curve, density, floor)
+    values = np.full((len(times), curve.series.shape[1]), np.nan)
+    if isinstance(seen, Comb):
+        values = seen.where_evenly_spaced(times)
+    if not (left := np.isnan(values).any(axis=1)).any():
+        return values
     if len(curve.corners) * len(density.corners) > _MAX_KNOTS:
-        return seen(times)
-    return interpolated(seen, _edges(curve, density.corners), times, floor=floor)
+        values[left] = seen(times[left])
+    else:
+        values[left] = interpolated(seen, _edges(curve, density.corners), times[left], floor=floor)
+    return values
 
 
 def _binned(curve: Curve, width: float, floor: float) -> Curve:
@@ -185,12 +202,12 @@ def _binned(curve: Curve, width: float, floor: float) -> Curve:
 
 
 def _labels(widths: Floats) -> Floats:
-    """Equal for the widths that differ only by the rounding of their edges."""
+    """A number for each width, the same for widths that differ only by the rounding of their edges."""
     return np.asarray(np.rint(np.log(widths / widths.max()) / _SAME_WIDTH))
 
 
 def _edges(curve: Curve, corners: Floats) -> Floats:
-    """For the convolution of `curve` with a density that has these corners."""
+    """The first cells for the convolution of `curve` with a density that has these corners."""
     lengths, (low, high) = curve.edges[1:] - curve.edges[:-1], corners[[0, -1]]
     wide = curve.edges[1:-1][np.minimum(lengths[1:], lengths[:-1]) > high - low] + (low + high) / 2
     return distinct(np.append(_sums(curve.corners, corners), wide))
@@ -204,7 +221,7 @@ def _tabulated(
 
 @lru_cache(maxsize=8)
 def _density(sigma: float, measured: Sequence[bytes]) -> Curve:
-    """A fit asks for the same one again and again."""
+    """The density of the summed errors. It is remembered, since a fit asks for it again and again."""
     parts = [_measured(*np.frombuffer(samples).reshape(2, -1)) for samples in measured]
     if sigma:
         edges, series, corners = _gaussian()

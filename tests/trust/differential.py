@@ -62,6 +62,11 @@ class Outcome(NamedTuple):
         return not self.error <= self.tolerance or self.justified is False
 
     @property
+    def decided(self):
+        """Right to the full tolerance, or refused for a reason that the exact equations confirm."""
+        return not self.failed and not self.exception and (not self.refusal or self.justified is True)
+
+    @property
     def kind(self):
         notes = [*self.warnings, self.exception] if self.exception else self.warnings
         return f"refused: {self.refusal}" if self.refusal else ", ".join(notes) or "answered"

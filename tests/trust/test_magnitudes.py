@@ -1,6 +1,9 @@
 """Numbers near the ends of a double's range give the right answer or an error."""
 
+import re
 from fractions import Fraction
+from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -12,7 +15,11 @@ import photonstats as ps
 
 ATOM = ps.models.two_level(gamma=1)
 FILTERED = ps.Detector(filter=ps.Filter(0, 1))
-REFUSALS = (ps.ConvergenceError, ValueError)
+# The errors by which a call admits that the arithmetic cannot give nine digits, and what they say.
+HONEST_REFUSALS = {
+    ps.ConvergenceError: "to nine digits|leaves a relative error|too faint to tell",
+    ps.TooLargeError: "must be below .* for these rates",
+}
 # Fields that are rates, by call. The rest are pure numbers.
 RATES = {
     "steady_state": {"intensity", "cumulants", "factorial_cumulants"},
@@ -71,16 +78,29 @@ def test_any_unit_gives_the_same_numbers(call, drive, unit):
         assert_allclose(found[name], values, rtol=1e-9, atol=1e-15, equal_nan=False, err_msg=name)
 
 
-def assert_right_or_refused(function, expected):
+def assert_right_or_refused(function, expected, *, at_the_edge):
+    """Only at the edge of the arithmetic may the call refuse, and then only in one of the honest ways."""
     try:
         found = function()
-    except REFUSALS as error:
-        refusal = error
-    else:
-        assert_allclose(found, expected, rtol=1e-9, atol=np.finfo(float).tiny)
-        return
-    # These emitters have one stationary state, and NumPy's own errors would tell the user nothing.
-    assert not isinstance(refusal, ps.NonUniqueSteadyStateError | np.linalg.LinAlgError)
+    except tuple(HONEST_REFUSALS) as error:
+        if at_the_edge and re.search(HONEST_REFUSALS[type(error)], str(error)):
+            return
+        raise
+    assert_allclose(found, expected, rtol=1e-9, atol=np.finfo(float).tiny)
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        ValueError("operands could not be broadcast together"),
+        np.linalg.LinAlgError("Singular matrix"),
+        ps.NonUniqueSteadyStateError("There is more than one stationary state."),
+        ps.TooLargeError("The result needs 3 TB."),
+    ],
+)
+def test_another_error_does_not_pass_for_a_refusal(error):
+    with pytest.raises(type(error)):
+        assert_right_or_refused(Mock(side_effect=error), 1, at_the_edge=True)
 
 
 @pytest.mark.parametrize("exponent", [-300, -100, -30, 30, 100, 300])
@@ -90,32 +110,35 @@ def test_one_extreme_number_in_the_laser(name, exponent):
     rabi, detuning = map(Fraction, laser.values())
     denominator = 1 + 4 * detuning**2 + 2 * rabi**2
     intensity = float(rabi**2 / denominator)
-    assert_right_or_refused(lambda: ps.steady_state(ATOM, ps.Laser(**laser)).intensity, intensity)
-    assert_right_or_refused(lambda: ps.moments(ATOM, ps.Laser(**laser), 3).mean, 3 * intensity)
     elastic = float(rabi**2 * (1 + 4 * detuning**2) / denominator**2)
-    assert_right_or_refused(lambda: ps.emission_spectrum(ATOM, ps.Laser(**laser), 1).elastic, elastic)
+    # Beside a frequency of 1e30 the decay rate is in the last digits of a double-double.
+    check = partial(assert_right_or_refused, at_the_edge=exponent > 0)
+    check(lambda: ps.steady_state(ATOM, ps.Laser(**laser)).intensity, intensity)
+    check(lambda: ps.moments(ATOM, ps.Laser(**laser), 3).mean, 3 * intensity)
+    check(lambda: ps.emission_spectrum(ATOM, ps.Laser(**laser), 1).elastic, elastic)
 
 
 @pytest.mark.parametrize("time", [1e-300, 1e-30, 1e30, 1e150, 1e300])
 def test_extreme_times(time):
-    assert_right_or_refused(lambda: ps.moments(ATOM, ps.Laser(1), time).mean, time / 3)
-    assert_right_or_refused(
-        lambda: ps.moments(ATOM, ps.Laser(1), time).variance, time / (9 if time > 1 else 3)
-    )
-    assert_right_or_refused(lambda: ps.g2(ATOM, ps.Laser(1), time).values, 1 if time > 1 else 0.75 * time**2)
+    check = partial(assert_right_or_refused, at_the_edge=time > 1e200)
+    check(lambda: ps.moments(ATOM, ps.Laser(1), time).mean, time / 3)
+    check(lambda: ps.moments(ATOM, ps.Laser(1), time).variance, time / (9 if time > 1 else 3))
+    check(lambda: ps.g2(ATOM, ps.Laser(1), time).values, 1 if time > 1 else 0.75 * time**2)
 
 
 @pytest.mark.parametrize("rabi", [1e-20, 1e-30, 1e-40, 1e-60, 1e-80, 1e-100])
 def test_a_faint_drive_keeps_its_correlations(rabi):
     """They reach their weak-drive limits to a relative error of rabi^2."""
-    assert_right_or_refused(lambda: ps.g2(ATOM, ps.Laser(rabi), 3).values, (1 - np.exp(-1.5)) ** 2)
+    # The rate of pairs is about rabi^4, which underflows below 1e-77.
+    check = partial(assert_right_or_refused, at_the_edge=rabi < 1e-70)
+    check(lambda: ps.g2(ATOM, ps.Laser(rabi), 3).values, (1 - np.exp(-1.5)) ** 2)
     limit = ps.g2(ATOM, ps.Laser(1e-6), 1, FILTERED).values
-    assert_right_or_refused(lambda: ps.g2(ATOM, ps.Laser(rabi), 1, FILTERED).values, limit)
+    check(lambda: ps.g2(ATOM, ps.Laser(rabi), 1, FILTERED).values, limit)
 
 
 @pytest.mark.parametrize("s", [1e300, -1e300, 1e300j])
 def test_a_generating_function_that_overflows(s):
-    with pytest.raises(REFUSALS, match=r"overflows|must be"):
+    with pytest.raises((ps.ConvergenceError, ps.TooLargeError), match=r"overflows|must be"):
         ps.generating_function(ATOM, ps.Laser(1), 1, s)
 
 

@@ -60,6 +60,13 @@ AT_THE_EDGE = {
 # Cases that are known to give a wrong value with no warning. docs/accuracy.md lists them.
 KNOWN_MISSES = {
     "the state after a square pulse, off by 2e-3": ("square pulse", 600074),
+    "a faint factorial moment from a given state, off by 3e-5": (CONSTANT, 700011),
+    "a spectrum 2e9 line widths from the laser, off by 4e-6": (CONSTANT, 700039),
+    "a Q of 1e-32 behind a filter, off by 3e-9": ("filter", 500180),
+    "a Q behind a filter, off by more than the warning admits": ("filter", 500178),
+    "g2 behind a dead time, off by 4e-9": ("dead time", 1000157),
+    "a projected waiting time beside a distant line, off by 1e-6": ("Krylov projection", 600173),
+    "a projected distribution beside a distant line, off by 6e-8": ("Krylov projection", 900091),
 }
 
 

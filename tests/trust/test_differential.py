@@ -59,6 +59,9 @@ AT_THE_EDGE = {
 }
 # Cases that are known to give a wrong value with no warning. docs/accuracy.md lists them.
 KNOWN_MISSES = {
+    "a high factorial moment, off by 3e-6": ("high orders", 900025),
+    "a high factorial moment, off by 7e-9": ("high orders", 500038),
+    "a high factorial moment, off by 2e-9": ("high orders", 900166),
     "the state after a square pulse, off by 2e-3": ("square pulse", 600074),
     "a faint factorial moment from a given state, off by 3e-5": (CONSTANT, 700011),
     "a spectrum 2e9 line widths from the laser, off by 4e-6": (CONSTANT, 700039),

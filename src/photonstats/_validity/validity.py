@@ -1,15 +1,14 @@
 """Signs that a model is outside its range, gathered into one warning a call."""
 
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable
 
 import numpy as np
 
 from .._arrays import Floats, Integers
 from .._assembly.generator import Generator
 from .._assembly.operators import Source, dressed_baths, is_lindblad, transition_widths
+from .._runtime.withholding import withheld, withholding  # noqa: F401
 from .._solvers.grid import Grid
 from .._solvers.stationary.stability import LARGEST_DRIVEN, driven_growth, undriven_growth
 from ..physics import Emitter, Laser
@@ -43,19 +42,6 @@ _DRESS = (
 )
 _NOT_SECULAR = "Give the dressed bath secular=False."
 _COLLECTIVE = "Use emission='collective', unless the photons' polarisations tell those lines apart."
-
-# While it holds a set, warnings go there and not to the user, as for the models that a fit only tries.
-withheld: ContextVar[set[str] | None] = ContextVar("withheld", default=None)
-
-
-@contextmanager
-def withholding() -> Iterator[set[str]]:
-    """Gather the warnings of the questions that are asked inside."""
-    token = withheld.set(messages := set[str]())
-    try:
-        yield messages
-    finally:
-        withheld.reset(token)
 
 
 class Validity:

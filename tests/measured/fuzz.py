@@ -22,6 +22,10 @@ EXTREMES = [b"\0" * 8, b"\xff" * 8, b"\xff\xff\xff\x7f", b"\0" * 7 + b"\x80", b"
 WORDS = [*b'e999 e-999 , ; . " - nan inf # 0 99999999999999999999 (ns) \xb5'.split(), b"\n", b"\t", b" "]
 
 
+def read_decay(path):
+    return ps.read_curve(path, "decay_curve")
+
+
 def samples(folder):
     """By suffix: the bytes of a sound file, and how to read it."""
     random = np.random.default_rng(0)
@@ -36,6 +40,7 @@ def samples(folder):
     (folder / "damaged.set").write_bytes(made.SPC_SETUP)
     np.save(array := io.BytesIO(), np.transpose(events[:2]))
     np.savez_compressed(archive := io.BytesIO(), time_ns=events[0] / 7, channel=events[1])
+    np.savez(curve := io.BytesIO(), counts=events[2], bin_width_ps=4)
     text = "".join(f"{t / 4},{c},{m}\n" for t, c, m in zip(*(each[:9] for each in events), strict=True))
     return {
         "t3.ptu": (made.ptu(made.HYDRAHARP_T3, t3, 2e-7, 32e-12, TTResult_StopAfter=18), ps.read_tags),
@@ -49,7 +54,18 @@ def samples(folder):
         "npz": (archive.getvalue(), ps.read_tags),
         "tags.csv": (f"time (ns),channel,height\n{text}".encode(), ps.read_tags),
         "g2.csv": (f"# run\ndelay (ns),n,error\n{text}".encode(), lambda path: ps.read_curve(path, "g2")),
-        "bins.csv": (b"bin width: 4 ps\n5\n7\n1\n0\n3\n", lambda path: ps.read_curve(path, "decay_curve")),
+        "qutag": (made.qutag(events[0], events[1]), ps.read_tags),
+        "dump": (made.swabian_dump((0, 0, c, t) for t, c in zip(*events[:2], strict=True)), ps.read_tags),
+        "long.spc": (made.spc_600_long(events[0] * 999, *events[1:]), ps.read_tags),
+        "phu": (made.phu([events[2]], [4e-12]), read_decay),
+        "phd": (made.phd([events[2]], [4e-12]), read_decay),
+        "sdt": (made.sdt([(0, events[2])]), read_decay),
+        "curve.npz": (curve.getvalue(), read_decay),
+        "tables.csv": (
+            f"unit: ns\n[a]\n{text}\n[b]\n{text}".encode(),
+            lambda path: ps.read_curve(path, "g2", block=1, column=2),
+        ),
+        "bins.csv": (b"bin width: 4 ps\n5\n7\n1\n0\n3\n", read_decay),
     }
 
 

@@ -1,4 +1,4 @@
-"""Files as time taggers write them, from the vendors' descriptions."""
+"""Files as time taggers and histogrammers write them, from the vendors' descriptions."""
 
 import struct
 
@@ -42,8 +42,8 @@ def records(record_type, counts, channels, micro=0):
     return np.insert(words, np.flatnonzero(missed), 127 << 25 | missed[missed > 0]).astype("<u4")
 
 
-def tag(name, value):
-    start = struct.pack("<32si", name.encode(), -1)
+def tag(name, value, index=-1):
+    start = struct.pack("<32si", name.encode(), index)
     if isinstance(value, str):
         text = value.encode().ljust(len(value) // 8 * 8 + 8, b"\0")
         return start + struct.pack("<Iq", 0x4001FFFF, len(text)) + text
@@ -106,3 +106,84 @@ def spc(counts, channels, micro, clock=125):
 
 # A step of 3 ps.
 SPC_SETUP = b"*SETUP\r\n  #SP [SP_TAC_R,F,4.9152e-08]\r\n  #SP [SP_TAC_G,I,4]\r\n*END\r\n"
+
+
+def spc_setup(card):
+    """A set-up file with its binary header, which names the card. The converter spans 12.288 ns."""
+    return struct.pack("<H40x", card << 4 | 15) + SPC_SETUP
+
+
+def spc_600(counts, channels, micro, clock=125):
+    """An SPC-600 or 630 in its mode of 256 time channels."""
+    laps, count = np.divmod(counts, 2**17)
+    missed = np.diff(laps, prepend=0)
+    words = channels << 25 | count << 8 | (255 - micro) | (missed == 1) << 30
+    words = np.insert(words, np.flatnonzero(missed > 1), 12 << 28 | missed[missed > 1])
+    return np.concatenate([[1 << 31 | 3 << 27 | clock], words]).astype("<u4").tobytes()
+
+
+def spc_600_long(counts, channels, micro, clock=125):
+    """The same cards in their mode of 4096 time channels. An invalid record carries each overflow."""
+    frames, lap = [struct.pack("<3H", 0x1300, clock, 0)], 0
+    for count, channel, time in zip(counts.tolist(), channels.tolist(), micro.tolist(), strict=True):
+        frames += [struct.pack("<3H", 0x3000, 0, 0)] * ((count >> 24) - lap)
+        frames.append(struct.pack("<HBBH", 4095 - time, count >> 16 & 0xFF, channel, count & 0xFFFF))
+        lap = count >> 24
+    return b"".join(frames)
+
+
+def qutag(times, channels, header=bytes(range(200, 240))):
+    return header + b"".join(struct.pack("<qH", *event) for event in zip(times, channels, strict=True))
+
+
+def swabian_dump(events):
+    """From (type, missed events, channel, time)."""
+    return b"".join(struct.pack("<BxHiq", *event) for event in events)
+
+
+def phu(curves, widths):
+    """Each curve with its bin width in seconds, which is four times the hardware's resolution."""
+
+    def header(first):
+        places = first + 4 * np.cumsum([0, *map(len, curves)])[:-1]
+        lists = {
+            "HistogramBins": [len(curve) for curve in curves],
+            "DataOffset": places.tolist(),
+            "MDescResolution": widths,
+            "HWBaseResolution": [width / 4 for width in widths],
+        }
+        tags = [tag(f"HistResDscr_{name}", value, k) for name in lists for k, value in enumerate(lists[name])]
+        tags += [tag("HistoResult_NumberOfCurves", len(curves)), tag("MeasDesc_Resolution", widths[-1])]
+        return b"PQHISTO\0" + b"1.1.00\0\0" + b"".join(tags) + tag("Header_End", None)
+
+    return header(len(header(0))) + np.concatenate(curves).astype("<u4").tobytes()
+
+
+def phd(curves, widths):
+    settings = struct.pack("<18i", len(curves), 32, 1, 1, 0, 0, *[0] * 12) + bytes(64 + 36 + 36)
+    start = _text_header(b"PicoHarp 300", b"2.0") + settings + bytes(156)
+    places = len(start) + 172 * len(curves) + 4 * np.cumsum([0, *map(len, curves)])
+    headers = [
+        struct.pack("<i88xfi24xq4xi32x", k, widths[k] * 1e9, len(curve), sum(curve), places[k])
+        for k, curve in enumerate(curves)
+    ]
+    return start + b"".join(headers) + np.concatenate(curves).astype("<u4").tobytes()
+
+
+def sdt(blocks, span=50e-9, gain=4):
+    """From (content, counts) for each block. Counts with three axes are an image."""
+    info = b"*IDENTIFICATION\r\n  ID        : SPC Setup & Data File\r\n*END\r\n\r\n"
+    descriptions = b""
+    for _, counts in blocks:
+        description = bytearray(512)
+        struct.pack_into("<fh", description, 64, span, gain)
+        struct.pack_into("<h", description, 82, counts.shape[-1])
+        struct.pack_into("<2i", description, 173, *(counts.shape[1::-1] if counts.ndim == 3 else (0, 0)))
+        descriptions += description
+    first = 42 + len(info) + len(descriptions)
+    places = (0x28F, 42, len(info), 0, 0, first, len(blocks), 0, 42 + len(info), len(blocks), 512)
+    content = struct.pack("<hihiHihIihhHIHH", *places, 0x5555, 0, 0, 0x55AA) + info + descriptions
+    for k, (kind, counts) in enumerate(blocks):
+        data, place = counts.astype("<u2").tobytes(), len(content) + 22
+        content += struct.pack("<2xIIHhII", place, place + len(data), kind | 1, k, k, len(data)) + data
+    return content

@@ -300,3 +300,112 @@ def test_a_clock_that_does_not_start_with_the_run(write):
 def test_what_cannot_be_read_is_named(write, content, options, message):
     with pytest.raises(ValueError, match=f"run.dat .*{message}"), warnings.catch_warnings(action="ignore"):
         ps.read_tags(write(content), **options)
+
+
+def test_a_detector_on_the_sync_input(write):
+    random = np.random.default_rng(3)
+    times, channels = np.cumsum(random.integers(1, 10**7, 300)), random.choice([0, SYNC], 300)
+    path = write(ptu(HYDRAHARP_T2, records(HYDRAHARP_T2, times, channels)))
+    with pytest.warns(UserWarning, match='random times.*sync="detector"'):
+        assert ps.read_tags(path).photons == {0: np.sum(channels == 0)}
+    tags = ps.read_tags(path, sync="detector")
+    assert_array_equal([tags.ticks, tags.channels], [times, channels])
+    with pytest.warns(UserWarning, match="do not come at a regular period"):
+        ps.read_tags(path, sync=True)
+    with pytest.raises(ValueError, match="no sync records of its own; leave out sync="):
+        ps.read_tags(write(made_ptu(HYDRAHARP_T3)[0]), sync="detector")
+
+
+def test_micro_times_are_not_taken_for_channels(write):
+    counts, _, micro = events(1024)
+    text = "".join(f"{count} {time}\n" for count, time in zip(counts, micro, strict=True))
+    for header, column in ("", None), ("", 0), ("sync dtime\n", "sync"):
+        with pytest.raises(ValueError, match=r"look like micro times; pass column=\(time, None\)"):
+            ps.read_tags(write(header + text), unit="ns", column=column)
+    with pytest.warns(UserWarning, match="look like micro times"):
+        ps.read_tags(write("time channel\n" + text), unit="ns")
+    assert ps.read_tags(write("# time unit: 12.5 ns\n" + text), column=(0, None)).tick == pytest.approx(
+        12.5e-9
+    )
+    assert_array_equal(ps.read_tags(write(text), unit="ns", column=(0, 1)).channels, micro)
+
+
+@pytest.mark.parametrize(
+    ("writer", "bits", "wrap"), [(made.spc_600, 8, 2**17), (made.spc_600_long, 12, 2**24)]
+)
+def test_the_records_of_an_spc_630(write, in_chunks, writer, bits, wrap):
+    in_chunks(50)
+    counts, channels, micro = events(wrap)
+    found = counts, channels % 8, micro % 2**bits
+    write(made.spc_setup(0x22), "run.set")
+    assert_photons(ps.read_tags(write(writer(*found), "run.spc")), *found, 12_500, 12_288 // 2**bits)
+
+
+def test_a_card_with_other_records_is_named(write):
+    write(made.spc_setup(0x8B), "run.set")
+    with pytest.raises(ValueError, match="SPC-QC-104, whose records cannot be read here; convert it"):
+        ps.read_tags(write(made.spc(*events(4096)), "run.spc"))
+
+
+def test_a_period_that_the_spc_header_has_rounded(write):
+    write(made.spc_setup(0x28), "run.set")
+    path = write(made.spc(*(found := events(4096)), clock=132), "run.spc")
+    assert_photons(ps.read_tags(path, period=1 / 76e6), *found, Fraction(10**12, 76 * 10**6), 3)
+    with pytest.raises(ValueError, match="leave out period="):
+        ps.read_tags(path, period=1 / 80e6)
+
+
+def photon_hdf5(path, detectors, **setup):
+    with h5py.File(path, "w") as file:
+        group = file.create_group("photon_data")
+        group.update(timestamps=[1, 2, 3, 4], nanotimes=[100, 100, 30, 30], detectors=detectors)
+        group["timestamps_specs/timestamps_unit"] = 50e-9
+        file.create_group("setup/detectors").update(setup)
+    return ps.read_tags(path)
+
+
+def test_each_detector_of_photon_hdf5_has_its_own_timing(tmp_path):
+    path, syncs = tmp_path / "run.h5", np.arange(1, 5) * 50_000
+    # The list of detectors is in another order than their numbers.
+    tags = photon_hdf5(path, [3, 7, 3, 7], id=[7, 3], tcspc_unit=[16e-12] * 2, tcspc_offset=[40, 0])
+    assert_array_equal(tags.ticks - syncs, [1600, 960, 480, -160])
+    with pytest.warns(UserWarning, match="multiples of the longest, 3.2e-11 s"):
+        tags = photon_hdf5(path, [3, 7, 3, 7], id=[7, 3], tcspc_unit=[32e-12, 16e-12])
+    assert_array_equal(tags.ticks - syncs, [1600, 3200, 480, 960])
+    pixels = [[0, 1], [2, 0], [2, 0], [0, 1]]
+    tags = photon_hdf5(path, pixels, id=[[2, 0], [0, 1]], tcspc_unit=16e-12, tcspc_offset=[0, 10])
+    assert_array_equal([tags.channels, tags.ticks - syncs], [[1, 0, 0, 1], [1440, 1600, 480, 320]])
+    with pytest.raises(ValueError, match="does not list them"):
+        photon_hdf5(path, [3, 7, 3, 7], tcspc_unit=16e-12, tcspc_offset=[40, 0])
+
+
+ARRIVALS = np.cumsum(np.random.default_rng(5).integers(1, 10**9, 90))
+
+
+def test_qutag(write, in_chunks):
+    in_chunks(16)
+    channels = np.tile([0, 1, 104], 30)
+    expected = [ARRIVALS[channels < 100], channels[channels < 100]]
+    for content in made.qutag(ARRIVALS, channels), made.qutag(ARRIVALS, channels, header=b""):
+        tags = pickle.loads(pickle.dumps(ps.read_tags(write(content, "run.qutag"))))
+        assert_array_equal([tags.ticks, tags.channels], expected)
+        assert tags.tick == 1e-12
+        with pytest.warns(UserWarning, match="quTAU or an ID800"):
+            assert_array_equal(ps.read_tags(write(content, "run.bin")).ticks, expected[0])
+        assert ps.read_tags(write(content, "run.bin"), unit=81e-12).tick == 81e-12
+    compressed = b"".join((int(time) << 3 | 1).to_bytes(5, "little") for time in ARRIVALS)
+    with pytest.raises(ValueError, match=r"compressed format.*binary or the ASCII"):
+        ps.read_tags(write(bytes(40) + compressed, "run.qutag"))
+
+
+def test_a_swabian_dump(write, in_chunks):
+    in_chunks(16)
+    channels = np.tile([1, 2, -1], 30)
+    photons = [(0, 0, channel, time) for channel, time in zip(channels, ARRIVALS, strict=True)]
+    tags = ps.read_tags(write(made.swabian_dump(photons)))
+    assert_array_equal([tags.ticks, tags.channels], [ARRIVALS, channels])
+    overflow = [(kind, missed, 1, ARRIVALS[9]) for kind, missed in ((2, 0), (4, 60_000), (4, 9000), (3, 0))]
+    with pytest.warns(
+        UserWarning, match="4 records of overflows or errors, which report 69,000 lost photons"
+    ):
+        assert len(ps.read_tags(write(made.swabian_dump(photons[:10] + overflow + photons[10:])))) == 90

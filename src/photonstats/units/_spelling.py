@@ -1,7 +1,11 @@
-"""From text such as "3.9e8 /s/K^3" to a number in rad/s and s.
+"""The one parser of units, for model files, the headings of data files and the `units` of plots and tables.
 
-pint evaluates what it parses, so it only ever sees the name of one unit. The grammar around the names is
-here. It has no nesting and no arithmetic, and it bounds every length and exponent.
+It turns text such as "3.9e8 /s/K^3" into a number in rad/s and s. What a hertz means depends on what it
+measures. A frequency in Hz counts cycles, and gains 2 pi on its way to rad/s. A measured count rate in Hz
+counts photons, and gains nothing.
+
+pint evaluates the text that it parses, so it is only ever given the name of one unit. The grammar around
+the names is here. It has no nesting and no arithmetic, and it limits every length and exponent.
 """
 
 import math
@@ -18,6 +22,7 @@ from .._output.wording import shown, unknown
 if TYPE_CHECKING:
     import pint
 
+# The longest text that is parsed. It keeps the regular expressions below quick on any input.
 MAX_CHARACTERS = 100
 
 _DIGITS = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?(?![0-9.])"
@@ -38,9 +43,10 @@ _NO_ARITHMETIC = 'nothing is calculated here, so write one number and its unit, 
 
 
 class Dimension(NamedTuple):
-    """With hbar = 1, a `power` of frequency, which the library holds in `unit`.
+    """What a number measures. With hbar = 1 every dimension is a `power` of frequency.
 
-    Only a `compound` one may multiply several units, as /s/K^3 does.
+    The `description` goes into error messages, and `unit` is the one in which the library holds the number.
+    Only a `compound` dimension may be written as a product of several units, such as /s/K^3.
     """
 
     power: float
@@ -55,13 +61,21 @@ EVENT_RATE = Dimension(1, 'a rate, such as "100 /s"', "1/s")
 TIME = Dimension(-1, 'a time, such as "25 ns"', "s")
 ROOT_OF_RATE = Dimension(0.5, 'the square root of a rate, such as "sqrt(40 /us)"', "s^-0.5")
 CHIRP = Dimension(2, 'a frequency over a time, such as "2 GHz/ns" or "0.1 /ps^2"', "rad/s/(s)", compound=True)
-# Only the axis of a measured saturation curve is a power.
-_POWERS = {"pW": 1e-12, "nW": 1e-9, "uW": 1e-6, "mW": 1e-3, "W": 1.0}
+# Laser powers and wavelengths are no powers of frequency. They occur only on the axes of measured curves.
+_OTHER_KINDS = {"power": "watt", "length": "meter"}
+# The kinds of unit that can be converted into each of the units that curves are held in.
+_CONVERTIBLE = {
+    "s": ["time"],
+    "rad/s": ["frequency", "rate"],
+    "1/s": ["rate"],
+    "W": ["power"],
+    "m": ["length"],
+}
 _SHOWN = 'a unit of time, frequency, energy or rate, such as "ns", "MHz", "meV" or "1/us"'
 
 
 class Amount(NamedTuple):
-    """A `value` in rad/s and s. A `cyclic` one has gained 2 pi."""
+    """A `value` in rad/s and s. It is `cyclic` if it was written in hertz, and so has gained 2 pi."""
 
     value: float | complex
     has_unit: bool
@@ -69,7 +83,7 @@ class Amount(NamedTuple):
 
 
 class _Base(NamedTuple):
-    """A unit in pint's spelling, which is the angular frequency `multiplier` to the `power`."""
+    """A unit without a prefix, by its `name` in pint. One of it equals (`multiplier` rad/s) ** `power`."""
 
     name: str
     multiplier: float
@@ -82,7 +96,7 @@ _CENTIMETER = _Base("centimeter", units.per_cm, -1)
 _KELVIN = _Base("kelvin", units.K, 1)
 _PER_SECOND = _Base("1 / second", 1.0, 1)
 _COUNT = _Base("count", 1.0, 0)
-# To pint a hertz is 1/s, and a radian is one of many pure numbers.
+# These must be told by their names: pint treats a hertz as 1/s, and radians and counts as pure numbers.
 _KNOWN_BY_NAME = (_HERTZ, _Base("radian", 1.0, 0), _COUNT)
 _KNOWN_BY_DIMENSION = (
     _SECOND,
@@ -134,18 +148,35 @@ def chosen_units(names: str | Iterable[str] | None) -> Units | None:
             unit = unit_of(name)
         except ValueError as error:
             raise ValueError(f"cannot use {shown(name)} as a unit: {error}") from None
+        if unit.kind == "length":
+            raise ValueError(f"cannot use {shown(name)} as a unit: it is a length, and must be {_SHOWN}.")
         if (other := chosen.setdefault(unit.kind, unit)) != unit:
             raise ValueError(f"{other.name} and {unit.name} are both units of {unit.kind}; choose one.")
     return chosen
 
 
+def size_in(text: str, base: str) -> float:
+    """How many of `base` make one of the unit `text`. The base is "s", "rad/s", "1/s", "W" or "m".
+
+    "1/s" stands for a count rate, so a kHz is 1000 of those, but 2000 pi rad/s.
+    """
+    unit = unit_of(text)
+    if base == "1/s" and unit.kind == "frequency":
+        size, _, cyclic = _unit(unit.name, FREQUENCY)
+        if cyclic:
+            return float(size)
+    if unit.kind not in _CONVERTIBLE[base] or not math.isfinite(unit.size):
+        raise ValueError(f"it is a unit of {unit.kind}, which cannot be converted to {base}.")
+    return unit.size
+
+
 def unit_of(text: str) -> Unit:
-    """What one unit measures, and its size. A plain inverse time, as in 1/us or kcps, is a rate."""
+    """What one unit measures, and its size. A plain inverse time, such as 1/us or kcps, is a rate."""
     name = _lowered(" ".join(text.split())).translate(_IN_ASCII)
     if not name or not name.isascii() or len(name) > MAX_CHARACTERS:
         raise ValueError(f"it must be {_SHOWN}.")
-    if name in _POWERS:
-        return Unit(name, "power", _POWERS[name])
+    if other := _power_or_length(name):
+        return other
     bases = [(_named_unit(word)[1], float(exponent)) for word, exponent in _factors(name)]
     if bases == [(_SECOND, 1)]:
         kind, dimension = "time", TIME
@@ -154,6 +185,15 @@ def unit_of(text: str) -> Unit:
         kind, dimension = "rate" if counts else "frequency", Dimension(1, _SHOWN)
     size, multiplier, _ = _unit(name, dimension)
     return Unit(f"1{name}" if name.startswith("/") else name, kind, float(size) * multiplier)
+
+
+def _power_or_length(name: str) -> Unit | None:
+    """The unit, if `name` is the watt or the metre with any prefix."""
+    for prefix, unit, _ in _registry().parse_unit_name(name)[:1] if name.isalpha() else ():
+        for kind, base in _OTHER_KINDS.items():
+            if unit == base:
+                return Unit(name, kind, float(_size_of_one(prefix + unit, base)))
+    return None
 
 
 @cache
@@ -212,7 +252,7 @@ def _words(product: str) -> list[str]:
 
 @cache
 def _named_unit(word: str) -> tuple[Decimal, _Base]:
-    """How many of which base unit make one `word`."""
+    """The base unit that has the dimension of `word`, after the number of them that make one `word`."""
     import pint
 
     registry = _registry()
@@ -229,8 +269,12 @@ def _named_unit(word: str) -> tuple[Decimal, _Base]:
         raise ValueError(f"{word} is a length, the wrong dimension; give the offset from the line, in cm^-1.")
     if base == _KELVIN and registry.Quantity(0.0, name).m_as(base.name):
         raise ValueError(f"{word} is ambiguous, as a temperature or a difference of two; use K.")
-    # The last digit of pint's factor may be rounding, as in 1e-6 / 1e-9.
-    return Decimal(f"{one.m_as(base.name):.15g}"), base
+    return _size_of_one(name, base.name), base
+
+
+def _size_of_one(name: str, base: str) -> Decimal:
+    # pint's factor may be wrong in its last digit, as 1e-6 / 1e-9 is.
+    return Decimal(f"{_registry().Quantity(1.0, name).m_as(base):.15g}")
 
 
 @cache

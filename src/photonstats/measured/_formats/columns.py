@@ -1,50 +1,52 @@
-"""Time tags as columns of times and channels, in text or in NumPy's files. They are loaded whole."""
+"""Time tags as columns of times and channels, in any format that gives a table. They are loaded whole."""
 
 import warnings
-import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 
 from ..._arrays import Integers
 from .._record import CHANNEL, LAST_TICK, Chunk, Held, in_order
-from . import headings
-from .source import PICOSECOND, Log, Source, Unreadable
-from .table import Table, decoded, read_table, table_of
+from . import header, headings, text
+from .curve_columns import is_even
+from .recognition import Format
+from .source import PICOSECOND, Log, Source, TagOptions, Unreadable
+from .table import SeveralTables, Table, TableChoice
 
-NUMPY_SIGNATURES = (b"\x93NUMPY", b"PK\x03\x04")
-_TIME, _CHANNEL = "time|tag|tick|stamp|arrival|t\\b|t_", "ch\\b|ch_|chan|det|rout|input"
-# The start of a text file, from which its layout is learned.
-_HEAD = 2**16
+_NAMES_OF_TIMES = "time|tag|tick|stamp|arrival|t\\b|t_"
+_NAMES_OF_CHANNELS = "ch\\b|ch_|chan|det|rout|input"
+_NAMES_OF_MICRO_TIMES = "micro|nano_?time|dtime|tcspc|tac\\b|adc\\b"
+# The layout of a long text file is learned from this many bytes at its start.
+_HEAD_BYTES = 2**16
+# No time tagger has more inputs, so a column with more values than this is unlikely to hold channels.
+_MOST_CHANNELS = 64
+# A histogram is told from time tags by this many rows at the start of its table.
+_ROWS_JUDGED = 4096
+# With fewer rows than this, time tags could look like a histogram by chance.
+_FEWEST_ROWS_JUDGED = 8
+# The column of times rises at least this many times as often as it falls, even if it is sorted by channel.
+_RISES_PER_FALL = 9
+# Beside evenly spaced times, a column with more values than this holds counts and not channels.
+_MOST_CHANNELS_OF_A_GENERATOR = 4
 
 
-def read_columns(path: Path, start: bytes, unit: object, column: Any, decimal: str | None) -> Source:
-    table: Any = None
-    if start.startswith(NUMPY_SIGNATURES):
-        names, columns = _arrays(path)
-    elif plain := _plain_integers(path, decimal):
-        names, columns = plain
-    else:
-        table = read_table(path, decimal)
-        names, columns = table.names, table.columns
-
-    def numbers(k: int) -> Any:
-        return columns[k] if table is None else _exact(table, k)
-
-    remarks: list[str] = []
-    time, channel = _roles(names, table.numeric() if table else range(len(names)), numbers, column)
-    size = headings.chosen_unit(unit, headings.unit_in(names[time], "s"), "s", remarks)
-    ticks, tick = _ticks(numbers(time), size, remarks)
+def source_of_columns(path: Path, found: Format, options: TagOptions) -> Source:
+    table = _table(path, found, options.decimal)
+    if options.column is None and _is_histogram(table):
+        raise Unreadable("seems to hold a histogram and no time tags; use read_curve.")
+    numbers, remarks = cache(table.exact), list[str]()
+    time, channel = _roles(table, numbers, options.column, remarks)
+    stated = headings.unit_in(table.names[time], "s") or header.axis_unit(table.header, "s")
+    ticks, tick = _ticks(numbers(time), headings.chosen_unit(options.unit, stated, "s", remarks), remarks)
     channels = np.zeros(len(ticks), CHANNEL) if channel is None else _channels(numbers(channel))
-    if channels is None or len(channels) != len(ticks):
+    if channels is None:
         raise Unreadable(
-            f"has no channel number for each time in column {channel}; pass column=(time, channel)."
+            f"has no channel number for each time in column {channel}, and may hold a curve; "
+            "pass column=(time, channel), or use read_curve."
         )
     return Source(partial(_held, in_order(Chunk(ticks, channels))), len(ticks), tick, remarks=tuple(remarks))
 
@@ -53,100 +55,110 @@ def _held(whole: Chunk, log: Log) -> Iterator[Chunk]:
     return Held(whole)()
 
 
-def _arrays(path: Path) -> tuple[list[str], list[Any]]:
+def _table(path: Path, found: Format, decimal: str | None) -> Table:
+    choice = TableChoice(decimal=decimal)
+    if found.table is text.read_text and (table := _plain_integers(path, choice)):
+        return table
     try:
-        loaded = np.load(path, mmap_mode="r", allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            arrays = {"": loaded}
-        else:
-            with loaded:
-                arrays = {name: np.asarray(array) for name, array in loaded.items()}
-    except (
-        ValueError,
-        OSError,
-        EOFError,
-        SyntaxError,
-        TypeError,
-        OverflowError,
-        RuntimeError,
-        TokenError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise Unreadable(f"is damaged, or holds no plain NumPy arrays: {error}") from None
-    columns: list[tuple[str, Any]] = []
-    for name, array in arrays.items():
-        if array.dtype.names:
-            columns += [(field, array[field]) for field in array.dtype.names]
-        elif array.ndim == 2 and min(array.shape) <= 16:
-            columns += [("", each) for each in (array.T if len(array) >= array.shape[1] else array)]
-        else:
-            columns.append((name, array))
-    columns = [(name, array) for name, array in columns if array.ndim == 1 and array.dtype.kind in "iuf"]
-    if not columns:
-        raise Unreadable("holds no column of numbers; if it is a spreadsheet, save it as CSV.")
-    return [name for name, _ in columns], [array for _, array in columns]
+        return (found.table or text.read_text)(path, choice)
+    except SeveralTables as error:
+        held = str(error).rpartition("; ")[0]
+        raise Unreadable(
+            f"{held}. Time tags must be in one table, so these may be curves; use read_curve."
+        ) from None
 
 
-def _plain_integers(path: Path, decimal: str | None) -> tuple[list[str], list[Any]] | None:
-    """The columns of a long file with only integers under its header, which NumPy reads much faster."""
+def _plain_integers(path: Path, choice: TableChoice) -> Table | None:
+    """The table of a long file with only integers under its header, which NumPy reads much faster."""
     with path.open("rb") as file:
-        head = file.read(_HEAD)
-    if len(head) < _HEAD:
+        head = file.read(_HEAD_BYTES)
+    if len(head) < _HEAD_BYTES:
         return None
     try:
-        table, delimiter = table_of(decoded(head.rpartition(b"\n")[0]), decimal)
+        table = text.table_of(text.decoded(head.rpartition(b"\n")[0]), choice)
         with warnings.catch_warnings(action="error"):
             # A single column has no delimiter to go by.
-            blank = delimiter == " " or len(table.names) == 1
+            delimiter = None if table.delimiter == " " or len(table.names) == 1 else table.delimiter
             options: Any = {"skiprows": table.lines[0] - 1, "encoding": "utf-8-sig", "ndmin": 2}
-            columns = np.loadtxt(path, np.int64, delimiter=None if blank else delimiter, **options).T
+            columns = np.loadtxt(path, np.int64, delimiter=delimiter, **options).T
     except (ValueError, Warning):
         return None
-    return (table.names, list(columns)) if len(columns) == len(table.names) else None
+    return Table(table.names, list(columns), table.header) if len(columns) == len(table.names) else None
 
 
-def _exact(table: Table, k: int) -> Any:
-    """A column with all its digits, which floats would not keep."""
-    cells = table.numbers(k)
-    if "" in cells:
-        raise Unreadable(f"lacks a number in line {table.lines[cells.index('')]}; mend or remove that line.")
-    return np.array([Decimal(cell) for cell in cells], object)
+def _is_histogram(table: Table) -> bool:
+    """Whether no column rises in the irregular steps of arrival times, and one looks like counts in bins."""
+    first = Table(table.names, [column[:_ROWS_JUDGED] for column in table.columns], lines=table.lines)
+    try:
+        columns = [values[~np.isnan(values)] for values in map(first.floats, first.numeric())]
+    except Unreadable:
+        # A mistyped cell matters only if its column is used.
+        return False
+    if not columns or min(map(len, columns)) < _FEWEST_ROWS_JUDGED:
+        return False
+    others = [values for values in columns if not is_even(values)]
+    if any(map(_mostly_rises, others)):
+        return False
+    variety = max((len(np.unique(values)) for values in others), default=0)
+    if len(others) < len(columns):
+        is_named = len(others) == 1 and headings.named(
+            table.names, _NAMES_OF_CHANNELS, range(1, len(columns))
+        )
+        return variety > _MOST_CHANNELS_OF_A_GENERATOR and not is_named
+    return header.states_bin_width(table) or 2 * variety < len(columns[0])
 
 
-def _roles(names: list[str], numeric: Sequence[int], numbers: Any, column: Any) -> tuple[int, int | None]:
-    """The columns of the times and of the channels."""
+def _mostly_rises(values: Any) -> bool:
+    later, earlier = values[1:], values[:-1]
+    return bool(np.count_nonzero(later > earlier) > _RISES_PER_FALL * np.count_nonzero(later < earlier))
+
+
+def _roles(table: Table, numbers: Any, column: Any, remarks: list[str]) -> tuple[int, int | None]:
+    """The columns of the times and of the channels. `numbers` gives a column by its number."""
+    names, numeric = table.names, table.numeric()
     if isinstance(column, tuple | list) and len(column) == 2:
         time, channel = (
             None if each is None else headings.chosen_column("column", each, names) for each in column
         )
         if time is not None:
             return time, channel
-    channels = headings.named(names, _CHANNEL, numeric)
+    channels = headings.named(names, _NAMES_OF_CHANNELS, numeric)
     times = [k for k in numeric if k not in channels]
     if column is not None:
         times = [headings.chosen_column("column", column, names)]
     elif len(times) > 1:
-        times = headings.named(names, _TIME, times) or times
+        times = headings.named(names, _NAMES_OF_TIMES, times) or times
     if len(times) == len(numeric) == 2:
         # Channels are few, and come again and again.
-        times = [
-            k
-            for k in times
-            if (found := _channels(numbers(k))) is None or 2 * len(np.unique(found)) > len(found)
-        ]
+        times = [k for k in times if not 0 < 2 * _variety(numbers(k)) <= len(numbers(k))]
+    if len(times) == len(numeric) == 2:
+        times = [k for k in times if _mostly_rises(numbers(k))]
     others = [k for k in channels or numeric if k not in times]
-    # A column that has a name is the channels only if it says so.
-    if (
-        len(times) != 1
-        or len(others) > 1
-        or (others and not channels and names[others[0]] and column is None)
-    ):
+    # A column that has a name holds the channels only if that name says so.
+    is_misnamed = others and not channels and names[others[0]] and column is None
+    if len(times) != 1 or len(others) > 1 or is_misnamed:
         raise Unreadable(
             f"has {headings.listing(names)}; say which hold the times and the channels with "
             "column=(time, channel), or column=(time, None)."
         )
-    return times[0], others[0] if others else None
+    if not others:
+        return times[0], None
+    variety = _variety(numbers(others[0]))
+    if variety > _MOST_CHANNELS or headings.named(names, _NAMES_OF_MICRO_TIMES, others):
+        doubt = (
+            f"has {variety:,} different numbers in column {others[0]}, which look like micro times; "
+            "pass column=(time, None) to leave them out, or column=(time, channel) if they are channels."
+        )
+        if not channels:
+            raise Unreadable(doubt)
+        remarks.append(doubt)
+    return times[0], others[0]
+
+
+def _variety(column: Any) -> int:
+    """How many different channels a column would stand for, or 0 if it cannot hold channels."""
+    channels = _channels(column)
+    return 0 if channels is None else len(np.unique(channels))
 
 
 def _whole(column: Any) -> bool:
@@ -163,7 +175,7 @@ def _channels(column: Any) -> Integers | None:
 
 
 def _ticks(times: Any, unit: float, remarks: list[str]) -> tuple[Integers, float]:
-    """Whole numbers are ticks as they stand. Fractions are rounded to picoseconds, or to a finer unit."""
+    """The ticks and their length. Whole numbers are ticks; fractions are rounded to 1 ps or finer."""
     if times.dtype.kind == "f" and not np.isfinite(times).all():
         raise Unreadable("has times that are not finite; remove them.")
     if not len(times):

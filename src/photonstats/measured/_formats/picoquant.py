@@ -10,22 +10,31 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from .source import PICOSECOND, Source, Unreadable, picoseconds, seconds
-from .words import IGNORED, PHOTON, WORD, Bits, Kind, Layout, source_of
+import numpy as np
+
+from .source import PICOSECOND, Log, Source, TagOptions, Unreadable, picoseconds, seconds
+from .synchronised import are_irregular
+from .words import IGNORED, PHOTON, WORD, Bits, Kind, WordFormat, source_of
 
 # The code of a T2 sync, which is also its channel where it is asked for.
-_SYNC, _OVERFLOW = 64, 127
+_SYNC = 64
+_OVERFLOW = 127
+# Whether the syncs are a laser's or a detector's is judged from this many records at the start of a file.
+_RECORDS_JUDGED = 2**16
+# Where the older formats state their mode of measurement, which is 2 for T2, 3 for T3 and else a histogram.
+_HYDRAHARP_MODE = 340
+_PICOHARP_MODE = 348
 
 
-def _picoharp(count: Bits, wrap: int, micro: Bits, markers: int) -> Layout:
+def _picoharp(count: Bits, wrap: int, micro: Bits, markers: int) -> WordFormat:
     kinds = dict.fromkeys(range(5), PHOTON) | {15: Kind(overflow=True)}
-    return Layout(Bits(28, 4), kinds, Bits(28, 4), count, wrap, micro, markers=markers)
+    return WordFormat(Bits(28, 4), kinds, Bits(28, 4), count, wrap, micro, markers=markers)
 
 
-def _hydraharp(count: Bits, wrap: int, micro: Bits, *, counts_overflows: bool) -> Layout:
+def _hydraharp(count: Bits, wrap: int, micro: Bits, *, counts_overflows: bool) -> WordFormat:
     kinds = dict.fromkeys(range(_SYNC), PHOTON) | dict.fromkeys(range(_SYNC, _SYNC + 16), IGNORED)
     kinds[_OVERFLOW] = Kind(overflow=True, repeats=count.mask * counts_overflows)
-    return Layout(Bits(25, 7), kinds, Bits(25, 7), count, wrap, micro)
+    return WordFormat(Bits(25, 7), kinds, Bits(25, 7), count, wrap, micro)
 
 
 _NONE = Bits(0, 0)
@@ -52,14 +61,28 @@ _RECORD_TYPES = {
     for instrument in (5, 6, 7)
 }
 
-_INTEGER, _FLOAT = 0x10000008, 0x20000008
+# The types of the entries in a PTU header that hold one number.
+_INTEGER = 0x10000008
+_FLOAT = 0x20000008
 # Tags whose value is the length of the data that follow them.
 _WITH_DATA = (0x2001FFFF, 0x4001FFFF, 0x4002FFFF, 0xFFFFFFFF)
+# No real header has as many entries, so a damaged one is not followed further.
 _MOST_TAGS = 1_000_000
 
 
-def read_ptu(path: Path, sync: bool) -> tuple[Source, int]:
-    """The file's photons, with its T2 syncs among them if asked for, and the channel of those."""
+def is_phd(path: Path, start: bytes) -> bool:
+    return start.startswith(b"PicoHarp 300") and _holds_histograms(start, _PICOHARP_MODE)
+
+
+def is_hhd(path: Path, start: bytes) -> bool:
+    return start.startswith(b"HydraHarp") and _holds_histograms(start, _HYDRAHARP_MODE)
+
+
+def _holds_histograms(start: bytes, place: int) -> bool:
+    return int.from_bytes(start[place : place + 4], "little") not in (2, 3)
+
+
+def read_ptu(path: Path, start: bytes, options: TagOptions) -> Source:
     with path.open("rb") as file:
         tags, offset = _tags(file, path.stat().st_size), file.tell()
     record_type = tags.get("TTResultFormat_TTTRRecType")
@@ -75,7 +98,7 @@ def read_ptu(path: Path, sync: bool) -> tuple[Source, int]:
         tags.get("MeasDesc_GlobalResolution"),
         tags.get("MeasDesc_Resolution"),
         stop,
-        sync,
+        options.keep_syncs,
     )
 
 
@@ -83,7 +106,7 @@ def _tags(file: BinaryIO, size: int) -> dict[str, Any]:
     """The header's numbers by name. Leaves `file` at the first record."""
     tags, place = dict[str, Any](), 16
     for _ in range(_MOST_TAGS):
-        name, kind, value = _unpack(file, place, "32s4xI8s")
+        name, kind, value = unpack(file, place, "32s4xI8s")
         name = name.split(b"\0")[0].decode("latin-1").strip()
         if name == "Header_End":
             return tags
@@ -95,48 +118,48 @@ def _tags(file: BinaryIO, size: int) -> dict[str, Any]:
     raise Unreadable("is damaged or cut off: its header has no end.")
 
 
-def read_hydraharp(path: Path, sync: bool) -> tuple[Source, int]:
-    """As `read_ptu`, for HT3 and HT2."""
+def read_hydraharp(path: Path, start: bytes, options: TagOptions) -> Source:
+    """An HT3 or HT2 file."""
     with path.open("rb") as file:
-        version = _version(file, "1.0", "2.0")
-        mode, resolution = _unpack(file, 340, "i8xd")
-        (inputs,) = _unpack(file, 664, "I")
-        rate, stop, image, claimed = _unpack(file, 696 + 20 * inputs, "ii4xIq")
+        version = format_version(file, "1.0", "2.0")
+        mode, resolution = unpack(file, _HYDRAHARP_MODE, "i8xd")
+        (inputs,) = unpack(file, 664, "I")
+        rate, stop, image, claimed = unpack(file, 696 + 20 * inputs, "ii4xIq")
         offset = file.tell() + WORD * image
     layouts = (_HYDRAHARP_1_T2, _HYDRAHARP_1_T3) if version == "1.0" else (_GENERIC_T2, _GENERIC_T3)
     layout, period = _by_mode(mode, layouts, PICOSECOND, rate)
-    return _source(path, offset, claimed, layout, period, resolution * PICOSECOND, stop, sync)
+    return _source(path, offset, claimed, layout, period, resolution * PICOSECOND, stop, options.keep_syncs)
 
 
-def read_picoharp(path: Path, sync: bool) -> tuple[Source, int]:
-    """As `read_ptu`, for PT3 and PT2."""
+def read_picoharp(path: Path, start: bytes, options: TagOptions) -> Source:
+    """A PT3 or PT2 file."""
     with path.open("rb") as file:
-        _version(file, "2.0")
-        (mode,) = _unpack(file, 348, "i")
-        (resolution,) = _unpack(file, 584, "f")
-        rate, stop, claimed, image = _unpack(file, 704, "i4xi4xII")
+        format_version(file, "2.0")
+        (mode,) = unpack(file, _PICOHARP_MODE, "i")
+        (resolution,) = unpack(file, 584, "f")
+        rate, stop, claimed, image = unpack(file, 704, "i4xi4xII")
         offset = file.tell() + WORD * image
     layout, period = _by_mode(mode, (_PICOHARP_T2, _PICOHARP_T3), 4 * PICOSECOND, rate)
-    return _source(path, offset, claimed, layout, period, resolution * 1e-9, stop, sync)
+    return _source(path, offset, claimed, layout, period, resolution * 1e-9, stop, options.keep_syncs)
 
 
-def _version(file: BinaryIO, *known: str) -> str:
-    version: str = _unpack(file, 16, "3s")[0].decode("latin-1")
+def format_version(file: BinaryIO, *known: str) -> str:
+    version: str = unpack(file, 16, "3s")[0].decode("latin-1")
     if version not in known:
         raise Unreadable(f"has format version {version!r}, but only {' and '.join(known)} can be read.")
     return version
 
 
-def _by_mode(mode: int, layouts: tuple[Layout, Layout], tick: float, rate: int) -> tuple[Layout, float]:
-    """The layout, and the time that its count stands for."""
-    if mode not in (2, 3):
-        raise Unreadable("holds histograms and no time tags; export them as text, and use read_curve.")
+def _by_mode(
+    mode: int, layouts: tuple[WordFormat, WordFormat], tick: float, rate: int
+) -> tuple[WordFormat, float]:
+    """The format of the records in T2 or T3 `mode`, and the seconds that one count of their clock lasts."""
     if mode == 3 and rate <= 0:
         raise Unreadable(f"is damaged: its sync rate is {rate}, so its times are unknown.")
     return (layouts[0], tick) if mode == 2 else (layouts[1], 1 / rate)
 
 
-def _unpack(file: BinaryIO, place: int, fields: str) -> tuple[Any, ...]:
+def unpack(file: BinaryIO, place: int, fields: str) -> tuple[Any, ...]:
     file.seek(place)
     try:
         return struct.unpack(f"<{fields}", file.read(struct.calcsize(f"<{fields}")))
@@ -145,16 +168,35 @@ def _unpack(file: BinaryIO, place: int, fields: str) -> tuple[Any, ...]:
 
 
 def _source(
-    path: Path, offset: int, claimed: int, layout: Layout, count: Any, micro: Any, stop: Any, sync: bool
-) -> tuple[Source, int]:
-    """`count` and `micro` are the seconds that those fields stand for; the run ended at `stop` ms."""
+    path: Path,
+    offset: int,
+    claimed: int,
+    layout: WordFormat,
+    count: Any,
+    micro: Any,
+    stop: Any,
+    keep_syncs: bool,
+) -> Source:
+    """`count` and `micro` are the seconds that one step of those fields lasts. The run ended at `stop` ms."""
     duration = None if stop is None else stop / 1000
     if layout.micro.width:
         period = max(seconds("sync period", count) / PICOSECOND, 1)
         times = {"period": period, "resolution": picoseconds("resolution", micro), "tick": PICOSECOND}
-        return source_of(path, offset, claimed, layout, duration=duration, **times), 0
-    # A PicoHarp 300 records its sync input as channel 0, like a detector.
-    channel = _SYNC if _SYNC in layout.kinds else 0
-    layout = replace(layout, kinds={**layout.kinds, channel: PHOTON}) if sync else layout
+        return source_of(path, offset, claimed, layout, duration=duration, **times)
     tick = picoseconds("resolution", count) / 1e12
-    return source_of(path, offset, claimed, layout, tick=tick, duration=duration), channel
+    # A PicoHarp 300 records its sync input as channel 0, like any detector.
+    channel = _SYNC if _SYNC in layout.kinds else 0
+    with_syncs = replace(layout, kinds={**layout.kinds, channel: PHOTON})
+    source = source_of(
+        path, offset, claimed, with_syncs if keep_syncs else layout, tick=tick, duration=duration
+    )
+    remarks = source.remarks
+    if not keep_syncs and channel == _SYNC and source.size:
+        opening = source_of(path, offset, min(source.size, _RECORDS_JUDGED), with_syncs, tick=tick)
+        syncs = np.concatenate([ticks[channels == _SYNC] for ticks, channels in opening.read(Log())])
+        if are_irregular(np.diff(syncs)):
+            remarks += (
+                "has sync records that come at random times, as a detector's counts do, and they were "
+                'left out; to keep them as a channel, pass sync="detector".',
+            )
+    return replace(source, remarks=remarks, sync_channel=channel)

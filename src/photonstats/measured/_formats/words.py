@@ -16,6 +16,7 @@ from ..._runtime.progress import progress
 from .._record import CHANNEL, CHUNK, LAST_TICK, Chunk
 from .source import File, Log, Source, Unreadable, latest
 
+# The bytes in a record.
 WORD = 4
 
 
@@ -40,12 +41,20 @@ class Kind(NamedTuple):
     suspect: bool = False
 
 
-PHOTON, IGNORED, UNDEFINED = Kind(photon=True), Kind(), Kind(suspect=True)
+PHOTON = Kind(photon=True)
+IGNORED = Kind()
+_UNDEFINED = Kind(suspect=True)
 
 
 @dataclass(frozen=True)
-class Layout:
-    """One type of record. `kinds` goes by the bits of `code`; those left out are undefined."""
+class WordFormat:
+    """Where the fields of one type of record lie.
+
+    The value of the `code` field picks the record's kind from `kinds`; any other value is undefined. The
+    `count` of clock periods starts again from zero after `wrap` periods, which an overflow record reports.
+    A `reversed_micro` time runs from the photon to the next sync. `suspect` ends the warning about suspect
+    records.
+    """
 
     code: Bits
     kinds: Mapping[int, Kind]
@@ -54,7 +63,7 @@ class Layout:
     wrap: int
     micro: Bits = Bits(0, 0)  # noqa: RUF009
     reversed_micro: bool = False
-    # Any of these bits makes a marker of what would be an overflow.
+    # A record with the code of an overflow is a marker instead if any of these bits is set.
     markers: int = 0
     suspect: str = "are of no defined kind and were left out; the file may be damaged"
 
@@ -66,7 +75,7 @@ class Words:
     file: File
     offset: int
     size: int
-    layout: Layout
+    fields: WordFormat
     period: float
     resolution: float
 
@@ -75,7 +84,7 @@ def source_of(
     path: Path,
     offset: int,
     claimed: int | None,
-    layout: Layout,
+    fields: WordFormat,
     *,
     tick: float,
     period: float = 1,
@@ -95,8 +104,8 @@ def source_of(
         remarks.append(f"should have {claimed:,} records by its header, but has {size:,}, which were read.")
     elif spare:
         remarks.append(f"ends within a record; the {size:,} whole ones were read.")
-    read = partial(_read, Words(file, offset, size, layout, period, resolution))
-    if layout.micro.width:
+    read = partial(_read, Words(file, offset, size, fields, period, resolution))
+    if fields.micro.width:
         return Source(read, size, tick, period, resolution, duration, tuple(remarks))
     return Source(read, size, tick, None, period, duration, tuple(remarks))
 
@@ -104,24 +113,30 @@ def source_of(
 def _read(words: Words, log: Log) -> Iterator[Chunk]:
     from .word_kernel import decode
 
-    layout, period = words.layout, float(words.period)
-    kinds = np.array([layout.kinds.get(code, UNDEFINED) for code in range(layout.code.mask + 1)], np.int64)
-    fields = (layout.code.lowest, layout.channel.lowest, layout.channel.mask, layout.count.mask)
-    micro = (layout.micro.lowest, layout.micro.mask, layout.micro.mask * layout.reversed_micro)
-    last_count = int(LAST_TICK / 2 / period) - layout.count.mask
-    clock = (layout.wrap, layout.markers, last_count)
+    fields, period = words.fields, float(words.period)
+    kinds = np.array([fields.kinds.get(code, _UNDEFINED) for code in range(fields.code.mask + 1)], np.int64)
+    places = (
+        fields.code.lowest,
+        fields.channel.lowest,
+        fields.channel.mask,
+        fields.count.lowest,
+        fields.count.mask,
+    )
+    micro = (fields.micro.lowest, fields.micro.mask, fields.micro.mask * fields.reversed_micro)
+    last_count = int(LAST_TICK / 2 / period) - fields.count.mask
+    clock = (fields.wrap, fields.markers, last_count)
     times = (period, float(words.resolution), latest(period, words.resolution))
     counted = suspect = late = blank = 0
     for batch, zeros in _batches(words):
         ticks, channels = np.empty(len(batch), np.int64), np.empty(len(batch), CHANNEL)
-        size, counted, *odd = decode(batch, kinds, fields, micro, clock, times, counted, ticks, channels)
+        size, counted, *odd = decode(batch, kinds, places, micro, clock, times, counted, ticks, channels)
         if counted >= last_count:
             raise Unreadable("is damaged: its overflow records run past the end of a 64-bit clock.")
         suspect, late, blank = suspect + odd[0], late + odd[1], blank + zeros
         yield Chunk(ticks[:size], channels[:size])
     log.clock = int(counted * period)
     for number, remark in [
-        (suspect, f"records that {layout.suspect}."),
+        (suspect, f"records that {fields.suspect}."),
         (late, "photons whose time after the sync is longer than the period; check the sync's rate."),
         (blank, "records of nothing but zeros, which were left out; the file may be damaged."),
     ]:
@@ -133,7 +148,7 @@ def _batches(words: Words) -> Iterator[tuple[Integers, int]]:
     """The records, without the runs of zeros that a crash leaves behind, and the number of those."""
     with words.file.unchanged().open("rb") as file, progress(words.size, "reading") as advance:
         for start in range(0, words.size, CHUNK):
-            # One more record on either side, since a single zero is a photon.
+            # A single zero is a valid photon, so a run of zeros is told by the records on either side too.
             first, size = max(start - 1, 0), min(CHUNK, words.size - start)
             wider = np.empty(min(start + size + 1, words.size) - first, "<u4")
             file.seek(words.offset + WORD * first)

@@ -206,7 +206,7 @@ LOWER = np.array([[0, 1], [0, 0]])
         ({"drive": LOWER + LOWER.T}, ValueError, "drive must raise excitation by one"),
         ({"drive": np.eye(3)}, ValueError, "drive must have shape"),
         ({"drive": None}, TypeError, "drive must come with excitation"),
-        ({"excitation": None}, TypeError, "excitation must come with drive"),
+        ({"excitation": {"light": LOWER.T @ LOWER}}, TypeError, "excitation must be a dict if drive is one"),
         ({"excitation": LOWER}, ValueError, "excitation must be Hermitian"),
         ({"baths": [ps.Bath.flat(LOWER + LOWER.T, 1)]}, ValueError, "must commute with excitation"),
         ({"baths": [ps.Bath.flat(np.eye(3), 1)]}, ValueError, "operator must have shape"),

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Complexes, Flags
+from .._checks import refusal
 from ..physics import Emitter
 from ..physics.kinetic_scheme import KineticScheme
 from .basis import Basis
 from .cascade import Cascade, Mode, filter_settings
+from .counters import counter_term, oscillator_term
 from .generator import Generator
 from .operators import (
     Light,
@@ -19,7 +21,6 @@ from .operators import (
     excitation_numbers,
     jumps,
     processes,
-    pumping,
     radiated_fields,
 )
 from .reachable import drain
@@ -29,12 +30,14 @@ from .terms import Coefficients, Term
 
 
 class Counting(NamedTuple):
-    """What one detector counts."""
+    """What one detector counts: the `chosen` transitions, and the amplitude of its local `oscillator`."""
 
     chosen: Flags
     efficiency: float = 1.0
     background: float = 0.0
     filtered: bool = False
+    gated: bool = False
+    oscillator: complex = 0j
 
 
 _COHERENT = Light()
@@ -65,23 +68,18 @@ def assemble(
     basis = Basis(excitation_numbers(source))
 
     def build(basis: Basis, cascade: Cascade | None = None, bare: Generator | None = None) -> Generator:
-        copies, filters = basis.levels // source.size, iter(range(len(filtered)))
-        counters = []
-        for counting in countings:
+        filters = iter(range(len(filtered)))
+        counter_terms = []
+        for number, counting in enumerate(countings):
             if cascade is not None and counting.filtered:
                 counted = cascade.counting(next(filters), counting.efficiency)
             else:
-                counted = emission(
-                    source, counting.chosen, collective=collective, efficiency=counting.efficiency
-                )
-                counted = counted.repeated(copies, source.size)
-            if counting.background:
-                # A dark count is a jump that changes nothing.
-                level = np.arange(basis.levels)
-                dark = Channels.lindblad(level, level, np.ones(basis.levels), counting.background)
-                counted = Channels.join([counted, dark])
-            counters.append(superoperator(basis, channels=counted))
-        return Generator(basis, source.size, _terms(basis, acting, cascade), tuple(counters), cascade, bare)
+                counted = _unfiltered(source, counting, collective=collective)
+                counted = counted.repeated(basis.levels // source.size, source.size)
+            counter_terms.append(_counter(basis, counted, counting, number, light))
+        counters = tuple(terms[0].matrices[0] for terms in counter_terms)
+        varying = tuple(counter_terms) if any(each.gated or each.oscillator for each in countings) else ()
+        return Generator(basis, source.size, _terms(basis, acting, cascade), counters, cascade, bare, varying)
 
     if filtered:
         modes = [
@@ -97,6 +95,37 @@ def assemble(
     return generator if complete else fed_sector(generator, initial, always=isinstance(source, KineticScheme))
 
 
+def _unfiltered(source: Source, counting: Counting, *, collective: bool) -> Channels:
+    """The counted jumps. Beside a local oscillator that is one operator, and the efficiency comes later."""
+    if not counting.oscillator:
+        return emission(source, counting.chosen, collective=collective, efficiency=counting.efficiency)
+    emitted = emission(source, counting.chosen, collective=collective)
+    if (count := len(np.unique(emitted.channel))) > 1:
+        requirement = "interfere with one counted operator"
+        remedy = "pick one with transitions=[...], or give an Emitter emission='collective'"
+        raise ValueError(refusal("detector.local_oscillator", requirement, f"{count} of them", remedy))
+    return Channels.lindblad(emitted.row, emitted.column, emitted.value * np.sqrt(2 * emitted.weight))
+
+
+def _counter(
+    basis: Basis, counted: Channels, counting: Counting, number: int, light: Light
+) -> tuple[Term, ...]:
+    """The terms of the detector with this number. The first has all that does not depend on the laser."""
+    gate, interference = number if counting.gated else None, []
+    if counting.oscillator:
+        amplitude, has_phase = counting.oscillator, light.beams[0].has_phase
+        interference.append(
+            oscillator_term(basis, counted, amplitude, counting.efficiency, gate, has_phase=has_phase)
+        )
+        counted = counted._replace(weight=counting.efficiency * counted.weight)
+    if counting.background:
+        # A dark count is a jump that changes nothing.
+        level = np.arange(basis.levels)
+        dark = Channels.lindblad(level, level, np.ones(basis.levels), counting.background)
+        counted = Channels.join([counted, dark])
+    return counter_term(basis, counted, gate), *interference
+
+
 def _drained(
     source: Source,
     countings: Sequence[Counting],
@@ -108,7 +137,7 @@ def _drained(
     """The fixed process, with jumps out of all the states that `origin` never reaches."""
     hermitian = [each.hamiltonian for each in acting if each.hamiltonian is not None]
     groups = [Channels.join(jumps(source, collective=collective))]
-    groups += [pumping(source) for each in acting if each.name == "pump"]
+    groups += [jump for each in acting if each.name.startswith("pump") for jump in each.dissipators if jump]
     if isinstance(source, Emitter) and (collective or source.emission == "collective"):
         # Part of a collective dipole is an operator of its own.
         groups += [emission(source, counting.chosen, collective=True) for counting in countings]

@@ -12,7 +12,7 @@ its Kossakowski matrix. So in any basis of the amplitudes it is a sum of fixed m
 that cost one eigen-decomposition of H.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +22,13 @@ from .._errors import ConvergenceError
 from .._runtime.limits import require_at_most, require_memory
 from .._runtime.threads import checkpoint
 from ..physics import Bath
+from ..physics.drives import Drive
 from ..physics.eigenbasis import uncoupled_blocks
+from ..physics.lasers import setting
 from ..physics.rounding import ROUNDING
+from .beams import Beam, Visits, instantaneous
 from .superoperator import Channels
-from .terms import CONSTANT, ENVELOPE, SHIFT, Coefficients, Settings
+from .terms import CONSTANT, ENVELOPE, ENVELOPE_SLOPE, Coefficients, Settings
 
 # Up to this many amplitudes, each gets a matrix of its own whatever the laser does.
 _ALWAYS_ELEMENTARY = 8
@@ -45,16 +48,6 @@ _ABRUPT = (
 _NUDGE, _NOISE = 2.0**-46, 1e-9
 
 
-class Visits(NamedTuple):
-    """The instantaneous detunings and fields, rabi times envelope, that a call will meet.
-
-    `draw()` gives them all if their `number` is finite, or else a new sample of every point and piece.
-    """
-
-    draw: Callable[[], tuple[Floats, Complexes]]
-    number: float
-
-
 class _Basis(NamedTuple):
     """Orthonormal rows, for amplitudes of about the size `scale`."""
 
@@ -69,24 +62,26 @@ class _Basis(NamedTuple):
 
 
 class DressedBaths:
-    """Baths in the eigenbasis of `hamiltonian` - detuning `number` - (field `raising` + h.c.) / 2."""
+    """Baths in the eigenbasis of the `hamiltonian` under the lasers `beams`, which act through `drives`."""
 
     def __init__(
         self,
         baths: Sequence[Bath],
         hamiltonian: Complexes,
-        number: Complexes,
-        raising: Complexes,
-        *,
-        has_phase: bool = False,
+        drives: Sequence[Drive] = (),
+        beams: Sequence[Beam] = (),
     ) -> None:
-        self._baths, self._operators = baths, (hamiltonian, number, raising)
+        # The operators of the drives lie along the first axis. A drive with no field has no effect.
+        shape, lit = (len(drives), *hamiltonian.shape), {beam.drive for beam in beams if beam.coherent}
+        numbers = np.reshape([0 * hamiltonian if n is None else n for _, _, n in drives], shape)
+        raisings = np.reshape([(k in lit) * drive.raising for k, drive in enumerate(drives)], shape)
+        self._baths, self._beams, self._operators = baths, beams, (hamiltonian, numbers, raisings)
         self._secular = any(bath.secular for bath in baths)
-        self._conserving = not (hamiltonian @ number != number @ hamiltonian).any()
-        self._complex = has_phase or any(
-            map(np.iscomplexobj, [*self._operators, *(b.operator for b in baths)])
+        self._conserving = not (hamiltonian @ numbers != numbers @ hamiltonian).any()
+        self._complex = any(beam.has_phase for beam in beams) or any(
+            map(np.iscomplexobj, [*self._operators, *(bath.operator for bath in baths)])
         )
-        blocks = uncoupled_blocks(abs(hamiltonian) + abs(number) + abs(raising))
+        blocks = uncoupled_blocks(abs(hamiltonian) + (abs(numbers) + abs(raisings)).sum(axis=0))
         joined = (blocks[:, None] == blocks).astype(float)
         # Where B can be non-zero.
         self._places = [np.nonzero(joined @ abs(bath.operator) @ joined) for bath in baths]
@@ -99,7 +94,7 @@ class DressedBaths:
         )
         require_memory("A dressed bath", _BYTES_PER_PRODUCT * self._products, "use fewer levels")
         self._levels, self._width = len(hamiltonian), sum(self._counts) * (1 + self._complex)
-        self._undriven = self._amplitudes(np.zeros(1), np.zeros(1))[0]
+        self._undriven = self._amplitudes(*np.zeros((2, 1, len(drives))))[0]
 
     def undriven(self) -> Channels:
         """The baths with the laser off."""
@@ -110,22 +105,20 @@ class DressedBaths:
         if self._conserving and not self._operators[2].any():
             return CONSTANT, []
         if self._secular and visits is not None and visits.number == np.inf:
-            self._require_smooth(*visits.draw())
+            self._require_smooth(*instantaneous(self._beams, visits.draw()))
         basis = self._basis(visits)
 
         def coefficients(settings: Settings) -> Sequence[Floats]:
-            detuning, field = np.broadcast_arrays(
-                settings["detuning"] + settings.get(SHIFT, 0.0),
-                settings["rabi"] * settings.get(ENVELOPE, 1.0),
-            )
-            parts = self._changes(detuning.ravel(), field.ravel())
+            detuning, field = instantaneous(self._beams, settings)
+            parts = self._changes(*(each.reshape(-1, each.shape[-1]) for each in (detuning, field)))
             rows = np.concatenate([part if basis is None else basis.coordinates(part) for part in parts])
-            return list(rows.T.reshape(rows.shape[1], *field.shape))
+            return list(rows.T.reshape(rows.shape[1], *field.shape[:-1]))
 
         vectors = (
             (np.eye(1, self._width, k)[0] for k in range(self._width)) if basis is None else basis.vectors
         )
-        used = frozenset(["detuning", "rabi", ENVELOPE, SHIFT])
+        own = (setting(name, k) for k in range(len(self._beams)) for name in ("detuning", "rabi"))
+        used = frozenset([*own, ENVELOPE, ENVELOPE_SLOPE])
         return Coefficients(coefficients, used), [self._channels(vector) for vector in vectors]
 
     def _require_smooth(self, detuning: Floats, field: Complexes) -> None:
@@ -144,7 +137,7 @@ class DressedBaths:
         elements = min(4 * self._products, self._levels**4)
         if visits is not None and self._width > _ALWAYS_ELEMENTARY:
             if visits.number <= self._width * overhead / (elements + overhead):
-                changes = np.concatenate(list(self._changes(*visits.draw())))
+                changes = np.concatenate(list(self._changes(*instantaneous(self._beams, visits.draw()))))
                 vectors = np.linalg.qr(changes[changes.any(axis=1)].T)[0].T
                 return _Basis(vectors, _largest(changes) + _largest(self._undriven))
             if self._secular or visits.number == np.inf:
@@ -160,7 +153,7 @@ class DressedBaths:
         vectors, scale = np.zeros((0, self._width)), self._secular * _largest(self._undriven)
         while True:
             before = len(vectors)
-            for changes in self._changes(*visits.draw()):
+            for changes in self._changes(*instantaneous(self._beams, visits.draw())):
                 scale = max(scale, _largest(changes))
                 changes = changes / (scale or 1)
                 changes -= changes @ vectors.T @ vectors
@@ -183,15 +176,15 @@ class DressedBaths:
             changes = self._amplitudes(offsets, fields) - self._undriven
             if self._conserving:
                 # With the laser off, the detuning only shifts whole manifolds.
-                changes[fields == 0] = 0
+                changes[~fields.any(axis=1)] = 0
             yield changes
 
     def _amplitudes(self, detuning: Floats, field: Complexes) -> Floats:
         """One row a setting. If they are complex, real and imaginary parts alternate."""
-        hamiltonian, number, raising = self._operators
-        half = -0.5 * (field if self._complex else field.real)[:, None, None] * raising
+        hamiltonian, numbers, raisings = self._operators
+        half = np.tensordot(-0.5 * (field if self._complex else field.real), raisings, 1)
         energies, vectors = np.linalg.eigh(
-            hamiltonian - detuning[:, None, None] * number + half + _adjoint(half)
+            hamiltonian - np.tensordot(detuning, numbers, 1) + half + _adjoint(half)
         )
         rounding = ROUNDING * abs(energies).max(axis=1)[:, None, None]
         released = energies[:, None, :] - energies[:, :, None]

@@ -10,6 +10,7 @@ from .._numerics.double_double.sparse_matrix import SparseMatrix
 from .basis import Basis
 from .cascade import Cascade
 from .terms import Settings, Term, coefficients_of, matrices_of
+from .weighted_sums import weighted_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,9 @@ class Generator:
 
     The trace is the sum of the first `levels` coordinates. Behind filters the basis spans several
     copies of the emitter's levels, as `cascade` describes, and `bare` is the emitter's own generator.
+
+    If a gate or a local oscillator makes any counter vary, counter a is the sum of `counter_terms[a]`. The
+    `counters` are then only those with open gates and the strongest laser, and `at` gives the true ones.
     """
 
     basis: Basis
@@ -26,6 +30,7 @@ class Generator:
     counters: tuple[SparseMatrix, ...]
     cascade: Cascade | None = None
     bare: "Generator | None" = None
+    counter_terms: tuple[tuple[Term, ...], ...] = ()
 
     @property
     def size(self) -> int:
@@ -39,6 +44,17 @@ class Generator:
         """One row for each of `matrices`. The settings must broadcast to `shape`."""
         return coefficients_of(self.terms, settings, shape)
 
+    def at(self, settings: Settings) -> "Generator":
+        """The generator whose counters are constant, and are those at the settings of one point."""
+        if not self.counter_terms:
+            return self
+        counters = []
+        for terms in self.counter_terms:
+            compiled = [matrix.compiled for matrix in matrices_of(terms)]
+            arrays, _ = weighted_sums(compiled, coefficients_of(terms, settings)[None])
+            counters.append(SparseMatrix(*arrays, self.size))
+        return replace(self, counters=tuple(counters), counter_terms=())
+
     def matrix(self, name: str) -> SparseMatrix:
         """The one matrix of a term."""
         ((matrix,),) = (term.matrices for term in self.terms if term.name == name)
@@ -46,10 +62,15 @@ class Generator:
 
     def restricted(self, keep: Flags) -> "Generator":
         """Without the coordinates that are not flagged, which must be whole, uncoupled coherences."""
+
+        def restricted(terms: tuple[Term, ...]) -> tuple[Term, ...]:
+            return tuple(term.mapped(lambda matrix: matrix.restricted(keep)) for term in terms)
+
         return replace(
             self,
             basis=self.basis.restricted(keep),
-            terms=tuple(term.mapped(lambda matrix: matrix.restricted(keep)) for term in self.terms),
+            terms=restricted(self.terms),
+            counter_terms=tuple(map(restricted, self.counter_terms)),
             counters=tuple(counter.restricted(keep) for counter in self.counters),
         )
 

@@ -8,9 +8,12 @@ import numpy as np
 
 from .._arrays import Complexes, Flags, Floats, Integers
 from ..physics import Bath, Emitter, MasterEquation
+from ..physics.drives import Drive
 from ..physics.kinetic_scheme import KineticScheme
+from ..physics.lasers import setting
 from ..physics.rounding import cluster
-from .dressing import DressedBaths, Visits
+from .beams import Beam, Visits, first_on_drive
+from .dressing import DressedBaths
 from .superoperator import Channels
 from .terms import CONSTANT, Coefficients
 
@@ -18,13 +21,16 @@ Source = Emitter | MasterEquation
 
 
 class Light(NamedTuple):
-    """What the laser does anywhere in a call. Terms that vanish throughout are left out."""
+    """What the lasers do anywhere in a call: whether any is `coherent` or `pumped`, and the `beams` of each.
+
+    Without `beams` there is one laser, which has no phase.
+    """
 
     coherent: bool = True
     pumped: bool = False
-    has_phase: bool = False
-    # Only dressed baths ask. By default they are made ready for any setting.
+    # The settings for which dressed baths are made ready. By default they are ready for any.
     visits: Visits | None = None
+    beams: tuple[Beam, ...] = ()
 
 
 class Process(NamedTuple):
@@ -39,32 +45,39 @@ class Process(NamedTuple):
     dissipators: Sequence[Channels | None] = (None,)
 
 
-_DETUNING, _FIELD = Coefficients.times("detuning"), Coefficients.times("rabi", np.real)
-_QUADRATURE = Coefficients.times("rabi", np.imag)
-_PUMP = Coefficients.times("pump", lambda envelope: np.real(envelope) ** 2 + np.imag(envelope) ** 2)
-
-
 def processes(source: Source, light: Light, *, collective: bool) -> list[Process]:
     """All that acts on the source, the fixed part first.
 
     With `collective`, an emitter radiates through one dipole operator.
     """
-    undriven, number, drive = hamiltonian(source), excitation(source), raising(source)
-    acting = [
-        Process("fixed", CONSTANT, undriven, [dissipators(source, collective=collective)]),
-        Process("detuning", _DETUNING, -number),
-        Process("field", _FIELD, coupling(drive) if light.coherent else None),
-    ]
-    if light.coherent and light.has_phase:
-        acting.append(Process("quadrature", _QUADRATURE, coupling(1j * drive)))
-    if light.pumped:
-        acting.append(Process("pump", _PUMP, None, [pumping(source)]))
-    if source.baths and (baths := dressed_baths(source)) and drive.any():
-        dressed = DressedBaths(baths, undriven, number, light.coherent * drive, has_phase=light.has_phase)
-        coefficients, channels = dressed.expansion(light.visits)
+    undriven, drives = hamiltonian(source), drives_of(source)
+    beams = light.beams or (Beam(0, light.coherent, light.pumped),)
+    acting = [Process("fixed", CONSTANT, undriven, [dissipators(source, collective=collective)])]
+    for laser, beam in enumerate(beams):
+        (_, drive, number), rabi = drives[beam.drive], setting("rabi", laser)
+        if number is not None and laser == first_on_drive(beams, beam.drive):
+            detuning = setting("detuning", laser)
+            acting.append(Process(detuning, Coefficients.times(detuning), -number))
+        field = coupling(drive) if beam.coherent else None
+        acting.append(Process(setting("field", laser), Coefficients.times(rabi, np.real, laser), field))
+        # A Hermitian drive does not feel the imaginary part of the envelope.
+        if beam.coherent and beam.has_phase and (quadrature := coupling(1j * drive)).any():
+            coefficients = Coefficients.times(rabi, np.imag, laser)
+            acting.append(Process(setting("quadrature", laser), coefficients, quadrature))
+        if beam.pumped:
+            pump = setting("pump", laser)
+            acting.append(
+                Process(pump, Coefficients.times(pump, _power, laser), None, [pumping(source, drive)])
+            )
+    if source.baths and (baths := dressed_baths(source)) and any(drive.raising.any() for drive in drives):
+        coefficients, channels = DressedBaths(baths, undriven, drives, beams).expansion(light.visits)
         if channels:
             acting.append(Process("dressing", coefficients, None, channels))
     return acting
+
+
+def _power(envelope: Complexes) -> Floats:
+    return np.real(envelope) ** 2 + np.imag(envelope) ** 2
 
 
 def hamiltonian(source: Source) -> Complexes:
@@ -72,32 +85,44 @@ def hamiltonian(source: Source) -> Complexes:
     return source.hamiltonian if isinstance(source, MasterEquation) else np.diag(source.energies)
 
 
+def drives_of(source: Source) -> tuple[Drive, ...]:
+    """The drives of the source. A master equation that has none gets one that does nothing."""
+    if isinstance(source, MasterEquation):
+        return source._drives or (Drive("", nothing := np.zeros(source.hamiltonian.shape), nothing),)
+    operator, ground = np.zeros((source.size, source.size), source.dipole.dtype), len(source.ground)
+    operator[ground : ground + len(source.excited), :ground] = source.dipole
+    return (Drive("", operator, np.diag(excitation_numbers(source))),)
+
+
 def excitation(source: Source) -> Complexes:
-    """The operator that counts the laser's quanta."""
-    if isinstance(source, Emitter):
-        return np.diag(excitation_numbers(source))
-    return np.zeros(source.hamiltonian.shape) if source.excitation is None else source.excitation
-
-
-def excitation_numbers(source: Source) -> Integers:
-    """Those of the levels, from 0 up. All are 0 unless each level has a whole number of its own."""
-    numbers = np.zeros(source.size, int)
-    if isinstance(source, Emitter):
-        numbers[len(source.ground) : source.size - len(source.dark)] = 1
-    elif source.excitation is not None and _is_diagonal(source.excitation):
-        above_lowest = source.excitation.diagonal().real - source.excitation.diagonal().real.min()
-        if np.allclose(above_lowest, above_lowest.round()) and above_lowest.max() < source.size:
-            numbers[:] = above_lowest.round()
-    return numbers
+    """The operator that counts the quanta of the first drive. It is zero if that has no frame."""
+    number = drives_of(source)[0].excitation
+    return np.zeros((source.size, source.size)) if number is None else number
 
 
 def raising(source: Source) -> Complexes:
-    """The operator through which the laser acts."""
-    if isinstance(source, MasterEquation):
-        return np.zeros(source.hamiltonian.shape) if source.drive is None else source.drive
-    operator, ground = np.zeros((source.size, source.size), source.dipole.dtype), len(source.ground)
-    operator[ground : ground + len(source.excited), :ground] = source.dipole
-    return operator
+    """The operator through which the first drive acts."""
+    return drives_of(source)[0].raising
+
+
+def excitation_numbers(source: Source) -> Integers:
+    """A whole number for each level, from 0 up, which levels share if they hold the same quanta.
+
+    An excitation counts only if it gives each level a whole number of its own. With one drive, the numbers
+    are those of its quanta.
+    """
+    numbers = np.zeros(source.size, int)
+    if isinstance(source, Emitter):
+        numbers[len(source.ground) : source.size - len(source.dark)] = 1
+        return numbers
+    for _, _, number in source._drives:
+        if number is not None and _is_diagonal(number):
+            above_lowest = number.diagonal().real - number.diagonal().real.min()
+            if np.allclose(above_lowest, above_lowest.round()) and above_lowest.max() < source.size:
+                own = above_lowest.round().astype(int)
+                combined = numbers * source.size + own
+                numbers = np.unique(combined, return_inverse=True)[1] if numbers.any() else own
+    return numbers
 
 
 def coupling(drive: Complexes) -> Complexes:
@@ -105,9 +130,8 @@ def coupling(drive: Complexes) -> Complexes:
     return np.asarray(-0.5 * (drive + drive.conj().T))
 
 
-def pumping(source: Source) -> Channels:
-    """For a pump of 1: a jump for each transition of an emitter, or a master equation's drive as a whole."""
-    drive = raising(source)
+def pumping(source: Source, drive: Complexes) -> Channels:
+    """The jumps of a pump of 1: one for each transition, or a master equation's drive as a whole."""
     row, column = drive.nonzero()
     return Channels.lindblad(
         row, column, drive[row, column], apart=isinstance(source, Emitter | KineticScheme)
@@ -130,8 +154,7 @@ def dissipators(source: Source, *, collective: bool) -> Channels:
     if source.baths and _is_diagonal(undriven := hamiltonian(source)):
         parts += [redfield(bath, undriven.diagonal().real) for bath in source.baths]
     elif source.baths:
-        nothing = np.zeros(undriven.shape)
-        parts.append(DressedBaths(source.baths, undriven, nothing, nothing).undriven())
+        parts.append(DressedBaths(source.baths, undriven).undriven())
     return Channels.join(parts)
 
 

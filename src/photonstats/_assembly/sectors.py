@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Complexes
 from .._numerics.double_double.sparse_matrix import linked
 from .generator import Generator
+from .terms import matrices_of
 
 # Leaving coherences out of a problem this small saves less than it costs.
 _SMALLEST_PRUNED = 17
@@ -22,5 +23,6 @@ def fed_sector(generator: Generator, initial: Complexes | None = None, *, always
     seeds = np.arange(basis.size) < basis.levels
     if initial is not None:
         seeds[basis.position[initial.nonzero()]] = True
-    fed = linked([*generator.matrices, *generator.counters], seeds, basis.levels)
+    varying = [matrix for terms in generator.counter_terms for matrix in matrices_of(terms)]
+    fed = linked([*generator.matrices, *generator.counters, *varying], seeds, basis.levels)
     return generator if fed.all() else generator.restricted(fed)

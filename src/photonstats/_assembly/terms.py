@@ -7,19 +7,36 @@ import numpy as np
 
 from .._arrays import Complexes, Floats
 from .._numerics.double_double.sparse_matrix import SparseMatrix
+from ..physics.shapes import Levels
 
 # What a sweep varies, such as "detuning" or "rabi": numbers, or arrays that broadcast together.
 Settings = Mapping[str, Any]
-# The setting that a pulse varies in time. It may be complex, and where it is left out it is 1.
+# The setting that varies in time. Its value is the envelope of every laser, which may be complex, or else
+# `Levels`. Where it is left out, all lasers are fully on and all gates are open.
 ENVELOPE = "envelope"
-# What the envelope's phase adds to the detuning, -d arg f / dt. Where it is left out it is 0.
-SHIFT = "shift"
+# The time derivative of the envelopes, in the same form. Where it is left out it is 0.
+ENVELOPE_SLOPE = "envelope slope"
+
+
+def of_laser(value: Any, laser: int) -> Any:
+    """One laser's share of a value of `ENVELOPE` or `ENVELOPE_SLOPE`."""
+    return value.envelopes[laser] if isinstance(value, Levels) else value
+
+
+def envelope_of(settings: Settings, laser: int) -> Any:
+    return of_laser(settings.get(ENVELOPE, 1.0), laser)
+
+
+def is_open(settings: Settings, detector: int) -> bool:
+    """Whether the gate of the detector with this number is open."""
+    value = settings.get(ENVELOPE)
+    return value.gates[detector] if isinstance(value, Levels) and value.gates else True
 
 
 class Coefficients(NamedTuple):
     """A function of the `settings` that it names, with one value for each matrix of a term.
 
-    Where it is `proportional` to a setting, a sweep of that setting can share its work.
+    If it is `proportional` to one of them, a sweep of that setting can share work among its points.
     """
 
     function: Callable[[Settings], Sequence[Any]]
@@ -27,12 +44,14 @@ class Coefficients(NamedTuple):
     proportional: str | None = None
 
     @classmethod
-    def times(cls, setting: str, modulation: Callable[[Complexes], Floats] | None = None) -> Self:
-        """One setting, or its product with a real function of the envelope."""
+    def times(
+        cls, setting: str, modulation: Callable[[Complexes], Floats] | None = None, laser: int = 0
+    ) -> Self:
+        """One setting, or its product with a real function of the envelope of a laser."""
         if modulation is None:
             return cls(lambda settings: (settings[setting],), frozenset([setting]), setting)
         return cls(
-            lambda settings: (settings[setting] * modulation(settings.get(ENVELOPE, 1.0)),),
+            lambda settings: (settings[setting] * modulation(envelope_of(settings, laser)),),
             frozenset([setting, ENVELOPE]),
             setting,
         )
@@ -42,7 +61,7 @@ CONSTANT = Coefficients(lambda settings: (1.0,))
 
 
 class Term(NamedTuple):
-    """sum_k coefficient_k matrices[k]. Most terms have one matrix."""
+    """A sum of matrices, each times its coefficient. Most terms have only one matrix."""
 
     name: str
     matrices: tuple[SparseMatrix, ...]

@@ -24,12 +24,12 @@ cdef struct Work:
     int reached
 
 
-def weighted_sums(stacks, const double[:, ::1] weights not None, int levels=0, int pivot=0, int traced=-1):
+def weighted_sums(stacks, const double[:, ::1] weights not None, int levels=0, int pivot=0, traced=()):
     """The arrays of one sum for each row of `weights`, one below the other, and their largest column sums.
 
     Each of the `stacks` holds square matrices one below the other, and each of those has a column of weights.
     Unless `levels` is 0, the population `pivot` becomes coordinate 0 and then gives way to the trace, the sum
-    of the first `levels` coordinates. Only the sum numbered `traced` changes the trace.
+    of the first `levels` coordinates. Only the sums whose numbers are in `traced` change the trace.
     """
     cdef int size = (<Rows?>stacks[0]).matrix.columns if len(stacks) else 0, out, row, place, column
     cdef int outputs = weights.shape[0]
@@ -44,9 +44,10 @@ def weighted_sums(stacks, const double[:, ::1] weights not None, int levels=0, i
     work.columns = <int *>scratch.take(size * sizeof(int))
     cdef double *column_sums = <double *>scratch.zeros(<size_t>outputs * size * sizeof(double))
     cdef Py_ssize_t capacity = 1, stored = 0
+    cdef bint *counts = <bint *>scratch.zeros(outputs * sizeof(bint))
     for out in range(outputs):
-        work.weights = &weights[out, 0]
-        capacity += room(&work) + size * (out == traced)
+        work.weights, counts[out] = &weights[out, 0], out in traced
+        capacity += room(&work) + size * counts[out]
     if capacity >= 2**31:
         raise MemoryError
     starts, elements = np.zeros(<size_t>outputs * size + 1, np.intc), np.empty(capacity, np.intc)
@@ -58,7 +59,7 @@ def weighted_sums(stacks, const double[:, ::1] weights not None, int levels=0, i
             work.weights = &weights[out, 0]
             for row in range(size):
                 if levels and row == 0:
-                    gather_rows(&work, 0, levels if out == traced else 0)
+                    gather_rows(&work, 0, levels if counts[out] else 0)
                 else:
                     gather_rows(&work, 0 if row == pivot else row, 1)
                 for place in range(work.reached):

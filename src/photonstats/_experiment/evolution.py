@@ -15,27 +15,31 @@ from .._solvers.transient import moments as counts
 from .._solvers.transient.propagation import operations, require_room
 from .._solvers.transient.tilted_generator import TiltedGenerator
 from .._validity.lost_digits import watched_states
+from ..physics.lasers import setting
+from ..physics.schedule import Schedule
+from ..physics.sequence import PulseSequence
 from ..physics.state import Initial as Initial
 from ..physics.state import named_or_given
-from .experiment import Experiment
+from .apparatus import Apparatus
 
 # A rate that starts from zero may round to either side of it by this share of its largest value.
 RATE_NOISE = 1e-12
 
 
 class Evolution:
-    """`blocks` is the longest series that will be propagated, and filters are followed to its order.
+    """The generator of a question in time. `blocks` is the length of the longest series to be propagated.
 
-    Coherences that nothing feeds change no count, but one that never decays makes the long-time state
-    ambiguous. So they are kept if `states` are wanted that follow from it.
+    Filters are followed to the order of that series. Coherences that nothing feeds change no count, but one
+    that never decays makes the long-time state ambiguous. So they are kept if the question wants the `states`
+    that follow from it.
     """
 
-    def __init__(
-        self, experiment: Experiment, initial: Initial, blocks: int, *, states: bool = False
-    ) -> None:
-        self.experiment, self._states = experiment, states
+    def __init__(self, experiment: Apparatus, initial: Initial, blocks: int, *, states: bool = False) -> None:
+        self.experiment, self._states, envelopes = experiment, states, experiment.lasers.envelopes
+        # By default the constant lasers have always been on, and those with an envelope have been off.
+        self._off = [k for k, envelope in enumerate(envelopes) if envelope] if initial is None else []
         if initial is None:
-            initial = "thermal" if experiment.envelope else "steady"
+            initial = "thermal" if envelopes and all(envelopes) else "steady"
         self._named, self._given = named_or_given(initial, experiment.emitter.size)
         complete = states and self._named == "steady"
         self.generator = experiment.assemble(depth=blocks - 1, initial=self._given, complete=complete)
@@ -43,25 +47,31 @@ class Evolution:
         self.operations, self._order = operations(self.generator.size, blocks), blocks - 1
 
     def tilted(self, point: int, counters: Any = None) -> TiltedGenerator:
-        """Counting the sum of the detectors with the weights `counters`, by default all ones."""
+        """The operator that counts the sum of the detectors with the weights `counters`, by default all 1."""
         generator, settings = self.generator, self.experiment.grid.point(point)
+        if not self.experiment.varies:
+            generator = generator.at(settings)
         weights = np.ones(len(generator.counters)) if counters is None else np.asarray(counters, float)
-        state, counting = self._start(point, settings)
+        state, counting = self._start(point, generator, settings)
         return TiltedGenerator.of(generator, settings, state, weights * counting)
 
     def inspect(self, point: int, tilted: TiltedGenerator, times: Floats) -> None:
         """Check the model's validity, for a question that does not follow the state itself."""
         if self.experiment.validity.at_risk:
-            self.inspect_states(
-                point, counts.states_at(tilted, self.experiment.schedule, times, coherences=False)
-            )
+            schedule = self.experiment.schedule_at(point, times.max(initial=0))
+            self.inspect_states(point, counts.states_at(tilted, schedule, times, coherences=False))
 
     def inspect_states(self, point: int, states: Floats) -> None:
         inspect_states(self.experiment, self.generator, point, states)
 
-    def _start(self, point: int, settings: Settings) -> tuple[DoubleDoubles, Flags | bool]:
-        """The state, and which detectors can ever count: not those to which a lasting state is dark."""
-        generator, envelope = self.generator, self.experiment.envelope
+    def _start(
+        self, point: int, generator: Generator, settings: Settings
+    ) -> tuple[DoubleDoubles, Flags | bool]:
+        """The initial state, and which detectors can ever count.
+
+        A detector cannot if the state is dark to it and never changes. Its counts are then exactly zero.
+        """
+        experiment, steady = self.experiment, self._named == "steady"
         if self._named == "ground":
             return ground_state(generator), True
         if self._given is not None:
@@ -69,17 +79,28 @@ class Evolution:
             matrix = np.zeros((generator.basis.levels,) * 2, complex)
             matrix[: generator.levels, : generator.levels] = self._given
             return widened(generator.basis.coordinates(matrix).real[:, None]), True
-        if self._named == "steady" and (train := self.experiment.train):
+        strengths = {setting(name, k) for k in range(len(experiment.lasers)) for name in ("rabi", "pump")}
+        off = {setting(name, k) for k in self._off for name in ("rabi", "pump")} if steady else set()
+        before = {name: 0.0 if name in off else value for name, value in settings.items()}
+        if steady and (cycle := self._cycle_before(point, before)):
             weights = np.ones(len(generator.counters))
-            tilted = TiltedGenerator.of(generator, settings, ground_state(generator), weights)
-            return counts.train_state(tilted, train, coherences=self._states, counted=self._order > 0), True
-        lit = settings["rabi"] or settings.get("pump")
-        lasting = envelope is None and (self._named == "steady" or not lit)
-        if self._named == "steady" and self._order:
-            state, rates = watched_states(self.experiment, generator, np.array([point]), self._order)
+            tilted = TiltedGenerator.of(generator, before, ground_state(generator), weights)
+            return counts.train_state(tilted, cycle, coherences=self._states, counted=self._order > 0), True
+        if steady and self._order and not off:
+            state, rates = watched_states(experiment, generator.at(settings), np.array([point]), self._order)
         else:
-            state, rates = stationary_states(generator, Grid({**settings, ENVELOPE: self._named == "steady"}))
+            state, rates = stationary_states(generator, Grid({**before, ENVELOPE: steady}))
+        lasting = not experiment.pulsed and (steady or not any(settings.get(name) for name in strengths))
         return state, not lasting or rates[: len(generator.counters), 0] != 0
+
+    def _cycle_before(self, point: int, before: Settings) -> Schedule | None:
+        """The trains or the beats that have brought about a steady initial state, if there are any."""
+        experiment = self.experiment
+        if experiment.has_train and not self._off:
+            return experiment.train_at(point)
+        if not any(experiment.lasers.beating):
+            return None
+        return PulseSequence(experiment.lasers.held_on).schedule(before, always_on=True)
 
 
 def without_noise(values: Floats, scale: Floats | float) -> Floats:
@@ -93,7 +114,7 @@ def ground_state(generator: Generator) -> DoubleDoubles:
     return state
 
 
-def inspect_states(experiment: Experiment, generator: Generator, points: Any, states: Floats) -> None:
+def inspect_states(experiment: Apparatus, generator: Generator, points: Any, states: Floats) -> None:
     """Check the validity of states, one a column."""
     if experiment.validity.at_risk:
         experiment.validity.populations(points, states[: generator.levels])

@@ -1,19 +1,25 @@
-"""Long-time series of cumulants, under a constant laser or a pulse train."""
+"""Long-time series of cumulants, under constant lasers, a beat or a pulse train."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from .._arrays import Floats, Integers
+from .._assembly.generator import Generator
 from .._checks import integer
 from .._runtime.limits import MAX_ORDER, require_at_most
+from .._runtime.threads import each_with_progress
 from .._solvers.stationary.cumulants import Expansion
+from .._solvers.stationary.system import Store
 from .._solvers.transient import moments as counts
 from .._solvers.transient.dead_time import dead_time_rates
 from .._validity.lost_digits import watched_series
+from ..physics.schedule import Schedule
 from .evolution import Evolution
 from .experiment import Experiment
+from .takes import Takes
 
 
 def checked_order(order: int) -> int:
@@ -26,42 +32,108 @@ def long_time_series(
     experiment: Experiment, expansions: Sequence[Expansion], store: Callable[[Integers, Floats], None]
 ) -> None:
     """Hand `store` points and their coefficients, with shape (expansions, order, points)."""
-    order, train = max((expansion.order for expansion in expansions), default=1), experiment.endless_train()
+    experiment.require_lasting()
+    order = max((expansion.order for expansion in expansions), default=1)
 
     def checked(points: Integers, series: Floats) -> None:
         series = series.reshape(len(expansions), order, len(points))
         experiment.validity.rates(points, series[:, 0])
         store(points, series)
 
-    experiment.timing.treated("jitter", "delay")
-    dead_time = experiment.timing.dead_time()
-    if train is None and not dead_time:
-        generator = experiment.assemble(depth=order)
-
-        def split(points: Integers, columns: Floats) -> None:
-            experiment.validity.populations(points, columns[: generator.levels])
-            checked(points, columns[generator.levels :])
-
-        watched_series(experiment, generator, expansions, split)
+    treat_timing(experiment)
+    if dead_time := experiment.timing.dead_time():
+        _behind_dead_time(experiment, dead_time, expansions, order, checked)
         return
-    evolution = Evolution(experiment, "ground" if train else "steady", order + 1)
-    detectors = np.eye(len(experiment.countings))
+    periodic = periodic_points(experiment)
+    if not (len(periodic) and len(periodic) == experiment.grid.size):
+        stationary_series(experiment, experiment.assemble(depth=order), expansions, checked, without=periodic)
+    if len(periodic):
+        _over_periods(experiment, periodic, expansions, order, checked)
+
+
+def treat_timing(experiment: Experiment) -> None:
+    """Moving counts in time changes no long-time result, unless jitter carries them across a gate's edge."""
+    experiment.timing.treated("delay")
+    if Takes.GATE not in experiment.needs:
+        experiment.timing.treated("jitter")
+
+
+def periodic_points(experiment: Experiment) -> Integers:
+    """The points of the sweep that have a train or a beat. All others have a stationary state."""
+    points = np.arange(experiment.grid.size if experiment.repeats else 0)
+    if experiment.has_train or not len(points):
+        return points
+    return np.asarray(points[np.any(experiment.lasers.offsets(experiment.grid.at(points)), axis=0)])
+
+
+def stationary_series(
+    experiment: Experiment,
+    generator: Generator,
+    expansions: Sequence[Expansion],
+    store: Store,
+    *,
+    without: Integers,
+    cross: bool = False,
+) -> None:
+    """As `watched_series` at all points but some. The populations are checked, and not handed to `store`."""
+
+    def split(points: Integers, columns: Floats) -> None:
+        experiment.validity.populations(points, columns[: generator.levels])
+        store(points, columns[generator.levels :])
+
+    among = np.setdiff1d(np.arange(experiment.grid.size), without) if len(without) else None
+    for own, points in with_constant_counters(experiment, generator, among):
+        watched_series(experiment, own, expansions, split, cross=cross, among=points)
+
+
+def with_constant_counters(
+    experiment: Experiment, generator: Generator, among: Integers | None = None
+) -> Iterator[tuple[Generator, Integers | None]]:
+    """Under constant lasers, generators whose counters are exact, each with its points. None is all points.
+
+    There are several only if the Rabi frequency of a local oscillator is swept.
+    """
+    if not generator.counter_terms:
+        yield generator, among
+        return
+    points = np.arange(experiment.grid.size) if among is None else among
+    rabis = experiment.grid.at(points)["rabi"]
+    order = rabis.argsort(kind="stable")
+    distinct, starts = np.unique(rabis[order], return_index=True)
+    for rabi, own in zip(distinct.tolist(), np.split(points[order], starts[1:]), strict=False):
+        yield generator.at({"rabi": rabi}), own
+
+
+def _behind_dead_time(
+    experiment: Experiment, dead_time: float, expansions: Sequence[Expansion], order: int, store: Store
+) -> None:
+    evolution = Evolution(experiment, "steady", order + 1)
 
     def solve(point: int) -> None:
-        if train is None:
-            tilted = replace(evolution.tilted(point), dead_time=dead_time)
-            rates = [dead_time_rates(tilted, order, tuple(each.weights)) for each in expansions]
-            checked(np.array([point]), np.array(rates))
-            evolution.inspect_states(point, tilted.states(tilted.start)[0])
-            return
+        tilted = replace(evolution.tilted(point), dead_time=dead_time)
+        rates = [dead_time_rates(tilted, order, tuple(each.weights)) for each in expansions]
+        store(np.array([point]), np.array(rates))
+        evolution.inspect_states(point, tilted.states(tilted.start)[0])
+
+    experiment.each_point(solve, evolution.operations)
+
+
+def _over_periods(
+    experiment: Experiment, points: Integers, expansions: Sequence[Expansion], order: int, store: Store
+) -> None:
+    """The series at these points, from the Floquet map of a train or a beat."""
+    evolution, detectors = Evolution(experiment, "ground", order + 1), np.eye(len(experiment.countings))
+
+    def solve(place: int) -> None:
+        point = points.item(place)
+        train = cast(Schedule, experiment.train_at(point))
         rates = [
             counts.train_rates(evolution.tilted(point, detectors[counter]), train, order, tuple(weights))
             for counter, _, weights in expansions
         ]
-        checked(np.array([point]), np.array(rates))
+        store(np.array([point]), np.array(rates))
         if experiment.validity.at_risk:
-            evolution.inspect_states(
-                point, counts.train_state(evolution.tilted(point), train, coherences=False)[0]
-            )
+            state = counts.train_state(evolution.tilted(point), train, coherences=False)
+            evolution.inspect_states(point, state[0])
 
-    experiment.each_point(solve, evolution.operations)
+    each_with_progress(solve, len(points), evolution.operations)

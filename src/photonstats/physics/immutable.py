@@ -35,8 +35,8 @@ class Model(Immutable):
 def _freeze(value: object) -> None:
     if isinstance(value, np.ndarray):
         value.setflags(write=False)
-    elif isinstance(value, tuple):
-        for item in value:
+    elif isinstance(value, tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
             _freeze(item)
     elif type(value) is sparse.coo_array:
         _freeze((value.data, value.row, value.col))

@@ -1,6 +1,6 @@
 """Any Lindblad problem with counted jumps."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from scipy import sparse
@@ -8,6 +8,7 @@ from scipy import sparse
 from .. import _checks
 from .._arrays import Complexes, Floats
 from .bath import Bath, named_baths
+from .drives import Drive, Operators, argument, checked_drives, listed_drives
 from .immutable import Model
 from .operators import MatrixLike, elements_of, hermitian, named_operators, require_change
 
@@ -23,24 +24,29 @@ class MasterEquation(Model):
     A laser's pump adds the jump sqrt(pump) |f| drive. Without a `drive`, H is the `hamiltonian`, and the
     laser is None or left out.
 
+    Several drives are given by name, and each adds such terms to H. The laser is then a dict with the same
+    names. Any drive also takes a list of lasers.
+
     Parameters
     ----------
     hamiltonian : Hermitian matrix, shape (size, size)
-        As an angular frequency, in the frame of a laser at zero detuning. A second, constant laser goes in
-        here. Any matrix may be an array, a nested list, a SciPy sparse matrix or a QuTiP ``Qobj``.
+        As an angular frequency, in the frame of a laser at zero detuning. Any matrix may be an array, a
+        nested list, a SciPy sparse matrix or a QuTiP ``Qobj``.
     jumps : list of matrices, each of shape (size, size)
         The Lindblad operators that are not counted, in the square root of a rate.
     counted : list of matrices, each of shape (size, size)
         Those that are counted. They dissipate too, so do not repeat them in `jumps`.
         ``Detector(transitions=[...])`` picks among them by index.
-    drive : matrix, shape (size, size), optional
+    drive : matrix of shape (size, size), or dict of them, optional
         The raising operator through which the laser acts, a pure number, such as a^+ for a cavity.
-    excitation : Hermitian matrix, shape (size, size), optional
-        The number of the laser's quanta in each state, such as a^+ a + sigma^+ sigma. It comes with `drive`,
-        which must raise it by one. Sweeps are quickest where it is diagonal.
+    excitation : Hermitian matrix of shape (size, size), or dict of them, optional
+        The number of the laser's quanta in each state, such as a^+ a + sigma^+ sigma. Its own drive must
+        raise it by one, and any other must keep it. Sweeps are quickest where it is diagonal. A drive with
+        no excitation has no rotating frame, and its laser has the factor exp(-i detuning t). For a Hermitian
+        drive that is the modulation -rabi cos(detuning t) drive.
     baths : list of Bath
         Always dressed: their Redfield terms are taken in the eigenbasis of H. Their operators must commute
-        with `excitation`.
+        with every `excitation`.
 
     Examples
     --------
@@ -60,8 +66,8 @@ class MasterEquation(Model):
     hamiltonian: Complexes
     jumps: tuple[sparse.coo_array, ...]
     counted: tuple[sparse.coo_array, ...]
-    drive: Complexes | None = None
-    excitation: Complexes | None = None
+    drive: Operators = None
+    excitation: Operators = None
     baths: tuple[Bath, ...] = ()
     # For each level of a truncated basis, whether it tops a ladder.
     _edge: Floats | None = None
@@ -72,15 +78,16 @@ class MasterEquation(Model):
         jumps: Iterable[MatrixLike] = (),
         counted: Iterable[MatrixLike] = (),
         *,
-        drive: "MatrixLike | None" = None,
-        excitation: "MatrixLike | None" = None,
+        drive: "MatrixLike | Mapping[str, MatrixLike] | None" = None,
+        excitation: "MatrixLike | Mapping[str, MatrixLike] | None" = None,
         baths: Iterable[Bath] = (),
         _edge: Floats | None = None,
     ) -> None:
         self._store(hamiltonian=hermitian("hamiltonian", hamiltonian))
         self._store(jumps=self._operators("jumps", jumps), counted=self._operators("counted", counted))
         if drive is not None or excitation is not None:
-            self._store_drive(drive, excitation)
+            raisings, numbers = checked_drives(drive, excitation, self.size)
+            self._store(drive=raisings, excitation=numbers)
         self._store(
             baths=tuple(self._fitted(name, bath) for name, bath in named_baths(baths)),
             _edge=_edge if _edge is not None and len(_edge) == self.size else None,
@@ -103,32 +110,24 @@ class MasterEquation(Model):
             for name, operator in named_operators(argument, operators)
         )
 
-    def _store_drive(self, drive: object, excitation: object) -> None:
-        if drive is None or excitation is None:
-            missing, given = ("drive", "excitation") if drive is None else ("excitation", "drive")
-            remedy = "for a cavity with the annihilation operator a, pass drive=a.T and excitation=a.T @ a"
-            raise TypeError(_checks.refusal(missing, f"come with {given}", "None", remedy))
-        raising, number = (
-            _checks.matrix("drive", drive, self.hamiltonian.shape),
-            hermitian("excitation", excitation),
-        )
-        _checks.require_matrix_shape("excitation", number.shape, self.hamiltonian.shape)
-        remedy = "pass the raising operator alone, such as a.T, and not the lowering one or their sum"
-        require_change("drive", raising, number, 1, "raise excitation by one", remedy)
-        self._store(drive=raising, excitation=number)
+    @property
+    def _drives(self) -> tuple[Drive, ...]:
+        return listed_drives(self.drive, self.excitation)
 
     def _fitted(self, name: str, bath: Bath) -> Bath:
+        """The bath, once its operator is known to be constant in every rotating frame."""
         _checks.require_matrix_shape(f"{name}.operator", bath.operator.shape, self.hamiltonian.shape)
-        if self.excitation is not None:
-            requirement = "commute with excitation, to be constant in the rotating frame"
-            remedy = "describe transitions that change it with jumps"
-            require_change(f"{name}.operator", bath.operator, self.excitation, 0, requirement, remedy)
+        for drive in self._drives:
+            if drive.excitation is not None:
+                counter = argument("excitation", drive.name)
+                requirement = f"commute with {counter}, to be constant in the rotating frame"
+                remedy = "describe transitions that change it with jumps"
+                require_change(f"{name}.operator", bath.operator, drive.excitation, 0, requirement, remedy)
         return bath
 
     def __repr__(self) -> str:
         model = f"{self._origin[0]}: " if self._origin else ""
-        extras = (f", baths={len(self.baths)}" if self.baths else "") + (
-            ", driven" * (self.drive is not None)
-        )
+        driven = f", drives={list(self.drive)}" if isinstance(self.drive, dict) else ", driven"
+        extras = f", baths={len(self.baths)}" * bool(self.baths) + driven * (self.drive is not None)
         counts = f"{self.size} levels, jumps={len(self.jumps)}, counted={len(self.counted)}"
         return f"MasterEquation({model}{counts}{extras})"

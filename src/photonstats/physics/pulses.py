@@ -4,6 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,19 +13,27 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._arrays import Complexes, Floats
 from .immutable import Immutable, summary
-from .schedule import Outline, Schedule, Shape, once, repeated, require_room
+from .merging import common_period, merged
+from .schedule import Outline, Piece, Schedule, once, piece_of, repeated, require_room
+from .shapes import OFF, Bell, Shape
 
 # A Gaussian is 3e-18 of its peak this many sigmas from its centre.
 _GAUSSIAN_REACH = 9
+# Each further period that a pulse spans adds a copy of it to every piece of a train.
 _MOST_PERIODS_SPANNED = 100
 # The largest |chirp| sigma^2: the factor by which a chirp widens the pulse's spectrum.
 _MOST_STRETCHED = 1e5
 
 
 class Envelope(Immutable, ABC):
-    """A function of time that multiplies the Rabi frequency. `period` is None for a lone pulse."""
+    """A function of time that multiplies the Rabi frequency. `period` is None for a lone pulse.
+
+    Envelopes can be added, subtracted, and multiplied or divided by real or complex numbers.
+    """
 
     period: float | None
+    # Makes a NumPy number on the left of an operator leave the work to the methods below.
+    __array_ufunc__ = None
 
     def __call__(self, times: ArrayLike) -> Complexes:
         """The envelope at `times`, in their shape. It is real unless the pulse has a phase."""
@@ -31,6 +41,40 @@ class Envelope(Immutable, ABC):
         with np.errstate(over="ignore", under="ignore"):
             values = self._values(_checks.real_array("times", times))
         return np.asarray(values, complex if self._has_phase else float)[()]
+
+    def __add__(self, other: "Envelope | Literal[0]") -> "Envelope":
+        # Python's sum() starts from 0.
+        if isinstance(other, int | float) and other == 0:
+            return self
+        if not isinstance(other, Envelope):
+            got, remedy = (
+                _checks.described(other),
+                "for a constant field beside it, pass a list of two lasers",
+            )
+            raise TypeError(_checks.refusal("what is added to an envelope", "be an envelope", got, remedy))
+        return _summed([*self._terms, *other._terms])
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: complex) -> "Envelope":
+        number = _checked_factor(factor)
+        return _summed([(number * weight, envelope) for weight, envelope in self._terms])
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> "Envelope":
+        return self * (1 / _checked_factor(divisor))
+
+    def __neg__(self) -> "Envelope":
+        return self * -1
+
+    def __sub__(self, other: "Envelope") -> "Envelope":
+        return self + -other
+
+    @property
+    def _terms(self) -> "list[tuple[complex, Envelope]]":
+        """The weights and the plain pulses or trains of which this is the sum."""
+        return [(1.0, self)]
 
     @property
     def _has_phase(self) -> bool:
@@ -45,7 +89,7 @@ class Envelope(Immutable, ABC):
 
     @abstractmethod
     def _schedule(self, always_on: bool = False) -> Schedule:
-        """The pieces from t = 0. With `always_on`, a train has been running for ever."""
+        """The pieces from t = 0. With `always_on`, a train has run for ever and a lone pulse is over."""
 
 
 class Pulse(Envelope):
@@ -57,7 +101,7 @@ class Pulse(Envelope):
     def _outline(self) -> Outline: ...
 
     def _schedule(self, always_on: bool = False) -> Schedule:
-        return once(self._outline())
+        return Schedule([], []) if always_on else once(self._outline())
 
 
 @dataclass(frozen=True)
@@ -91,7 +135,7 @@ class Gaussian(Pulse):
         return bool(self.chirp)
 
     def _values(self, times: Floats) -> Complexes:
-        return Shape(centers=(self.center,), sigma=self.sigma, chirp=self.chirp)(times)
+        return Bell(1.0, self.center, self.sigma, self.chirp)(times)
 
     def _extent(self) -> tuple[float, float]:
         return self.center - _GAUSSIAN_REACH * self.sigma, 2 * _GAUSSIAN_REACH * self.sigma
@@ -100,7 +144,7 @@ class Gaussian(Pulse):
         center, reach = Fraction(self.center), _GAUSSIAN_REACH * Fraction(self.sigma)
 
         def shape(index: int, start: Fraction) -> Shape:
-            return Shape(centers=(float(center - start),), sigma=self.sigma, chirp=self.chirp)
+            return Shape(bells=(Bell(1.0, float(center - start), self.sigma, self.chirp),))
 
         return Outline([center - reach, center + reach], shape)
 
@@ -171,6 +215,68 @@ class Train(Envelope):
 
     def _schedule(self, always_on: bool = False) -> Schedule:
         return repeated(self.pulse._outline(), Fraction(self.period), always_on=always_on)
+
+
+@dataclass(frozen=True, repr=False)
+class Sum(Envelope):
+    """The sum of plain pulses or trains, each times its weight."""
+
+    weights: tuple[complex, ...]
+    envelopes: tuple[Envelope, ...]
+
+    @property
+    def period(self) -> float | None:  # type: ignore[override]
+        """The common period of the trains among the envelopes, or None if there are none."""
+        period = self._exact_period
+        return None if period is None else float(period)
+
+    @cached_property
+    def _exact_period(self) -> Fraction | None:
+        periods = sorted({each.period for each in self.envelopes if each.period})
+        if periods and (period := common_period(periods)) is None:
+            got, remedy = f"the periods {periods}", "give each to a laser of its own, in a list"
+            raise ValueError(_checks.refusal("trains that are added", "have a common period", got, remedy))
+        return period if periods else None
+
+    @property
+    def _terms(self) -> list[tuple[complex, Envelope]]:
+        return list(zip(self.weights, self.envelopes, strict=True))
+
+    @property
+    def _has_phase(self) -> bool:
+        return any(weight.imag or envelope._has_phase for weight, envelope in self._terms)
+
+    def _values(self, times: Floats) -> Complexes:
+        return np.asarray(sum(weight * envelope._values(times) for weight, envelope in self._terms))
+
+    def _extent(self) -> tuple[float, float]:
+        extents = [envelope._extent() for envelope in self.envelopes]
+        first = min(start for start, _ in extents)
+        return first, max((start - first) + length for start, length in extents)
+
+    def _schedule(self, always_on: bool = False) -> Schedule:
+        def added(start: Fraction, duration: Fraction, shapes: dict[int, Shape]) -> Piece:
+            return piece_of(duration, sum((each.scaled(self.weights[k]) for k, each in shapes.items()), OFF))
+
+        return merged([each._schedule(always_on) for each in self.envelopes], self._exact_period, added)
+
+    def __repr__(self) -> str:
+        return " + ".join(f"{each}" if weight == 1 else f"{weight} * {each}" for weight, each in self._terms)
+
+
+def _summed(terms: list[tuple[complex, Envelope]]) -> Sum:
+    weights = tuple(weight if weight.imag else weight.real for weight, _ in terms)
+    total = Sum(weights, tuple(envelope for _, envelope in terms))
+    # Trains with no common period are refused here, where the user adds them.
+    _ = total.period
+    return total
+
+
+def _checked_factor(value: object) -> complex:
+    if isinstance(value, Envelope) or (factor := _checks.complex_array("an envelope's factor", value)).ndim:
+        got, remedy = _checks.described(value), "to sweep the height of a pulse, sweep the laser's rabi"
+        raise TypeError(_checks.refusal("an envelope's factor", "be one number", got, remedy))
+    return complex(factor)
 
 
 def square(duration: float, start: float = 0.0) -> Envelope:
@@ -255,8 +361,8 @@ def train(pulse: Envelope, period: float | None = None, *, frequency: float | No
     Parameters
     ----------
     pulse
-        A square, Gaussian or sampled pulse that spans at most 100 periods; a Gaussian spans 18 sigma.
-        A square one may be no longer than the period.
+        A square, Gaussian or sampled pulse, or a sum of them. Each may span at most 100 periods, where a
+        Gaussian spans 18 sigma. A square one may be no longer than the period.
     period : float
         A positive time, in the inverse of the unit of angular frequency.
     frequency : float
@@ -277,8 +383,10 @@ def train(pulse: Envelope, period: float | None = None, *, frequency: float | No
         got, remedy = "neither" if period is None else "both", "pass period=12.5 * ns or frequency=80 * MHz"
         raise TypeError(_checks.refusal("period", "be given, or frequency in its place", got, remedy))
     period = _checks.real_number("period", period, positive=True)
+    if isinstance(pulse, Sum) and pulse.period is None:
+        return Sum(pulse.weights, tuple(train(each, period) for each in pulse.envelopes))
     if not isinstance(pulse, Pulse):
-        error = ValueError if isinstance(pulse, Train) else TypeError
+        error = ValueError if isinstance(pulse, Envelope) else TypeError
         got, remedy = _checks.described(pulse), "make it with ps.pulses.square, gaussian or sampled"
         raise error(_checks.refusal("pulse", "be a single pulse", got, remedy))
     length = pulse._extent()[1]

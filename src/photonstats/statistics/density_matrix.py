@@ -7,31 +7,33 @@ from .._arrays import Complexes
 from .._experiment.evolution import Evolution, Initial, inspect_states
 from .._experiment.experiment import Experiment
 from .._experiment.question import question
+from .._experiment.takes import Takes
 from .._experiment.times import Times
 from .._solvers.stationary.cumulants import stationary_states
 from .._solvers.transient import moments as counts
-from ..physics import Emitter, Laser, MasterEquation
+from ..physics import Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 
 
 @question
 def density_matrix(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     times: ArrayLike | None = None,
     *,
     initial: Initial = None,
 ) -> Complexes:
-    """The density matrix, in the frame that rotates with the laser. Levels are ground, excited, dark.
+    """The density matrix, in the frame that rotates with the (first) laser. Levels are ground, excited, dark.
 
     Parameters
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
+    laser : Laser, list or dict of Laser, or None
         What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation` with no drive.
     times : array_like, optional
-        In the inverse unit of the rates. By default the stationary state; under a train, the long-time state
-        at the start of each period.
+        In the inverse unit of the rates. By default the stationary state; under a train or a beat, the
+        long-time state at the start of each period.
     initial : str or array_like, optional
         The state at time 0, as in `moments`. Without `times`, it picks among several stationary states.
 
@@ -46,19 +48,23 @@ def density_matrix(
     array([0.6667, 0.3333])
     """
     instants = Times("times", 0.0 if times is None else times)
-    with Experiment(emitter, laser, [None], initial=initial if times is None else None) as experiment:
+    with Experiment(
+        emitter, laser, [None], initial=initial if times is None else None, takes=Takes.ALL
+    ) as experiment:
         table = experiment.table(instants.size, emitter.size, emitter.size, copies=4, dtype=complex)
-        train = experiment.endless_train() if times is None else None
-        if times is None and train is None:
+        if times is None:
+            experiment.require_lasting()
+        if times is None and not experiment.repeats:
             generator = experiment.assemble(complete=True)
             states = stationary_states(generator, experiment.grid)[0][0]
             inspect_states(experiment, generator, np.arange(experiment.grid.size), states)
             table[:, 0] = generator.basis.matrix(states).transpose(2, 0, 1)
         else:
-            evolution = Evolution(experiment, "steady" if train else initial, 1, states=True)
+            evolution = Evolution(experiment, "steady" if times is None else initial, 1, states=True)
 
             def solve(point: int) -> None:
-                states = counts.states_at(evolution.tilted(point), experiment.schedule, instants.distinct)
+                schedule = experiment.schedule_at(point, instants.distinct.max(initial=0))
+                states = counts.states_at(evolution.tilted(point), schedule, instants.distinct)
                 evolution.inspect_states(point, states)
                 table[point] = evolution.generator.basis.matrix(states[:, instants.places]).transpose(2, 0, 1)
 

@@ -9,13 +9,15 @@ from .._checks import complex_array
 from .._experiment.evolution import Evolution, Initial
 from .._experiment.experiment import Experiment
 from .._experiment.question import question
+from .._experiment.takes import Takes
 from .._experiment.times import Times
 from .._output.plots import Picture
 from .._results.layout import TIMES, Axis, Quantity
 from .._results.result import Result, Values
 from .._runtime.threads import each_with_progress
 from .._solvers.transient.moments import generating_values
-from ..physics import Detector, Emitter, Laser, MasterEquation
+from ..physics import Detector, Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -50,7 +52,7 @@ class GeneratingFunction(Result):
 @question
 def generating_function(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     times: ArrayLike,
     s: ArrayLike,
     detector: Detector | None = None,
@@ -63,8 +65,8 @@ def generating_function(
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
-        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    laser : Laser, list or dict of Laser, or None
+        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation` with no drive.
     times : array_like
         The ends of the windows, in the inverse unit of the rates.
     s : array_like
@@ -87,7 +89,7 @@ def generating_function(
     array([0.67667642, 1.        ])
     """
     windows, variable = Times("times", times), complex_array("s", s)
-    with Experiment(emitter, laser, [detector]) as experiment:
+    with Experiment(emitter, laser, [detector], takes=Takes.ALL) as experiment:
         experiment.require_no_filter("generating_function")
         table = experiment.table(windows.size, variable.size, dtype=variable.dtype.type)
         evolution = Evolution(experiment, initial, 2)
@@ -95,11 +97,10 @@ def generating_function(
 
         def solve(point: int) -> None:
             tilted = detected(ideal := evolution.tilted(point))
+            schedule = experiment.schedule_at(point, windows.distinct.max(initial=0))
 
             def evaluate(place: int) -> None:
-                values = generating_values(
-                    tilted, experiment.schedule, windows.distinct, variable.item(place), -1.0
-                )
+                values = generating_values(tilted, schedule, windows.distinct, variable.item(place), -1.0)
                 table[point, :, place] = (values if np.iscomplexobj(table) else values.real)[windows.places]
 
             each_with_progress(evaluate, variable.size, evolution.operations)

@@ -6,11 +6,13 @@ from .._assembly.assemble import assemble
 from .._checks import refusal
 from .._experiment.experiment import Experiment
 from .._experiment.question import question
-from ..physics import Emitter, Laser, MasterEquation
+from .._experiment.takes import Takes
+from ..physics import Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 
 
 @question
-def liouvillian(emitter: Emitter | MasterEquation, laser: Laser | None) -> sparse.csr_array:
+def liouvillian(emitter: Emitter | MasterEquation, laser: LaserLike | None) -> sparse.csr_array:
     """L in d rho / dt = L rho, in the frame that rotates with the laser.
 
     It acts on column-stacked matrices, ``rho.ravel(order="F")``, as QuTiP's does.
@@ -19,7 +21,7 @@ def liouvillian(emitter: Emitter | MasterEquation, laser: Laser | None) -> spars
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
+    laser : Laser, list or dict of Laser, or None
         A constant laser that sweeps nothing. None, or left out, for a `MasterEquation` with no drive.
 
     Returns
@@ -32,7 +34,7 @@ def liouvillian(emitter: Emitter | MasterEquation, laser: Laser | None) -> spars
     >>> ps.liouvillian(ps.models.two_level(gamma=2), ps.Laser(0)).diagonal().real
     array([ 0., -1., -1., -2.])
     """
-    with Experiment(emitter, laser) as experiment:
+    with Experiment(emitter, laser, takes=Takes.LASERS) as experiment:
         experiment.require_constant_laser("liouvillian")
         if experiment.grid.size != 1:
             got = f"shape {experiment.grid.shape}"

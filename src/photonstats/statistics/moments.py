@@ -8,13 +8,15 @@ from .._experiment.evolution import RATE_NOISE, Evolution, Initial, without_nois
 from .._experiment.experiment import Experiment
 from .._experiment.long_time import checked_order
 from .._experiment.question import question
+from .._experiment.takes import Takes
 from .._experiment.times import Times
 from .._output.plots import Picture
 from .._results.layout import ORDER, TIMES, Quantity
 from .._results.result import Result, Values
 from .._solvers import orders
 from .._solvers.transient.moments import count_moments
-from ..physics import Detector, Emitter, Laser, MasterEquation
+from ..physics import Detector, Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -64,7 +66,7 @@ class Moments(Result):
 @question
 def moments(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     times: ArrayLike,
     detector: Detector | None = None,
     *,
@@ -79,8 +81,8 @@ def moments(
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
-        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    laser : Laser, list or dict of Laser, or None
+        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation` with no drive.
     times : array_like
         The ends of the windows, of any shape and in any order, in the inverse unit of the rates.
     detector : Detector, optional
@@ -103,7 +105,7 @@ def moments(
     array([ 0.    , -0.6537, -0.6667])
     """
     order, windows = checked_order(order), Times("times", times)
-    with Experiment(emitter, laser, [detector]) as experiment:
+    with Experiment(emitter, laser, [detector], takes=Takes.ALL) as experiment:
         depth = max(order, 2)
         series = [experiment.table(windows.size, depth, copies=5) for _ in range(3)]
         rate = experiment.table(windows.size)
@@ -112,7 +114,8 @@ def moments(
 
         def solve(point: int) -> None:
             tilted = detected(ideal := evolution.tilted(point))
-            counts = count_moments(tilted, experiment.schedule, windows.distinct, depth)
+            schedule = experiment.schedule_at(point, windows.distinct.max(initial=0))
+            counts = count_moments(tilted, schedule, windows.distinct, depth)
             for table, values in zip(series, counts[:3], strict=True):
                 table[point] = orders.finite(values).T[windows.places]
             rate[point] = without_noise(counts.rate, counts.rate_scale)[windows.places]

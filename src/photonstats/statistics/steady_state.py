@@ -6,12 +6,14 @@ from .._arrays import Floats, Integers
 from .._experiment.experiment import Experiment
 from .._experiment.long_time import checked_order, long_time_series
 from .._experiment.question import question
+from .._experiment.takes import Takes
 from .._output.plots import Picture
 from .._results.layout import ORDER, Quantity
 from .._results.result import Result, Values
 from .._solvers import orders
 from .._solvers.stationary.cumulants import Expansion
-from ..physics import Detector, Emitter, Laser, MasterEquation
+from ..physics import Detector, Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 from ..physics.state import Initial
 
 
@@ -54,7 +56,7 @@ class SteadyState(Result):
 @question
 def steady_state(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     detector: Detector | None = None,
     *,
     order: int = 2,
@@ -69,8 +71,8 @@ def steady_state(
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
-        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    laser : Laser, list or dict of Laser, or None
+        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation` with no drive.
     detector : Detector, optional
         What is counted; by default every photon.
     order : int
@@ -96,7 +98,7 @@ def steady_state(
     (array([0.3333, 0.1429]), array([-0.6667,  0.0408]))
     """
     order = checked_order(order)
-    with Experiment(emitter, laser, [detector], initial=initial) as experiment:
+    with Experiment(emitter, laser, [detector], initial=initial, takes=Takes.ALL) as experiment:
         depth = max(order, 2)
         factorial, ordinary = experiment.table(order, copies=3), experiment.table(order)
         mandel_q, scale = experiment.table(), orders.factorials(depth)[:, None]

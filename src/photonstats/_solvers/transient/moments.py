@@ -7,12 +7,12 @@ import numpy as np
 
 from ..._arrays import Complexes, DoubleDoubles, Floats
 from ..._numerics.double_double.sparse_matrix import SparseMatrix
-from ...physics.schedule import Schedule, duration_of
+from ...physics.schedule import LIT, Schedule, duration_of
 from ..orders import HIGHEST_CONVERTED, cumulants_from_factorial, exponential_weights, factorials
 from .pivoting import PivotCheck, on_a_full_pivot
 from .propagation import Reading, is_smooth, propagate, smooth_duration, verified
 from .series import Columns, Series, add_into
-from .tilted_generator import COUNTER, TiltedGenerator
+from .tilted_generator import TiltedGenerator
 from .timeline import Timeline
 
 # Cumulants are verified down to the first share of the mean, which leaves an error below the mean's own
@@ -47,6 +47,9 @@ def count_moments(
     generator, scale = tilted.generator, factorials(order)[:, None]
     converted = order <= HIGHEST_CONVERTED
     duration = min(times.max(initial=0) or np.inf, smooth_duration(schedule) or np.inf)
+    # The count rate is a sum of a few functionals of the state, whose weights may depend on time.
+    weights = _rate_weights(tilted, schedule, times)
+    sizes = abs(weights).max(axis=1, keepdims=True, initial=np.finfo(float).tiny)
 
     def rate_scale(rate: Floats, mean: Floats) -> float:
         faintest = _FAINTEST_RATE * generator.count_rates[0].row_norms()[0]
@@ -54,15 +57,15 @@ def count_moments(
 
     def read(columns: Columns) -> Reading:
         log, states = _log_trace(columns), tilted.states(columns.x[:, 0])
-        rate = (generator.count_rates[0] @ states)[0] * bool(tilted.norms[COUNTER])
+        rates = (tilted.rate_rows @ states)[0]
         # Where the count is nearly certain, its variance is a small difference of two factorial cumulants.
         # It is taken in double-doubles, and only those two are verified.
         variance = (log[:, 1] + 2 * log[:, min(order, 2)]).sum(axis=0, keepdims=True)
-        rows = [log[0, 1:], variance, rate, states[0, : generator.levels]]
+        rows = [log[0, 1:], variance, rates, states[0, : generator.levels]]
         floors: list[Floats | float] = [
             cumulant_floor(log[0, 1:], schedule),
             np.inf,
-            DECAY_FLOOR * rate_scale(rate, log[0, 1]),
+            DECAY_FLOOR * rate_scale(sizes * rates, log[0, 1]) / sizes,
             _VALIDITY_FLOOR,
         ]
         if converted:
@@ -75,9 +78,10 @@ def count_moments(
         return Reading(columns.x[0, 1:, 0], _moment_floor(columns.x[0, 1:, 0], schedule))
 
     values = propagate(tilted, Series(order + 1, centred=True), schedule, times, read)
-    factorial_cumulants, variance, rate, populations, moments = np.split(
-        values, np.cumsum([order, 1, 1, generator.levels])
+    factorial_cumulants, variance, rates, populations, moments = np.split(
+        values, np.cumsum([order, 1, len(weights), generator.levels])
     )
+    rate = (weights * rates).sum(axis=0)
     factorial_cumulants = scale * factorial_cumulants
     if converted:
         cumulants = cumulants_from_factorial(factorial_cumulants)
@@ -86,8 +90,22 @@ def count_moments(
         moments = propagate(tilted, Series(order + 1), schedule, times, read_moments)
         cumulants = scale * log_series(tilted, schedule, times, order, exponential_weights(order))
     return WindowMoments(
-        scale * moments, factorial_cumulants, cumulants, rate[0], populations, rate_scale(rate, cumulants[0])
+        scale * moments,
+        factorial_cumulants,
+        cumulants,
+        rate,
+        populations,
+        rate_scale(weights * rates, cumulants[0]),
     )
+
+
+def _rate_weights(tilted: TiltedGenerator, schedule: Schedule | None, times: Floats) -> Floats:
+    """The factor of each of `tilted.rate_rows` in the count rate at each time."""
+    weights = tilted.rate_weights(LIT.shape, times)
+    if schedule is not None and tilted.counter_varies:
+        for piece, places, since in schedule.locate(times):
+            weights[:, places] = tilted.rate_weights(piece.shape, since)
+    return weights
 
 
 def log_series(

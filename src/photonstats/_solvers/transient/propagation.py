@@ -119,7 +119,7 @@ def verified(
     require_room(tilted.size, series.blocks)
     pieces = [piece for pieces in schedule or () for piece in pieces] or [LIT]
     driving = max(driving_rate(tilted, piece) for piece in pieces)
-    if schedule is not None and not driving:
+    if schedule is not None and not driving and not tilted.counter_varies:
         # With no field the shape is of no account, and exact steps leave no noise in place of zeros.
         schedule = Schedule(*([piece._replace(shape=0.0) for piece in pieces] for pieces in schedule))
     smooth, fastest = is_smooth(schedule), max(driving, *tilted.norms[:FIRST_DRIVEN].tolist())
@@ -129,7 +129,7 @@ def verified(
         )
     safe = fastest * time < _SAFE_REACH and not series.centred
     if smooth and schedule is not None:
-        safe &= fastest * smooth_duration(schedule) < _SAFE_SMOOTH_REACH and not schedule.cycle
+        safe &= fastest * smooth_duration(schedule) < _SAFE_SMOOTH_REACH and schedule.last is not None
     tolerance, error = _SMOOTH_TOLERANCE if smooth else _TOLERANCE, None
 
     def readings(methods: Methods, *perturbed: bool) -> list[Reading]:
@@ -180,7 +180,7 @@ def verified(
         tried.add(methods[:3])
         # Often only the earliest times fail, and a surer method reaches those for little.
         count = 1 + int(np.flatnonzero(~(errors <= tolerance))[-1]) + _NEIGHBOURS
-        if first is not None and count < len(errors) and not tilted.dead_time:
+        if first is not None and count < len(errors) and not (tilted.dead_time or tilted.detector):
             (time, attempt), later = first(count), [values[:, count:], *later]
             waiting = [one for one in candidates(tilted, series, schedule, time) if one[:3] not in tried]
     if error is None:

@@ -1,7 +1,7 @@
-"""The tilted generator L(t) + (s - 1) J at one point of a sweep, as a sparse linear operator.
+"""The tilted generator L(t) + (s - 1) J(t) at one point of a sweep, as a sparse linear operator.
 
-The most populated level gives up its coordinate to the trace. The trace's row of L is then exactly
-zero, so no rounding can make probability leak, however long the window.
+The trace takes the place of the largest population among the coordinates. The trace's row of L is then
+exactly zero, so no rounding can make probability leak, however long the window.
 """
 
 from dataclasses import dataclass, field
@@ -11,68 +11,125 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from ..._arrays import DoubleDoubles, Floats, Integers
+from ..._arrays import DoubleDoubles, Flags, Floats, Integers
 from ..._assembly.generator import Generator
-from ..._assembly.terms import ENVELOPE, SHIFT, Settings, Term, coefficients_of, matrices_of
+from ..._assembly.terms import (
+    CONSTANT,
+    ENVELOPE,
+    ENVELOPE_SLOPE,
+    Settings,
+    Term,
+    coefficients_of,
+    matrices_of,
+)
 from ..._assembly.weighted_sums import weighted_sums
 from ..._numerics.double_double.sparse_matrix import SparseMatrix
-from ...physics.schedule import Shape
+from ...physics.detector_states import IDEAL, DetectorStates
+from ...physics.shapes import Level, Smooth
 from .series import Series
 
-# The operator's parts begin with these two. The matrices that the envelope multiplies follow.
-UNDRIVEN, COUNTER, FIRST_DRIVEN = range(3)
+# The operator is a sum of parts. This one is all of L that never changes.
+UNDRIVEN = 0
+# This one is the counter J, if that is constant.
+COUNTER = 1
+# From this one on, each part has a coefficient that follows the schedule.
+FIRST_DRIVEN = 2
 
 
 @dataclass(frozen=True, eq=False)
 class TiltedGenerator:
     generator: Generator
     settings: Settings
+    # The weight of each of the generator's counters in J.
     counters: Floats
+    # The level whose coordinate the trace has taken.
     pivot: int
     start: DoubleDoubles
+    # The terms that follow the schedule: those of L, and then those of J.
     driven: tuple[Term, ...]
-    # One below the other, and the largest column sum of each.
+    # The parts one below the other, the largest column sum of each, and whether each belongs to J.
     parts: SparseMatrix
     norms: Floats
+    counting: Flags
     # What a method has worked out, and can use again for another series.
     memory: dict[Any, Any] = field(default_factory=dict)
-    # Of the detector, under a constant laser. Unless it starts `awake`, it is stationary, and so is `start`.
+    # The dead time and traps of the detector, which only a constant laser and a constant counter may have.
+    detector: DetectorStates = IDEAL
     dead_time: float = 0.0
     awake: bool = True
 
     @classmethod
     def of(cls, generator: Generator, settings: Settings, state: DoubleDoubles, counters: Floats) -> Self:
-        """From a `state` of unit trace, counting the sum of the generator's counters with these weights."""
-        driven = tuple(term for term in generator.terms if ENVELOPE in term.coefficients.settings)
-        fixed = [term for term in generator.terms if ENVELOPE not in term.coefficients.settings]
-        scales, varying = coefficients_of(fixed, settings), matrices_of(driven)
-        matrices = [each.compiled for each in (*matrices_of(fixed), *generator.counters, *varying)]
-        weights = np.zeros((FIRST_DRIVEN + len(varying), len(matrices)))
-        weights[UNDRIVEN, : len(scales)] = scales
-        weights[COUNTER, len(scales) : len(scales) + len(counters)] = counters
-        for part in range(-len(varying), 0):
-            weights[part, part] = 1
+        """The operator that counts with these weights of the counters, from a `state` of unit trace."""
+        fixed, driven = _by_variation(generator.terms)
+        scales = coefficients_of(fixed, settings)
+        # Each entry is a matrix, the part that it goes to, and its weight there.
+        entries = [
+            (matrix, UNDRIVEN, scale) for matrix, scale in zip(matrices_of(fixed), scales, strict=True)
+        ]
+        varying = [(matrix, 1.0) for matrix in matrices_of(driven)]
+        first_counting = FIRST_DRIVEN + len(varying)
+        for terms, weight in _counter_terms(generator, counters):
+            constant, changing = _by_variation(terms)
+            entries += [(matrix, COUNTER, weight) for matrix in matrices_of(constant)]
+            varying += [(matrix, weight) for matrix in matrices_of(changing)]
+            driven += changing
+        entries += [(matrix, part, weight) for part, (matrix, weight) in enumerate(varying, FIRST_DRIVEN)]
+        weights = np.zeros((FIRST_DRIVEN + len(varying), len(entries)))
+        for column, (_, part, weight) in enumerate(entries):
+            weights[part, column] = weight
+        traced, counting = [COUNTER, *range(first_counting, len(weights))], np.zeros(len(weights), bool)
+        counting[traced] = True
         pivot, start = int(state[0, : generator.levels, 0].argmax()), state.copy()
         start[:, pivot] = start[:, 0]
         start[:, 0, 0] = 1, 0
-        arrays, norms = weighted_sums(matrices, weights, generator.levels, pivot, COUNTER)
+        matrices = [matrix.compiled for matrix, _, _ in entries]
+        arrays, norms = weighted_sums(matrices, weights, generator.levels, pivot, traced)
         parts = SparseMatrix(*arrays, generator.size)
-        return cls(generator, settings, counters, pivot, start, driven, parts, norms)
+        return cls(generator, settings, counters, pivot, start, driven, parts, norms, counting)
 
     @property
     def size(self) -> int:
         return self.generator.size
 
-    def drives(self, envelope: complex) -> Floats:
-        """The coefficient of each driven part, under a constant envelope."""
+    @property
+    def counter_varies(self) -> bool:
+        """Whether a gate or a local oscillator makes J follow the schedule."""
+        return len(self.counting) > FIRST_DRIVEN and bool(self.counting[-1])
+
+    def drives(self, envelope: Level) -> Floats:
+        """The coefficient of each driven part during a constant piece."""
         return coefficients_of(self.driven, {**self.settings, ENVELOPE: envelope})
 
-    def drives_along(self, shape: Shape, times: Floats) -> Floats:
-        """The same at these times of a smooth piece."""
+    def drives_along(self, shape: Level | Smooth, times: Floats) -> Floats:
+        """The same at these times of any piece, which run along the further axes."""
+        return coefficients_of(self.driven, self.settings_along(shape, times), times.shape)
+
+    def settings_along(self, shape: Level | Smooth, times: Floats) -> Settings:
+        """The settings at these times of a piece."""
+        if not callable(shape):
+            return {**self.settings, ENVELOPE: shape}
         settings = {**self.settings, ENVELOPE: shape(times)}
-        if any(SHIFT in term.coefficients.settings for term in self.driven):
-            settings[SHIFT] = shape.shift(times)
-        return coefficients_of(self.driven, settings, times.shape)
+        if any(ENVELOPE_SLOPE in term.coefficients.settings for term in self.driven):
+            settings[ENVELOPE_SLOPE] = shape.derivative(times)
+        return settings
+
+    @cached_property
+    def rate_rows(self) -> SparseMatrix:
+        """For each matrix J_k of the counters that have a weight, the functional x -> tr J_k x."""
+        listed = _counter_terms(self.generator, self.counters)
+        rows = [each.sum_of_rows(self.generator.levels) for terms, _ in listed for each in matrices_of(terms)]
+        return SparseMatrix.stack(rows) if rows else SparseMatrix.empty(0, self.size)
+
+    def rate_weights(self, shape: Level | Smooth, times: Floats) -> Floats:
+        """The factor of each of `rate_rows` in the count rate, at these times of a piece."""
+        settings, listed = self.settings_along(shape, times), _counter_terms(self.generator, self.counters)
+        rows = [weight * coefficients_of(terms, settings, times.shape) for terms, weight in listed]
+        return np.concatenate([np.zeros((0, *times.shape)), *rows])
+
+    def rate(self, shape: Level | Smooth, times: Floats, states: DoubleDoubles) -> Floats:
+        """The count rate tr J(t) x at these times of a piece. Each has its own column of the `states`."""
+        return np.asarray(((self.rate_rows @ states)[0] * self.rate_weights(shape, times)).sum(axis=0))
 
     @cached_property
     def kinds(self) -> Integers:
@@ -91,18 +148,21 @@ class TiltedGenerator:
         kinds[self.pivot], kinds[0] = kinds[0], 0
         return kinds
 
-    def blocks(self, series: Series, envelope: complex) -> DoubleDoubles:
-        """The dense series at one value of the envelope, up to its last non-zero block."""
-        counting = series.weights[: series.blocks - 1]
-        weights = np.zeros((1 + len(counting), len(self.norms)))
-        weights[0], weights[1:, COUNTER] = (1, 0, *self.drives(envelope).tolist()), counting
-        return self._sums(series, weights).dense(parts=2).reshape(2, -1, self.size, self.size)
+    def blocks(self, series: Series, envelope: Level) -> DoubleDoubles:
+        """The series' dense matrices during a constant piece, up to the last that is not zero."""
+        scales = np.array([1.0, 1.0, *self.drives(envelope).tolist()])
+        counter = scales * self.counting
+        weights = np.array([scales - counter, *(w * counter for w in series.weights[: series.blocks - 1])])
+        return self._sums(series, weights, counter).dense(parts=2).reshape(2, -1, self.size, self.size)
 
     def shifted_parts(self, series: Series) -> SparseMatrix:
-        """The parts, with the real shift added to the undriven one."""
-        return self._sums(series, np.eye(len(self.norms))) if series.shift else self.parts
+        """The parts, with the real shift times the constant counter added to the undriven one."""
+        if not series.shift:
+            return self.parts
+        each = np.eye(len(self.norms))
+        return self._sums(series, each, each[COUNTER])
 
-    def natural(self, envelope: complex) -> list[sparse.csr_array]:
+    def natural(self, envelope: Level) -> list[sparse.csr_array]:
         """L and J in the generator's own coordinates, rounded to doubles."""
         nothing = sparse.csr_array((self.size, self.size))
         return [
@@ -110,7 +170,7 @@ class TiltedGenerator:
             for terms in self._terms(envelope)
         ]
 
-    def products(self, envelope: complex, x: DoubleDoubles) -> DoubleDoubles:
+    def products(self, envelope: Level, x: DoubleDoubles) -> DoubleDoubles:
         """L x and J x in those coordinates, and in double-doubles."""
         images = np.zeros((2, *x.shape))
         for image, terms in zip(images, self._terms(envelope), strict=True):
@@ -118,9 +178,13 @@ class TiltedGenerator:
                 matrix.accumulate(image, x, np.full(x.shape[2], scale))
         return images
 
-    def _terms(self, envelope: complex) -> list[list[tuple[SparseMatrix, float]]]:
-        scales = self.generator.coefficients({**self.settings, ENVELOPE: envelope})
-        both = (self.generator.matrices, scales), (self.generator.counters, self.counters)
+    def _terms(self, envelope: Level) -> list[list[tuple[SparseMatrix, float]]]:
+        """The matrices of L and those of J, each with its factor."""
+        settings = {**self.settings, ENVELOPE: envelope}
+        both = (
+            (self.generator.matrices, self.generator.coefficients(settings)),
+            (self.generator.at(settings).counters, self.counters),
+        )
         return [[term for term in zip(*each, strict=True) if term[1]] for each in both]
 
     def states(self, x: DoubleDoubles) -> DoubleDoubles:
@@ -132,10 +196,30 @@ class TiltedGenerator:
         x[:, self.pivot] = population
         return x
 
-    def _sums(self, series: Series, weights: Floats) -> SparseMatrix:
-        """A sum of the parts for each row of `weights`. The first also takes each real shift, unrounded."""
-        shifts = [shift.real for shift in series.shift] or [0.0]
-        wide = np.zeros((len(weights), len(shifts), len(self.norms)))
-        wide[:, 0], wide[0, :, COUNTER] = weights, shifts
-        arrays, _ = weighted_sums([self.parts.compiled] * len(shifts), wide.reshape(len(weights), -1))
+    def _sums(self, series: Series, weights: Floats, counter: Floats) -> SparseMatrix:
+        """A sum of the parts for each row of `weights`.
+
+        The first sum also gains the real shift times the sum with the weights `counter`. The terms of that
+        shift are added one by one, so that none is lost to rounding.
+        """
+        shifts = [shift.real for shift in series.shift]
+        wide = np.zeros((len(weights), 1 + len(shifts), len(self.norms)))
+        wide[:, 0] = weights
+        for place, shift in enumerate(shifts, 1):
+            wide[0, place] = shift * counter
+        arrays, _ = weighted_sums([self.parts.compiled] * wide.shape[1], wide.reshape(len(weights), -1))
         return SparseMatrix(*arrays, self.size)
+
+
+def _by_variation(terms: tuple[Term, ...]) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
+    """The terms that never change, and those that follow the schedule."""
+    return (
+        tuple(term for term in terms if ENVELOPE not in term.coefficients.settings),
+        tuple(term for term in terms if ENVELOPE in term.coefficients.settings),
+    )
+
+
+def _counter_terms(generator: Generator, weights: Floats) -> list[tuple[tuple[Term, ...], float]]:
+    """The terms of each counter that has a weight, and that weight."""
+    each = generator.counter_terms or [(Term("counter", (one,), CONSTANT),) for one in generator.counters]
+    return [(terms, weight) for terms, weight in zip(each, weights, strict=True) if weight]

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..._arrays import Floats, Integers
-from ...physics.schedule import DARK, LIT, Piece, Schedule, duration_of
+from ...physics.schedule import LIT, Piece, Schedule, duration_of
 from .choice import Methods
 from .floquet import FloquetMap
 from .methods.propagator import Run
@@ -19,31 +19,31 @@ class Timeline:
     """No schedule means a constant drive."""
 
     def __init__(self, run: Run, methods: Methods, schedule: Schedule | None) -> None:
-        self.run, self._propagator = run, methods.for_run(run)
+        self.run, self.propagator = run, methods.for_run(run)
         self._opening, self._cycle = schedule or ([], [])
+        self._last = LIT if schedule is None else schedule.last
         self._lit, self._start = schedule is None, Columns.of(run.tilted.start, run.series.blocks)
 
     def at(self, times: Floats) -> Columns:
-        first = np.zeros(len(times), int)
-        last = LIT if self._lit else DARK
+        first, last = np.zeros(len(times), int), self._last
         if self._lit:
-            return self._propagator(last).evolve(last, self._start, times, first)
+            return self.evolve(LIT, self._start, times, first)
         result = self._start.take(first)
         (later,) = ((elapsed := _since(times, duration_of(self._opening))) > 0).nonzero()
         opened = self._through(self._opening, self._start, result, times, first, finish=len(later) > 0)
-        if len(later) and self._cycle:
-            result.put(later, self._repeated(opened, times[later]))
+        if len(later) and last is not None:
+            result.put(later, self.evolve(last, opened, elapsed[later], first[later]))
         elif len(later):
-            result.put(later, self._propagator(last).evolve(last, opened, elapsed[later], first[later]))
+            result.put(later, self._repeated(opened, times[later]))
         return result
 
     def evolve(self, piece: Piece, columns: Columns, times: Floats, origins: Integers) -> Columns:
         """Any states through one piece of the schedule or a part of one: see `Propagator.evolve`."""
-        return self._propagator(piece).evolve(piece, columns, times, origins)
+        return self.propagator(piece).evolve(piece, columns, times, origins)
 
     def floquet(self, start: Columns | None) -> FloquetMap:
         """The map of one period, which is right for the columns of `start`."""
-        return FloquetMap(self.run, self._propagator, self._cycle, start)
+        return FloquetMap(self.run, self.propagator, self._cycle, start)
 
     def settled(self) -> tuple[Columns, float]:
         """A train's state after very many periods and after twice as many, and the number between."""
@@ -87,7 +87,7 @@ class Timeline:
             if not len(inside) + len(carried):
                 break
             spans = np.concatenate([local[inside], [float(piece.duration)] * len(carried)])
-            moved = self._propagator(piece).evolve(
+            moved = self.propagator(piece).evolve(
                 piece, state, spans, np.concatenate([origins[inside], carried])
             )
             if len(inside):

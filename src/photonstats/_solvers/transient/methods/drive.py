@@ -1,16 +1,14 @@
 """The coefficients of the driven parts along a smooth piece, as Chebyshev series for the kernels."""
 
-from typing import cast
-
 import numpy as np
 
 from ...._arrays import Floats
 from ...._numerics.approximation.chebyshev import transform
-from ....physics.schedule import Piece, Shape
+from ....physics.schedule import Piece
 from ..tilted_generator import FIRST_DRIVEN, TiltedGenerator
 
+# By then an interval is as short as the rounding of the times in it.
 _MAX_HALVINGS = 45
-_SAMPLES_PER_STEP = 3
 
 
 def drive_series(tilted: TiltedGenerator, piece: Piece, edges: Floats, terms: int) -> tuple[Floats, Floats]:
@@ -21,7 +19,7 @@ def drive_series(tilted: TiltedGenerator, piece: Piece, edges: Floats, terms: in
 
     def fitted(begins: Floats, ends: Floats) -> Floats:
         times = begins[:, None] + (ends - begins)[:, None] * nodes
-        series = tilted.drives_along(cast(Shape, piece.shape), times) @ to_series
+        series = tilted.drives_along(piece.shape, times) @ to_series
         return np.ascontiguousarray(series.swapaxes(0, 1))
 
     series = fitted(edges[:-1], edges[1:])
@@ -38,17 +36,23 @@ def drive_series(tilted: TiltedGenerator, piece: Piece, edges: Floats, terms: in
 
 def peak_drives(tilted: TiltedGenerator, piece: Piece) -> Floats:
     """About the largest size of each driven part's coefficient along the piece."""
-    if not callable(piece.shape):
-        return abs(tilted.drives(piece.shape))
-    samples = _SAMPLES_PER_STEP * piece.steps
-    times = np.arange(samples + 1) * (float(piece.duration) / samples)
-    return np.asarray(abs(tilted.drives_along(piece.shape, times)).max(axis=1))
-
-
-def driving_rate(tilted: TiltedGenerator, piece: Piece) -> float:
-    """About the largest norm of the driven parts' sum along the piece."""
-    # Hashing a piece would cost as much as sampling it. Keeping it keeps its identity from being used again.
-    key = id(piece) if callable(piece.shape) else ("driving", piece.shape)
+    # Hashing a smooth piece would cost as much as sampling it. It is kept, so that its id is not used again.
+    key = id(piece) if callable(piece.shape) else ("peak", piece.shape)
     if key not in tilted.memory:
-        tilted.memory[key] = piece, float(peak_drives(tilted, piece).dot(tilted.norms[FIRST_DRIVEN:]))
-    return float(tilted.memory[key][1])
+        if callable(piece.shape):
+            tilted.memory[key] = piece, abs(tilted.drives_along(piece.shape, piece.samples)).max(axis=1)
+        else:
+            tilted.memory[key] = piece, abs(tilted.drives(piece.shape))
+    return np.asarray(tilted.memory[key][1])
+
+
+def driving_rate(tilted: TiltedGenerator, piece: Piece, counting: float = 1.0) -> float:
+    """About the largest norm of the driven parts along the piece, with those of J times `counting`."""
+    return float(peak_drives(tilted, piece).dot(driven_norms(tilted, counting)))
+
+
+def driven_norms(tilted: TiltedGenerator, counting: float) -> Floats:
+    norms = tilted.norms[FIRST_DRIVEN:]
+    return (
+        np.where(tilted.counting[FIRST_DRIVEN:], counting * norms, norms) if tilted.counter_varies else norms
+    )

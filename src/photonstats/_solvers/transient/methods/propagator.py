@@ -9,6 +9,7 @@ import numpy as np
 
 from ...._arrays import DoubleDoubles, Floats, Integers
 from ....physics.schedule import Piece
+from ....physics.shapes import Level
 from ..series import Columns, Series
 from ..tilted_generator import TiltedGenerator
 
@@ -66,6 +67,6 @@ def to_the_end(piece: Piece, columns: Columns) -> tuple[Floats, Integers]:
     return np.full(columns.width, float(piece.duration)), np.arange(columns.width)
 
 
-def level(piece: Piece) -> complex:
+def level(piece: Piece) -> Level:
     """The envelope of a constant piece."""
-    return cast(complex, piece.shape)
+    return cast(Level, piece.shape)

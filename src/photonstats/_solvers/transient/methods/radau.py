@@ -99,14 +99,24 @@ class Radau(Propagator):
 
         series, size = self.run.series, self.run.tilted.size
         stack, weights = self.run.tilted.shifted_parts(series).rounded(), series.weights[: series.blocks - 1]
+        counting, shift = self.run.tilted.counting, complex(sum(series.shift))
+        # The undriven part already holds the real shift of the constant counter.
+        within = np.where(counting, shift.real, 1.0)
+        within[COUNTER] = 0
         if series.imaginary:
             parts = [stack[row : row + size] for row in range(0, stack.shape[0], size)]
+            turn = shift.imag * np.array([[0, -1], [1, 0]])
             doubled: list[Any] = [sparse.kron(np.eye(2), part, "csr") for part in parts]
-            doubled[UNDRIVEN] += sparse.kron(weights[0] * np.array([[0, -1], [1, 0]]), parts[COUNTER], "csr")
+            doubled[UNDRIVEN] += sparse.kron(turn, parts[COUNTER], "csr")
+            for part in counting.nonzero()[0][1:]:
+                doubled[part], within[part] = (
+                    sparse.kron(within[part] * np.eye(2) + turn, parts[part], "csr"),
+                    1,
+                )
             stack, weights = sparse.vstack(doubled, "csr"), ()
         indptr, indices = (np.asarray(each, np.intc) for each in (stack.indptr, stack.indices))
         (values,) = self.run.perturb(unit * stack.data[None], Precision.DOUBLE)
-        return Rounded(indptr, indices, values, np.array(weights, float), series.trace_only)
+        return Rounded(indptr, indices, values, within, counting, np.array(weights, float), series.trace_only)
 
     def _equations(self, piece: Piece, unit: float, step: float) -> tuple["Equations", Floats, float]:
         """With each coordinate's frequency, and the size of the couplings. Times are in `unit`."""
@@ -118,9 +128,10 @@ class Radau(Propagator):
         sizes = abs(operator.values) * np.append([1, 1], peak_drives(self.run.tilted, piece))[part]
         own, levels = rows % self.run.tilted.size, self.run.tilted.generator.basis.levels
         partners = rows - own + levels + ((own - levels) ^ 1)
-        turning = (part != COUNTER) & (own >= levels) & (operator.indices == partners)
+        counting = operator.counting[part]
+        turning = ~counting & (own >= levels) & (operator.indices == partners)
         root = np.sqrt(_STRONG * (np.bincount(rows[turning], sizes[turning], size) + STAGES / step))
-        strong = (part != COUNTER) & (sizes > root[rows] * root[operator.indices])
+        strong = sizes * abs(operator.within[part]) > root[rows] * root[operator.indices]
         profile = Profile.of(rows[strong], operator.indices[strong], size)
         require_memory(
             "A long smooth pulse", 8 * STAGES * profile.length, "use fewer levels, or square pulses"
@@ -130,7 +141,7 @@ class Radau(Propagator):
         frequencies = np.zeros(size)
         if not self.run.coherences:
             np.maximum.at(frequencies, rows[part < COUNTER], sizes[part < COUNTER])
-            frequencies[operator.indices[(part == COUNTER) & (own == 0)]] = 0
+            frequencies[operator.indices[counting & (own == 0)]] = 0
         kinds = np.resize(self.run.tilted.own_kinds, size)
         coupling = sum(sizes[chosen].max(initial=0) for chosen in (part == COUNTER, part >= FIRST_DRIVEN))
         return Equations(operator, _rule(), profile, places, kinds), frequencies, float(coupling)

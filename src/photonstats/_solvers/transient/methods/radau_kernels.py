@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Floats, Integers
+from ...._arrays import Flags, Floats, Integers
 from ...._numerics.linear.banded_lu import Profile, factorise, solve
 from ...._runtime.jit import kernel
-from ..tilted_generator import COUNTER, FIRST_DRIVEN, UNDRIVEN
+from ..tilted_generator import FIRST_DRIVEN
 from .radau import STAGES
 
 # A size this close to underflow counts as none.
@@ -45,7 +45,10 @@ class Rounded(NamedTuple):
     indptr: Integers
     indices: Integers
     values: Floats
-    # The counter brings these multiples of each block to the blocks above it.
+    # Each part acts within a block with this factor: 1 for L, and the shift for a varying part of J.
+    within: Floats
+    # The parts that are flagged as `counting` bring these multiples of each block to the blocks above it.
+    counting: Flags
     weights: Floats
     trace_only: bool
 
@@ -61,9 +64,7 @@ class Equations(NamedTuple):
 
 
 @kernel
-def _add_product(
-    operator: Rounded, part: int | np.int64, factors: Floats, x: Floats, out: Floats, rows: int
-) -> None:
+def _add_product(operator: Rounded, part: int, factors: Floats, x: Floats, out: Floats, rows: int) -> None:
     """Add the first `rows` of a part times x, with one factor for each stage. Arrays are (size, width)."""
     indptr, indices, values = operator.indptr, operator.indices, operator.values
     size, width = x.shape
@@ -84,7 +85,7 @@ def _add_product(
 @kernel
 def _add_slopes(operator: Rounded, factors: Floats, x: Floats, out: Floats) -> None:
     for part in range(len(factors)):
-        if part != COUNTER:
+        if operator.within[part]:
             _add_product(operator, part, factors[part], x, out, len(x))
 
 
@@ -97,6 +98,7 @@ def _newton_factors(equations: Equations, length: float, drives: Floats) -> Floa
         scale = length if part < FIRST_DRIVEN else 0.0
         for stage in range(STAGES if part >= FIRST_DRIVEN else 0):
             scale += length / STAGES * drives[part - FIRST_DRIVEN, stage]
+        scale *= operator.within[part]
         for entry in range(operator.indptr[part * size], operator.indptr[(part + 1) * size]):
             for mode in range(STAGES // 2 if equations.places[entry] >= 0 else 0):
                 factors[equations.places[entry], mode] -= scale * operator.values[entry]
@@ -163,12 +165,14 @@ def step(
     """
     operator, (blocks, size, columns) = equations.operator, x.shape
     width, lu = columns * STAGES, _newton_factors(equations, length, drives)
-    factors = np.empty((FIRST_DRIVEN + len(drives), width))
+    scales = np.empty((FIRST_DRIVEN + len(drives), width))
+    factors = np.empty_like(scales)
     for part in range(len(factors)):
         for place in range(width):
-            factors[part, place] = length * (
+            scales[part, place] = length * (
                 drives[part - FIRST_DRIVEN, place % STAGES] if part >= FIRST_DRIVEN else 1
             )
+            factors[part, place] = operator.within[part] * scales[part, place]
     changes, values, fed = (
         np.zeros((blocks, size, width)),
         np.empty((blocks, size, width)),
@@ -183,8 +187,9 @@ def step(
                     fed[row, place] = (
                         earlier + operator.weights[power - 1] * values[block - power, row, place]
                     )
-        if block:
-            _add_product(operator, np.int64(COUNTER), factors[UNDRIVEN], fed, slopes, rows)
+        for part in range(len(scales) if block else 0):
+            if operator.counting[part]:
+                _add_product(operator, part, scales[part], fed, slopes, rows)
         for power in range(1, block + 1 if len(growth) else 0):
             for stage in range(STAGES if lead and power == block else 0):
                 growth[block, stage] = slopes[0, stage] / values[0, 0, stage]
@@ -251,8 +256,8 @@ def follow(
     if not len(changes):
         return False
     for part in range(len(integrals)):
-        for stage in range(STAGES if part != COUNTER else 0):
-            weight = length * equations.rule.integral[stage, -1]
+        for stage in range(STAGES if equations.operator.within[part] else 0):
+            weight = length * equations.operator.within[part] * equations.rule.integral[stage, -1]
             weight *= drives[part - FIRST_DRIVEN, stage] if part >= FIRST_DRIVEN else 1
             for row in range(x.shape[1]):
                 for column in range(x.shape[2]):

@@ -10,7 +10,7 @@ a constant drive it is that of Al-Mohy and Higham, SIAM J. Sci. Comput. 33, 488 
 
 from functools import cache, lru_cache
 from math import ceil, frexp, ldexp
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -18,10 +18,10 @@ from numpy.polynomial import Chebyshev, Polynomial
 from ...._arrays import Floats, Integers
 from ...._runtime.progress import progress
 from ...._runtime.threads import checkpoint
-from ....physics.schedule import Piece, Shape
+from ....physics.schedule import Piece
 from ..series import Columns, Series
 from ..tilted_generator import COUNTER, FIRST_DRIVEN, UNDRIVEN, TiltedGenerator
-from .drive import drive_series, driving_rate
+from .drive import drive_series, driven_norms, driving_rate
 from .propagator import OPERATIONS_BETWEEN_CHECKPOINTS, Precision, Propagator, level
 
 # A step is at most this long, in units of the generator's inverse norm.
@@ -35,9 +35,13 @@ _DRIVE_TERMS, _STEPS_PER_PIECE_STEP = 16, 2
 _TERMS, _PER_ELEMENT, _PER_COORDINATE = {Precision.DOUBLE: 30, Precision.DOUBLE_DOUBLE: 200}, 30, 200
 
 
+def _counting(series: Series) -> float:
+    """The sum of the sizes of all the factors with which the counter acts."""
+    return abs(sum(series.shift)) + sum(map(abs, series.weights[: series.blocks - 1]))
+
+
 def _undriven_norm(tilted: TiltedGenerator, series: Series) -> float:
-    counting = abs(sum(series.shift)) + sum(map(abs, series.weights[: series.blocks - 1]))
-    return float(tilted.norms.item(UNDRIVEN) + counting * tilted.norms.item(COUNTER))
+    return float(tilted.norms.item(UNDRIVEN) + _counting(series) * tilted.norms.item(COUNTER))
 
 
 def _fewest_steps(piece: Piece) -> float:
@@ -47,7 +51,7 @@ def _fewest_steps(piece: Piece) -> float:
 
 def taylor_steps(tilted: TiltedGenerator, series: Series, piece: Piece, time: float) -> float:
     """At most how many steps reach `time`."""
-    norm = _undriven_norm(tilted, series) + driving_rate(tilted, piece)
+    norm = _undriven_norm(tilted, series) + driving_rate(tilted, piece, _counting(series))
     return time * max(norm / _RADIANS, _fewest_steps(piece))
 
 
@@ -56,8 +60,8 @@ def _mesh(tilted: TiltedGenerator, series: Series, piece: Piece, end: float, cou
     edges = np.arange(count + 1) / count * end
     if count <= _STEPS_PER_PIECE_STEP * piece.steps + 1:
         return edges
-    drives = abs(tilted.drives_along(cast(Shape, piece.shape), edges))
-    driving = tilted.norms[FIRST_DRIVEN:] @ np.maximum(drives[:, 1:], drives[:, :-1])
+    drives = abs(tilted.drives_along(piece.shape, edges))
+    driving = driven_norms(tilted, _counting(series)) @ np.maximum(drives[:, 1:], drives[:, :-1])
     paces = np.maximum((_undriven_norm(tilted, series) + driving) / _RADIANS, _fewest_steps(piece))
     taken = np.append(0, (paces / paces.max()).cumsum())
     return np.interp(np.linspace(0, taken[-1], ceil(taken[-1]) + 1), taken, edges)
@@ -100,21 +104,28 @@ class Stepping(NamedTuple):
 
 @lru_cache(16)
 def _products(
-    series: Series, size: int, scales: tuple[float, ...], *, smooth: bool
+    series: Series, size: int, scales: tuple[float, ...], counting: tuple[bool, ...], *, smooth: bool
 ) -> tuple[Integers, Floats]:
-    """With the driven parts times these `scales`, and times their drives too if those are `smooth`."""
+    """The `products` and `weights` of a `Stepping`, where the driven parts have these `scales`.
+
+    If the piece is `smooth`, each driven part is also multiplied by its drive.
+    """
     whole = series.blocks - series.trace_only
-    acting = [
-        (UNDRIVEN, -1, 1.0),
-        *((FIRST_DRIVEN + p, p if smooth else -1, w) for p, w in enumerate(scales) if w),
-    ]
-    rows = [(part, size, k, k, drive, weight) for k in range(whole) for part, drive, weight in acting]
-    for power, weight in enumerate(series.weights[: series.blocks - 1], 1):
-        rows += [
-            (COUNTER, size if k < whole else 1, k - power, k, -1, weight) for k in range(power, series.blocks)
-        ]
-    if series.imaginary:
-        rows.append((COUNTER, size, 1, 0, -1, -series.weights[0]))
+    parts = [(UNDRIVEN, -1, 1.0), (COUNTER, -1, 1.0)]
+    parts += [(FIRST_DRIVEN + p, p if smooth else -1, scale) for p, scale in enumerate(scales) if scale]
+    counters = [each for each in parts if counting[each[0]]]
+    acting = [each for each in parts if not counting[each[0]]]
+    # The undriven part already holds the real shift of the constant counter.
+    acting += [(part, drive, z.real * scale) for part, drive, scale in counters[1:] for z in series.shift]
+    rows = [(part, size, k, k, drive, scale) for k in range(whole) for part, drive, scale in acting]
+    for part, drive, scale in counters:
+        for power, weight in enumerate(series.weights[: series.blocks - 1], 1):
+            rows += [
+                (part, size if k < whole else 1, k - power, k, drive, weight * scale)
+                for k in range(power, series.blocks)
+            ]
+        if series.imaginary:
+            rows.append((part, size, 1, 0, drive, -series.weights[0] * scale))
     table = np.array(rows)
     return table[:, :5].astype(np.int64) * (size, 1, size, size, 1), table[:, 5].copy()
 
@@ -136,13 +147,15 @@ class Taylor(Propagator):
             edges = _mesh(tilted, series, piece, end, count + run.perturbed)
             edges, drives = drive_series(tilted, piece, edges, _DRIVE_TERMS)
             drive_kernels.as_powers(drives, _to_powers())
-            products = _products(series, tilted.size, (1.0,) * drives.shape[1], smooth=True)
+            scales = (1.0,) * drives.shape[1]
         else:
             # Edges that are exact multiples leave no rounding in the time.
             step = ldexp(1 - run.perturbed / 4, frexp(end / count / _FIRST_SPAN)[1] - 1)
             precision, span = run.precision, _FIRST_SPAN
             edges, drives = step * np.arange(end // step + 2), np.zeros((1, 0, 0))
-            products = _products(series, tilted.size, tuple(tilted.drives(level(piece))), smooth=False)
+            scales = tuple(tilted.drives(level(piece)).tolist())
+        counting = tuple(tilted.counting.tolist())
+        products = _products(series, tilted.size, scales, counting, smooth=callable(piece.shape))
         parts = tilted.shifted_parts(series)
         high, low = run.perturb(unit * np.array([parts.high, parts.low]), precision)
         mesh = edges / unit, drives, times[order] / unit, order, origins

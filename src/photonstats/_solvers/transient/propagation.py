@@ -196,6 +196,12 @@ def verified(
     )
 
 
+def confirms(reading: Reading, other: Reading, *, smooth: bool) -> bool:
+    """Whether the reading of a perturbed run agrees as closely as `verified` demands."""
+    errors = abs(reading.values - other.values) / _scale(reading.values, reading.floor, smooth)
+    return bool(errors.max(initial=0) <= (_SMOOTH_TOLERANCE if smooth else _TOLERANCE))
+
+
 def _scale(values: Floats, floor: Floats | float, smooth: bool) -> Floats:
     size = abs(values)
     scale = size + floor + np.finfo(float).tiny / _TOLERANCE

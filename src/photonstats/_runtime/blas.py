@@ -29,8 +29,12 @@ def _libraries() -> _Libraries:
 
 
 def _set(library: Any, count: int) -> None:
-    # Once one thread has set a limit, threadpoolctl 3.8 silently ignores those of a pool's threads.
-    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
+    # From threadpoolctl 3.8 on, one thread controls OpenBLAS and the limits of the others are ignored.
+    # Here any worker may be the last one out, so the control is taken for this one call and then given up.
+    release = getattr(library, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    library.set_num_threads(count)
+    release(force=False)
 
 
 def set_threads(counts: Sequence[int]) -> None:

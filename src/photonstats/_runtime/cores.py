@@ -46,7 +46,7 @@ def _quota() -> int:
     """The cores that a container's quota amounts to, or 0 without one."""
     for paths in _QUOTAS:
         try:
-            share, period = map(int, " ".join(Path(path).read_text() for path in paths).split())
+            share, period = map(int, " ".join(Path(path).read_text("ascii") for path in paths).split())
         except (OSError, ValueError):
             continue
         return max(0, math.ceil(share / period))

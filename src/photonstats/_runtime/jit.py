@@ -17,6 +17,9 @@ _NOTICE = "photonstats: numba is compiling the kernels for this kind of call. Th
 _KEPT = "once: the result is kept on disk"
 _NOT_KEPT = "in each process, since no cache folder is writable: set NUMBA_CACHE_DIR to one"
 
+# numba has no public name for this option, so tests/test_builds.py watches for it to go.
+WITHOUT_REFERENCE_COUNTS = {"_nrt": False}
+
 # By kernel, what is to be said when it is compiled.
 _notices: dict[object, str] = {}
 # One call compiles many kernels in a row, and one notice serves until there is a pause this long.
@@ -36,12 +39,12 @@ def kernel(function: Function, **options: bool) -> Function:
 
 def borrowing(function: Function) -> Function:
     """A kernel that makes no array. It then counts no references, which can cost more than a small step."""
-    return kernel(function, _nrt=False)
+    return kernel(function, **WITHOUT_REFERENCE_COUNTS)
 
 
 def inlined(function: Function) -> Function:
     """A borrowing kernel that becomes part of its callers."""
-    return kernel(function, _nrt=False, forceinline=True)
+    return kernel(function, forceinline=True, **WITHOUT_REFERENCE_COUNTS)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

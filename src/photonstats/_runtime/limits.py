@@ -5,10 +5,15 @@ import sys
 
 from .._errors import TooLargeError
 
+# A generator has up to levels^4 elements.
 MAX_LEVELS = 512
+# Cumulants grow about as the factorial of their order, and soon overflow.
 MAX_ORDER = 64
+# Each field of a result with this many points takes 0.8 GB.
 MAX_POINTS = 100_000_000
+# A distribution lists every count from zero.
 MAX_COUNT = 100_000_000
+# A dense matrix of double-doubles with this many rows takes 0.27 GB.
 MAX_DENSE_UNKNOWNS = 4096
 
 # Jobs below this size skip the look-up of the machine's memory.
@@ -35,7 +40,7 @@ def require_memory(what: str, size: float, remedy: str) -> None:
 def _available_memory() -> float:
     """The least of the machine's memory, a container's share and what an address-space cap leaves."""
     if sys.platform == "win32":
-        return float("inf")
+        return _memory_on_windows()
     import resource
 
     page = os.sysconf("SC_PAGE_SIZE")
@@ -46,9 +51,18 @@ def _available_memory() -> float:
     return min(bounds)
 
 
+def _memory_on_windows() -> float:
+    import ctypes
+
+    kilobytes = ctypes.c_ulonglong()
+    # It fails on some virtual machines, which then have no limit here.
+    found = vars(ctypes)["windll"].kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes))
+    return 1024.0 * kilobytes.value if found else float("inf")
+
+
 def _first_number(path: str) -> int:
     try:
-        with open(path) as file:
+        with open(path, encoding="ascii") as file:
             return int(file.read().split()[0])
     except (OSError, ValueError):
         return 0

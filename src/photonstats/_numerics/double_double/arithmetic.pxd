@@ -16,18 +16,12 @@ cdef extern from *:
     #error "photonstats needs doubles to be rounded as doubles: build it with -msse2 -mfpmath=sse."
     #endif
 
-    /* Where the toolchain can, build copies of a kernel for processors with fused multiply-add and wide
-       vectors, and choose between them at load time. All that a kernel calls is inlined into each copy. */
-    #if !defined(__x86_64__) || !defined(__GLIBC__) || !defined(__GNUC__)
-    #define PHOTONSTATS_DISPATCH
-    #elif defined(__clang__) && __clang_major__ < 14
-    #define PHOTONSTATS_DISPATCH
-    #elif defined(__clang__)
-    #define PHOTONSTATS_DISPATCH __attribute__((target_clones("avx512f", "fma", "default")))
-    #elif __GNUC__ >= 12
-    #define PHOTONSTATS_DISPATCH __attribute__((target_clones("arch=x86-64-v4", "fma", "default"), flatten))
+    /* A module with a dispatched kernel is built once for each instruction set: see setup.py. All that
+       such a kernel calls is inlined into it, so that loops of a constant length are vectorised. */
+    #if defined(__GNUC__)
+    #define PHOTONSTATS_DISPATCH __attribute__((flatten))
     #else
-    #define PHOTONSTATS_DISPATCH __attribute__((target_clones("fma", "default"), flatten))
+    #define PHOTONSTATS_DISPATCH
     #endif
 
     #if defined(__clang__)

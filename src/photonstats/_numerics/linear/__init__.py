@@ -1,1 +1,5 @@
 """Linear algebra: factorisations, iterations and refinement."""
+
+from ..._runtime.builds import prefer_fast_kernels
+
+prefer_fast_kernels(__path__)

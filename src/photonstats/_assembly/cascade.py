@@ -26,15 +26,19 @@ def filter_settings(filter: int) -> tuple[str, str]:
 
 
 class Mode(NamedTuple):
-    """One radiated field behind one filter."""
+    """One radiated field sqrt(rate) c behind one filter. Its photons each carry this many `laser_quanta`."""
 
     filter: int
     rate: float
     operator: Complexes
+    laser_quanta: float = 1.0
 
 
 class Cascade:
-    """The occupations of all modes with at most `depth` quanta, in order of their total."""
+    """The states of the filters with at most `depth` quanta in all, in the order of that total.
+
+    The matrix R holds one copy of the emitter's `levels` for each of them.
+    """
 
     def __init__(self, modes: Sequence[Mode], depth: int, levels: int) -> None:
         self.copies = comb(len(modes) + depth, depth)
@@ -43,6 +47,7 @@ class Cascade:
             what, self.copies * levels, 2 * MAX_LEVELS, "use a lower order, or fewer levels or filters"
         )
         self.modes, self.levels = modes, levels
+        self.laser_quanta = np.array([mode.laser_quanta for mode in modes], float)
         states = [
             quanta
             for total in range(depth + 1)
@@ -58,16 +63,27 @@ class Cascade:
                 self.lowered[copy, mode] = states.index(state[:place] + state[place + 1 :])
 
     def quanta(self, filter: int | None = None) -> Floats:
-        """The quanta of each copy in one filter, or in all."""
+        """For each copy, the number of quanta in one filter, or in all of them."""
         own = np.array([filter in (None, mode.filter) for mode in self.modes], bool)
         return np.asarray(self.occupations[:, own].sum(axis=1), float)
 
     def number(self, filter: int | None = None) -> Floats:
-        """`quanta` as an operator."""
+        """The operator that counts the quanta in one filter, or in all of them."""
         return np.diag(np.repeat(self.quanta(filter), self.levels))
 
+    def excitation(self) -> Floats:
+        """The operator that counts the laser's quanta in the filters, which turn with the laser's frame."""
+        return np.diag(np.repeat(self.occupations @ self.laser_quanta, self.levels))
+
+    def output(self, mode: int) -> Floats:
+        """The operator b of the field that has passed the filter, which takes one quantum from its mode."""
+        lowering = np.zeros((self.copies, self.copies))
+        (occupied,) = np.nonzero(self.occupations[:, mode])
+        lowering[self.lowered[occupied, mode], occupied] = 1
+        return np.kron(lowering, np.eye(self.levels))
+
     def width_drift(self, filter: int) -> Complexes:
-        """The decay of a filter and its feeding by the emitter, per unit width."""
+        """The terms by which a filter decays and is fed by the emitter, for a width of 1."""
         drift: Complexes = -0.5 * self.number(filter).astype(complex)
         for index, mode in enumerate(self.modes):
             if mode.filter == filter:
@@ -78,11 +94,9 @@ class Cascade:
 
     def counting(self, filter: int, efficiency: float) -> Channels:
         """The jumps that count the photons behind one filter."""
-        jumps, level = [], np.arange(self.levels)
+        jumps = []
         for index, mode in enumerate(self.modes):
             if mode.filter == filter:
-                (occupied,) = np.nonzero(self.occupations[:, index])
-                row = (self.lowered[occupied, index, None] * self.levels + level).ravel()
-                column = (occupied[:, None] * self.levels + level).ravel()
+                row, column = self.output(index).nonzero()
                 jumps.append(Channels.lindblad(row, column, np.ones(len(row)), efficiency * mode.rate))
         return Channels.join(jumps)

@@ -14,6 +14,7 @@ from .._experiment.bins import checked_bins
 from .._experiment.evolution import RATE_NOISE, Evolution, without_noise
 from .._experiment.experiment import Experiment
 from .._experiment.question import question
+from .._experiment.takes import Takes
 from .._experiment.times import Times
 from .._output.plots import Picture
 from .._results.layout import DELAYS, Quantity
@@ -112,7 +113,9 @@ def g2(
         raise ValueError(
             refusal("detector", "be one Detector or two", described(detector), "pass (first, second)")
         )
-    with Experiment(emitter, laser, detectors, initial=initial) as experiment:  # type: ignore[arg-type]
+    with Experiment(
+        emitter, laser, detectors, initial=initial, takes=Takes.LASERS | Takes.OSCILLATOR
+    ) as experiment:  # type: ignore[arg-type]
         experiment.timing.treated("jitter", "delay")
         first, second = experiment.detectors[0], experiment.detectors[-1]
         bins = checked_bins(signed, bin_width, second.delay - first.delay)

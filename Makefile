@@ -3,8 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 SOURCES := pyproject.toml setup.py $(shell find src -name '*.pyx' -o -name '*.pxd')
+QUICK_TESTS := tests/test_reference.py tests/assembly tests/models
 
-.PHONY: demo test lint docs bench test-bounds test-install pictures
+.PHONY: demo test lint docs bench test-bounds test-install test-arm64 wheel pictures
 
 # Redraw the paper's nine figures in figures/.
 demo: $(VENV)/with-plot
@@ -36,9 +37,17 @@ test-bounds:
 	git ls-files | tar -cf - -T - | tar -xf - -C build/bounds
 	PHOTONSTATS_BOUNDSCHECK=1 NUMBA_BOUNDSCHECK=1 $(MAKE) -C build/bounds test VENV=.venv
 
-# Install the committed tree from its sdist and from its git URL, and use it elsewhere.
+# Install the committed tree from its wheel and from its git URL, and use it elsewhere.
 test-install:
 	PYTHON=$(PYTHON) bash .ci/install
+
+# A Linux wheel of the committed tree, in dist/, for machines with no compiler.
+wheel:
+	PYTHON=$(PYTHON) bash .ci/wheel dist
+
+# The reference cases and the quick tests on an emulated arm64 processor. .ci/arm64 says what that needs.
+test-arm64: $(VENV)/with-dev
+	PYTHON=$(BIN)/python bash .ci/arm64 $(QUICK_TESTS)
 
 # Redraw the manual's pictures from its own examples. The test of the glass draws only a few molecules.
 pictures: $(VENV)/with-dev

@@ -75,5 +75,6 @@ def test_numba_still_has_the_private_option_that_borrowing_kernels_use():
         assert numba.njit(**jit.WITHOUT_REFERENCE_COUNTS)(total)(np.array([1.0, 2.0])) == 3
     except KeyError:
         pytest.fail("numba no longer takes `_nrt`; empty WITHOUT_REFERENCE_COUNTS in _runtime/jit.py.")
-    with pytest.raises(numba.NumbaError, match="NRT"):
+    assert len(numba.njit(allocate)(2)) == 2
+    with pytest.raises(numba.NumbaError):
         numba.njit(**jit.WITHOUT_REFERENCE_COUNTS)(allocate)(2)

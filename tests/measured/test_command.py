@@ -1,9 +1,12 @@
 """``photonstats tags``."""
 
+import re
+
 import numpy as np
 import pytest
 from matplotlib.image import imread
 from measured.instruments import HYDRAHARP_T3, ptu, records
+from measured.light import PERIOD, blinded, detected, laser, ns, single_photons, split, tags_of
 
 import photonstats as ps
 from photonstats.cli import main
@@ -28,6 +31,33 @@ def test_a_single_photon_source(write, tmp_path, capsys):
     assert ps.load("run-decay_curve-1.npz").counts.sum() == channels.sum()
     assert ps.load("run-mandel_q.npz").values[0] == pytest.approx(-0.1, abs=0.005)
     assert imread(tmp_path / "page.png")[..., :3].std() > 0.05
+
+
+def test_the_delay_and_the_detectors_are_reported(capsys):
+    random = np.random.default_rng(2)
+    times, channels = single_photons(random, chance=0.05), random.integers(0, 2, 400_000)
+    parts = [detected(random, times[channels[: len(times)] == each], 0.03 * each) for each in (0, 1)]
+    times, channels = np.r_[parts[0], parts[1] + 30 * ns], np.repeat([0, 1], [*map(len, parts)])
+    tags_of(times, channels, period=PERIOD).save("run.h5")
+    assert main(["tags", "run.h5", "--window", "3ns"]) == 0
+    printed = capsys.readouterr()
+    assert float(re.search(r"central peak: (\S+) ns", printed.out)[1]) == pytest.approx(30, abs=0.03)
+    assert float(re.search(r"channels 0 and 1: (\S+)", printed.out)[1]) < 0.03
+    assert float(re.search(r"channel 1: dead time (\S+) ns", printed.out)[1]) == pytest.approx(87, abs=0.5)
+    assert not printed.err
+
+
+def test_a_warning_is_given_once(capsys):
+    random = np.random.default_rng(3)
+    split(random, blinded(laser(random, chance=0.03), 87 * ns), period=PERIOD).save("run.h5")
+    assert main(["tags", "run.h5", "-o", "run.npz"]) == 0
+    assert capsys.readouterr().err.count("share a dead time") == 1
+
+
+def test_a_histogram_is_named_as_one(write, capsys):
+    write("time (ns),counts\n" + "".join(f"{k / 10},{999 // (1 + abs(k - 20))}\n" for k in range(100)))
+    assert main(["tags", "run.dat"]) == 2
+    assert "histogram and no time tags; use photonstats fit with --curve." in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("size", [2, 5, 3000])

@@ -147,6 +147,7 @@ def test_the_time_after_the_sync_is_exact_after_days():
     assert_array_equal(tags.decay_curve([0, 1, 2, 12_344, 12_345]).counts, [3, 3, 0, 3])
 
 
+@pytest.mark.filterwarnings("ignore:The peak of g2")
 def test_peaks_follow_the_delay():
     ticks, channels, tags = record(5, 600)
     edges = np.rint((np.arange(-2, 4) - 0.5) * PERIOD + 100)

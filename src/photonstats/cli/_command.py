@@ -18,9 +18,12 @@ from . import _fit, _tags
 from ._mistakes import Mistake, choice, refusals
 from ._run import run
 
+# The exit status after a mistake in the arguments or the files, as argparse uses.
 _MISTAKE = 2
-# What a shell reports for a program ended by SIGINT and by SIGPIPE.
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+# What a shell reports for a program that Ctrl-C has ended (SIGINT).
+_INTERRUPTED = 130
+# What it reports for one whose output is no longer being read (SIGPIPE).
+_PIPE_CLOSED = 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -52,14 +55,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _status(arguments: Sequence[str] | None) -> int:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+            _report_each_warning_once()
             options = vars(_parser().parse_args(arguments))
             options.pop("action")(**options)
             sys.stdout.flush()
     except KeyboardInterrupt:
         if arguments is None:
-            # As a process of its own, die of the signal, and so wait for no matrix routine to finish.
+            # Run as a program, let the signal end the process, so that no matrix routine has to finish first.
             signal.signal(signal.SIGINT, signal.SIG_DFL)
             signal.raise_signal(signal.SIGINT)
         return _INTERRUPTED
@@ -74,6 +76,19 @@ def _status(arguments: Sequence[str] | None) -> int:
     finally:
         _settle_output()
     return 0
+
+
+def _report_each_warning_once() -> None:
+    """Python's own "once" is forgotten whenever a filter changes, as it does when a library is imported."""
+    reported = set[str]()
+
+    def report(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in reported:
+            reported.add(str(message))
+            _report("warning", message)
+
+    warnings.simplefilter("always", UserWarning)
+    warnings.showwarning = report
 
 
 def _example(name: str | None) -> None:

@@ -6,18 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import photonstats as ps
-from photonstats.measured.measurement import QUESTIONS
+from photonstats.measured.kinds import KINDS
 from photonstats.units._spelling import chosen_units
 
-from . import _destinations
+from . import _data, _destinations
 from ._mistakes import Mistake, refusals
 from ._reader import Model
 from ._run import draw, read_file
-from ._tags import _read as read_tags
-from ._tags import _seconds as seconds
 
-_CURVES = [name for name in QUESTIONS if name != "trace"]
-_OF_CURVES, _OF_TAGS = ("axis", "errors", "bin_width", "window"), ("channels", "sync", "spot")
+_CURVES = [name for name, kind in KINDS.items() if kind.predictable]
 
 
 def add_arguments(add: Callable[..., object], path: Callable[[str], Path]) -> None:
@@ -30,17 +27,11 @@ def add_arguments(add: Callable[..., object], path: Callable[[str], Path]) -> No
     add("--curve", metavar="KIND", choices=_CURVES, help=f"DATA is a text file of: {', '.join(_CURVES)}")
     add("--unit", metavar="UNIT", help="the unit of the curve's axis, or of a column of times")
     add("--column", metavar="N", nargs="+", help="the column of the curve, or those of times and channels")
-    add("--axis", metavar="N", help="the column of the curve's axis")
-    add("--errors", metavar="N", help="the column of the curve's errors")
-    add("--bin-width", metavar="TIME", help="for a histogram without an axis")
-    add("--window", metavar="TIME", help="the counting time of a distribution")
-    add("--period", metavar="TIME", help="the time between pulses, if the file does not state it")
-    add("--decimal", metavar="MARK", choices=".,", help="the decimal mark of a text file")
+    _data.add_curve_arguments(add)
     add(
         "--channels", metavar="N", type=int, nargs="+", help="the channels of the tags to fit; by default all"
     )
-    add("--sync", metavar="N", type=int, nargs="?", const=True, help="use T2 syncs, or channel N")
-    add("--spot", metavar="N", type=int, help="which spot of a Photon-HDF5 file")
+    _data.add_tag_arguments(add)
 
 
 def _setup(
@@ -92,10 +83,10 @@ def fit(
     if output:
         with refusals("-o"):
             best.save(output)
-    print(_plain(best._table({name: each.dimension.unit for name, each in free})))
+    print(_data.plain(best._table({name: each.dimension.unit for name, each in free})))
     for name, each in free if intervals else ():
         low, high = best.interval(name)
-        print(_plain(f"68% interval of {name}: {low:.5g} to {high:.5g} {each.dimension.unit}".rstrip()))
+        print(_data.plain(f"68% interval of {name}: {low:.5g} to {high:.5g} {each.dimension.unit}".rstrip()))
     draw(best, plot, units)
 
 
@@ -111,16 +102,14 @@ def _builder(model: Model) -> Callable[..., Any]:
 
 
 def _read(path: Path, curve: str | None, **options: Any) -> ps.Measurement | ps.TimeTags:
-    options = {name: value for name, value in options.items() if value is not None}
-    for name in {"bin_width", "window", "period"} & set(options):
-        options[name] = seconds(name.replace("_", "-"), options[name])
-    for name in _OF_TAGS if curve else _OF_CURVES:
+    options = _data.given_options(options)
+    for name in (*_data.OF_TAGS, "channels") if curve else _data.OF_CURVES:
         if name in options:
             raise Mistake(
-                "it is for time tags, not for a curve." if curve else "it needs --curve.", _option(name)
+                "it is for time tags, not for a curve." if curve else "it needs --curve.", _data.flag(name)
             )
     if curve:
-        return _read_curve(path, curve, **options)
+        return _data.read_curve(path, curve, **options)
     if path.suffix.lower() in (".npz", ".nc"):
         with refusals():
             if not isinstance(saved := ps.load(path), ps.Measurement):
@@ -128,33 +117,8 @@ def _read(path: Path, curve: str | None, **options: Any) -> ps.Measurement | ps.
         return saved
     channels = options.pop("channels", None)
     try:
-        tags = read_tags(path, **{"column": None, "unit": None} | options)
+        tags = _data.read_tags(path, **options)
     except Mistake as mistake:
         raise Mistake(f"{mistake} If the file holds a curve, name its kind with --curve.") from mistake
     with refusals("--channels"):
         return tags if channels is None else tags.cut(channels=channels)
-
-
-def _read_curve(path: Path, question: str, column: Sequence[str] = (), **options: Any) -> ps.Measurement:
-    if len(column) > 1:
-        raise Mistake("a curve has one column; name its axis with --axis.", "--column")
-    options |= {"column": column[0]} if column else {}
-    for name in {"column", "axis", "errors"} & set(options):
-        options[name] = int(options[name]) if options[name].isdecimal() else options[name]
-    try:
-        return ps.read_curve(path, question, **options)
-    except (ValueError, TypeError) as error:
-        # The library names its own arguments, and here they are options.
-        cause, separator, remedy = str(error).rpartition("; ")
-        for name in ("column", "unit", "period", "decimal", *_OF_CURVES):
-            remedy = remedy.replace(f"{name}=.", f"{_option(name)}.").replace(f"{name}=", f"{_option(name)} ")
-        raise Mistake(cause + separator + remedy) from error
-
-
-def _option(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
-
-
-def _plain(text: str) -> str:
-    """A parameter's name may hold letters that the terminal cannot take."""
-    return text.encode("ascii", "backslashreplace").decode()

@@ -1,23 +1,23 @@
 """``photonstats tags``: say what a file of time tags holds, and draw or save its curves."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import photonstats as ps
-from photonstats.units._spelling import TIME, parse_amount
+from photonstats.measured import shared_dead_time
 
-from . import _destinations
-from ._mistakes import Mistake, refusals
-from ._page import SIDE_PEAKS, Curve, curves_of, draw, usual_pair
+from . import _data, _destinations
+from ._mistakes import Mistake
+from ._page import SIDE_PEAKS, Shown, brightest, curves_of, draw, usual_pair
+
+# Each detector that is described costs a few passes through the record.
+_MOST_DESCRIBED = 8
 
 
 def add_arguments(add: Callable[..., object], path: Callable[[str], Path]) -> None:
-    add("file", metavar="FILE", type=path, help="PTU, HT3, PT3, SPC, Photon-HDF5, or columns of numbers")
+    add("file", metavar="FILE", type=path, help="an instrument's file, Photon-HDF5, or columns of numbers")
     add(
         "-o",
         "--output",
@@ -25,24 +25,19 @@ def add_arguments(add: Callable[..., object], path: Callable[[str], Path]) -> No
         type=path,
         help="save the curves as .csv, .npz or .nc: run.csv gives run-g2.csv, run-mandel_q.csv and so on",
     )
-    add("--plot", metavar="PATH", type=path, help="draw trace, g2, decay curve and Q on one page")
+    add(
+        "--plot",
+        metavar="PATH",
+        type=path,
+        help="draw trace, g2, decay curve, Q and noise spectrum on a page",
+    )
     add("--channels", metavar="N", type=int, nargs=2, help="those for g2; by default the two brightest")
     add("--span", metavar="TIME", help="how far the linear g2 reaches on either side, such as 50ns")
-    add("--delay", metavar="TIME", help="where g2 has its centre if the cables differ, as in --delay=-12ns")
-    add(
-        "--sync",
-        metavar="N",
-        type=int,
-        nargs="?",
-        const=True,
-        default=False,
-        help="use T2 syncs, or channel N",
-    )
-    add("--period", metavar="TIME", help="the time between pulses, if the file does not state it")
-    add("--spot", metavar="N", type=int, help="which spot of a Photon-HDF5 file")
+    add("--delay", metavar="TIME", help="the centre of g2, as in --delay=-12ns; under pulses it is found")
+    add("--window", metavar="TIME", help="the width summed around each peak of g2; by default the period")
+    _data.add_tag_arguments(add)
     add("--unit", metavar="UNIT", help="the unit of a column of times, such as ps")
     add("--column", metavar="N", nargs="+", help="the column of the times, and that of the channels or none")
-    add("--decimal", metavar="MARK", choices=".,", help="the decimal mark of a text file")
 
 
 def tags(
@@ -52,21 +47,26 @@ def tags(
         _destinations.check_data_path(output)
     if plot:
         _destinations.check_picture_path(plot)
-    span, delay, period = (_seconds(name, options.pop(name)) for name in ("span", "delay", "period"))
-    if span is not None and span <= 0:
-        raise Mistake("it must be positive.", "--span")
-    record = _read(file, period=period, **options)
+    options = _data.given_options(options | {"delay": None} if options["delay"] == "auto" else options)
+    span, delay = (
+        _data.seconds(name, options.pop(name)) if name in options else None for name in ("span", "delay")
+    )
+    window = options.pop("window", None)
+    for name, value in ("span", span), ("window", window):
+        if value is not None and value <= 0:
+            raise Mistake("it must be positive.", _data.flag(name))
+    record = _data.read_tags(file, **options)
     print(record)
-    # Every estimator would repeat what the first has said of the record.
-    warnings.filterwarnings("once", category=UserWarning)
     pair = channels or usual_pair(record)
     if absent := set(pair) - set(record.photons):
         raise Mistake(f"channel {min(absent)} has no photons.", "--channels")
+    if window is not None and not record.resolution <= window <= (record.period or 0):
+        raise Mistake(
+            "it needs pulses, and must lie between the instrument's step and their period.", "--window"
+        )
+    _print_detectors(record)
     if record.period and len(set(pair)) == 2:
-        # A record with too few pairs has no g2(0), and still has the rest.
-        with suppress(ValueError):
-            value, error = record.g2_zero(SIDE_PEAKS, pair, delay=delay or 0)
-            print(f"  pulsed g2(0) of channels {pair[0]} and {pair[1]}: {value:.3f} +- {error:.3f}")
+        delay = _print_purity(record, pair, delay, window)
     curves = curves_of(record, str(file), pair, span, delay or 0) if output or plot else []
     if output:
         _save(curves, output)
@@ -74,39 +74,39 @@ def tags(
         draw(record, curves, file.name, plot)
 
 
-def _seconds(option: str, text: str | None) -> float | None:
-    with refusals(f"--{option}"):
-        amount = None if text is None else parse_amount(text, TIME).value
-    if isinstance(amount, complex) or (amount is not None and not np.isfinite(amount)):
-        raise Mistake(f"it must be {TIME.description}.", f"--{option}")
-    return amount
-
-
-def _read(file: Path, column: list[str] | None, unit: str | None, **options: Any) -> ps.TimeTags:
-    chosen = [
-        int(each) if each.isdecimal() else None if each.lower() == "none" else each for each in column or []
-    ]
-    size: str | float | None = unit
-    with suppress(ValueError):
-        size = float(unit or "")
-    try:
-        return ps.read_tags(
-            file, unit=size, column=chosen[0] if len(chosen) == 1 else chosen or None, **options
+def _print_detectors(record: ps.TimeTags) -> None:
+    for channel in brightest(record, _MOST_DESCRIBED):
+        dead_time = record.dead_time(channel)
+        found = "no dead time shows" if dead_time is None else f"dead time {dead_time * 1e9:.3g} ns"
+        # A record may be too short for afterpulses to be seen.
+        with suppress(ValueError):
+            probability, error = record.afterpulsing(channel)
+            found += f", afterpulse probability {probability:.2%} +- {error:.2%}"
+        print(f"  detector of channel {channel}: {found}")
+    if shared := shared_dead_time(record):
+        print(
+            f"  channels share a dead time of {shared * 1e9:.3g} ns, within which any light looks antibunched"
         )
-    except (ValueError, TypeError) as error:
-        # The library names its own arguments, and here they are options.
-        cause, separator, remedy = str(error).rpartition("; ")
-        remedy = remedy.replace("(time, channel)", "TIME CHANNEL").replace("(time, None)", "TIME none")
-        for name in ("column", "unit", *options):
-            remedy = remedy.replace(f"{name}=.", f"--{name}.").replace(f"{name}=", f"--{name} ")
-        raise Mistake(cause + separator + remedy) from error
 
 
-def _save(curves: list[Curve], output: Path) -> None:
-    names = (name if channel is None else f"{name}-{channel}" for name, channel, _ in curves)
-    paths = [output.with_stem(f"{output.stem}-{name}") for name in names]
+def _print_purity(
+    record: ps.TimeTags, pair: list[int], delay: float | None, window: float | None
+) -> float | None:
+    """Returns the delay of the central peak."""
+    # A record with too few pairs has no g2(0), and still has the rest.
+    with suppress(ValueError):
+        if delay is None:
+            delay = float(record.peak_areas(1, pair, delay="auto", window=window).axis[1])
+            print(f"  delay of the central peak: {round(delay * 1e9, 2) + 0:g} ns")
+        value, error = record.g2_zero(SIDE_PEAKS, pair, delay=delay, window=window)
+        print(f"  pulsed g2(0) of channels {pair[0]} and {pair[1]}: {value:.3f} +- {error:.3f}")
+    return delay
+
+
+def _save(curves: list[Shown], output: Path) -> None:
+    paths = [output.with_stem(f"{output.stem}-{each.name}") for each in curves]
     for path in paths:
         _destinations.check_data_path(path)
-    for path, (_, _, curve) in zip(paths, curves, strict=True):
-        curve.save(path)
-    print("\n".join(map(str, paths)).encode("ascii", "backslashreplace").decode())
+    for path, each in zip(paths, curves, strict=True):
+        each.curve.save(path)
+    print(_data.plain("\n".join(map(str, paths))))

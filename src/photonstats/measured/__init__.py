@@ -7,7 +7,7 @@ from ._record import CHANNEL, LAST_TICK, Chunk, Record
 from .curve_reader import read_curve
 from .measurement import Measurement
 from .tag_reader import read_tags
-from .time_tags import TimeTags, record_behind
+from .time_tags import TimeTags, record_behind, shared_dead_time
 
 __all__ = [
     "CHANNEL",
@@ -19,4 +19,5 @@ __all__ = [
     "read_curve",
     "read_tags",
     "record_behind",
+    "shared_dead_time",
 ]

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._arrays import Floats, Integers
+from .._arrays import Integers
 from .._checks import described, first_flagged, refusal
-from .._runtime.limits import MAX_POINTS
 from ._record import CHANNEL, LAST_TICK, Chunk, Held, Record, in_order, survey
 
 # Seconds turn into a whole number of ticks only to within this relative rounding.
@@ -39,7 +38,7 @@ def record_of(ticks: Any, channels: Any, tick: Any, duration: Any, period: Any, 
 
 
 def in_ticks(name: str, seconds: object, tick: float) -> float:
-    """A time of at least one tick, in ticks. It is whole only if it was meant to be."""
+    """A time of at least one tick, in ticks. Only the error of the division is rounded away."""
     ticks = _checks.real_number(name, seconds, positive=True) / tick
     if not 1 - _ROUNDING <= ticks <= LAST_TICK:
         requirement = f"be between one tick, {tick:g} s, and {LAST_TICK * tick:.3g} s"
@@ -48,7 +47,7 @@ def in_ticks(name: str, seconds: object, tick: float) -> float:
 
 
 def _whole(name: str, value: Any, low: int, high: int, remedy: str) -> Integers:
-    # A long record is past the limit on the points of a sweep.
+    # The general check would refuse a long record, as it limits an array to the points of a sweep.
     plain = type(value) is np.ndarray and value.dtype.kind in "iu"
     array = value if plain else _checks._numbers(name, value, real=True)
     if array.dtype.kind == "f" and (wrong := (array != np.rint(array)) | (abs(array) > 2.0**53)).any():
@@ -101,7 +100,7 @@ def window_widths(record: Record, name: str, windows: Any, *, fewest: int) -> In
     # Without a sync that restarts them, all times are multiples of the resolution.
     step = round(record.resolution) if record.period is None else 1
     widths = np.rint(given.clip(0, LAST_TICK * record.tick) / record.tick / step).astype(np.int64) * step
-    longest = record.end // fewest
+    longest = np.sort(np.diff(record.stretches) // np.arange(1, fewest + 1), axis=None)[-fewest]
     if (wrong := (widths < 1) | (widths > longest * (1 + _ROUNDING))).any():
         requirement = f"be between {step * record.tick:g} s and {longest * record.tick:g} s for this record"
         got = first_flagged(given, wrong) if len(given) > 1 else str(given[0])
@@ -115,7 +114,7 @@ def window_width(record: Record, window: object, fewest: int) -> int:
 
 
 def interval(record: Record, start: object, stop: object, end: int, name: str) -> tuple[int, int]:
-    """`start` and `stop` in ticks, of which the `name` has `end`."""
+    """`start` and `stop` in ticks, within the `end` of the record's duration or period, as `name` says."""
     first = round(min(_checks.real_number("start", start, minimum=0) / record.tick, end))
     last = end if stop is None else _checks.real_number("stop", stop, minimum=0, finite=False) / record.tick
     if first >= (last := round(min(last, end))):
@@ -124,13 +123,24 @@ def interval(record: Record, start: object, stop: object, end: int, name: str) -
     return first, last
 
 
-def peak_edges(record: Record, side_peaks: object, delay: object) -> Floats:
-    """Edges in seconds, halfway between the peaks of a pulsed g2."""
-    period = required_period(record, "A peak's area")
-    peaks = _checks.integer("side_peaks", side_peaks, minimum=1)
-    if peaks > (most := min(int(record.end / period), MAX_POINTS)):
-        raise ValueError(refusal("side_peaks", f"be at most {most} here", str(peaks), "ask for fewer"))
-    return (np.arange(-peaks, peaks + 2) - 0.5) * period * record.tick + _checks.real_number("delay", delay)
+def intervals_in_ticks(record: Record, intervals: object) -> Integers:
+    """Pairs of (start, stop) in seconds, as ticks within the record."""
+    given = _checks.real_array("intervals", intervals)
+    if given.size and given.shape[-1:] != (2,):
+        remedy = "list a (start, stop) in seconds for each"
+        raise ValueError(refusal("intervals", "have shape (n, 2)", f"shape {given.shape}", remedy))
+    given = given.reshape(-1, 2)
+    if (backwards := given[:, 1] < given[:, 0]).any():
+        got = str(tuple(given[backwards][0].tolist()))
+        raise ValueError(refusal("intervals", "each stop after they start", got, "give (start, stop)"))
+    return np.rint((given / record.tick).clip(0, record.end)).astype(np.int64)
+
+
+def one_channel(record: Record, channel: object) -> int:
+    """The channel that was named, or the record's only one."""
+    if len(chosen := added_channels(record, channel)) != 1:
+        raise ValueError(refusal("channel", "name one channel", str(list(chosen)), "pass its number"))
+    return chosen[0]
 
 
 def required_period(record: Record, purpose: str) -> float:

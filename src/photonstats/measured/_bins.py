@@ -1,10 +1,9 @@
 """Bins in whole ticks, and the range of true times that each stands for.
 
-An instrument reports only certain times. A bin that holds three of them gets half as many counts again as
-its neighbour with two, so each is normalised by the times that it really holds.
+An instrument reports times in steps. A bin that holds three steps collects 50% more counts than its neighbour
+with two, so each bin is normalised by the steps that it really holds.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,12 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._arrays import Floats, Integers
 from .._checks import refusal
+from .._runtime.threads import checkpoint
 from ._record import LAST_TICK, Record
+from ._warnings import warn
+
+# Overlaps are computed for about this many numbers at a time, which stay in the processor's cache.
+_BATCH = 2**16
 
 
 class TickBins(NamedTuple):
@@ -69,22 +73,39 @@ def _rounded(record: Record, edges: ArrayLike) -> Integers:
 
 def _resolved(record: Record, bins: TickBins) -> TickBins:
     if empty := np.count_nonzero(np.diff(bins.true) == 0):
-        warnings.warn(
+        warn(
             f"{empty} of the bins fall between the instrument's steps of "
-            f"{record.resolution * record.tick:.4g} s, so their values are NaN; make the bins that wide.",
-            stacklevel=2,
+            f"{record.resolution * record.tick:.4g} s, so their values are NaN; make the bins that wide."
         )
     return bins
 
 
-def overlap(record: Record, bounds: Integers, edges: Integers) -> Floats:
-    """For each block and bin: the ticks t of the block with t + d in the record, averaged over delays d."""
-    start, length = bounds[:-1, None], np.diff(bounds)[:, None]
-    ticks: Floats = length * (np.diff(edges) > 0).astype(float)
-    # Only from these blocks do some delays lead out of the record.
-    near = (bounds[:-1] + edges[0] < 0) | (bounds[1:] + edges[-1] > record.end)
-    start, length = start[near], length[near]
-    ticks[near] = _mean_clipped(record.end - start, length, edges) - _mean_clipped(-start, length, edges)
+def overlap(record: Record, bounds: Integers, edges: Integers, *, unbroken: bool = False) -> Floats:
+    """For each block and bin, the time in which the first photon of a pair with such a delay could be seen.
+
+    That is the number of ticks t of the block for which both t and t + d were observed, averaged over the
+    delays d of the bin. With `unbroken`, all the time between them must have been observed too.
+    """
+    starts, stops = record.stretches.T
+    # The pieces that lie within one block and one stretch each.
+    cuts = np.union1d(bounds, record.stretches)
+    own = np.searchsorted(stops, cuts[:-1], "right").clip(max=len(stops) - 1)
+    inside = (starts[own] <= cuts[:-1]) & (cuts[:-1] < stops[own])
+    start, stop, own = cuts[:-1][inside], cuts[1:][inside], own[inside]
+    block = np.searchsorted(bounds, start, "right") - 1
+    # From most pieces no delay leads out of their own stretch.
+    deep = (start + edges[0] >= starts[own]) & (stop + edges[-1] <= stops[own])
+    ticks: Floats = np.outer(np.bincount(block, deep * (stop - start), len(bounds) - 1), np.diff(edges) > 0)
+    # The others are set against each stretch that their delays reach.
+    first = own if unbroken else np.searchsorted(stops, start + edges[0], "right")
+    reached = ~deep * (1 if unbroken else np.searchsorted(starts, stop + edges[-1]) - first)
+    for further in range(reached.max(initial=0)):
+        checkpoint()
+        pieces = np.flatnonzero(reached > further)
+        for part in np.array_split(pieces, 1 + len(pieces) * len(edges) // _BATCH):
+            ends = record.stretches[first[part] + further] - start[part, None]
+            before, after = (_mean_clipped(end[:, None], (stop - start)[part, None], edges) for end in ends.T)
+            np.add.at(ticks, block[part], after - before)
     return ticks
 
 

@@ -17,11 +17,16 @@ def waiting_time(
     previous = np.empty(0, np.int64)
     for ticks in record.ticks_in(channels, "waiting times"):
         for block, place in blocks.parts(ticks):
-            counts[block] += _histogram(np.diff(ticks[place], prepend=previous), bins.edges)
+            times = np.append(previous, ticks[place])
+            waits = np.diff(times)
+            if record.intervals is not None:
+                # A wait across a gap of the selection is unknown, since photons in the gap were dropped.
+                waits = waits[np.diff(record.observed_before(times)) == waits]
+            counts[block] += _histogram(waits, bins.edges)
             photons[block] += len(ticks[place])
-            previous = ticks[place][-1:]
+            previous = times[-1:]
     # A long wait fits into the record in fewer places than a short one.
-    room = overlap(record, np.array([0, record.end]), bins.edges)[0] / record.end
+    room = overlap(record, np.array([0, record.end]), bins.edges, unbroken=True)[0] / record.observed
     return _ratio(blocks, counts, photons, room * np.diff(bins.true.clip(0)) * record.tick)
 
 
@@ -33,7 +38,7 @@ def decay_curve(
     for ticks in record.ticks_in(channels, "decay curve"):
         for block, place in blocks.parts(ticks):
             counts[block] += _histogram(split(ticks[place], period)[1], bins.edges)
-    return _ratio(blocks, counts, np.diff(blocks.bounds)[:, None] / period, np.diff(bins.true) * record.tick)
+    return _ratio(blocks, counts, blocks.observed(record)[:, None] / period, np.diff(bins.true) * record.tick)
 
 
 def _histogram(times: Integers, edges: Integers) -> Integers:

@@ -18,11 +18,13 @@ from .._arrays import Floats, Integers
 from .._runtime.limits import require_memory
 from ._record import Record
 
-# Errors from 64 blocks are themselves good to 9%, and from 8 blocks to 27%.
-_BLOCKS, _FEWEST_BLOCKS = 64, 8
-# The intensity must have forgotten its past within this part of a block.
+# Errors from this many blocks are themselves good to 9%.
+_BLOCKS = 64
+# Blocks are never merged to fewer than this many, whose errors are good to 27%.
+_FEWEST_BLOCKS = 8
+# Each block is split into this many parts, and the counts of neighbouring parts must be uncorrelated.
 _PARTS = 4
-# Standard errors by which neighbouring parts must be correlated to count as such.
+# A correlation between neighbouring parts counts if it exceeds this many of its standard errors.
 _SIGNIFICANT = 2.5
 # Arrays of one number for each block and bin that an estimator holds at once.
 _ARRAYS = 12
@@ -45,8 +47,13 @@ class Blocks(NamedTuple):
 
     def table(self, bins: int, dtype: type = float) -> Floats:
         """Zeros for each block and bin."""
-        require_memory(f"the errors of {bins:,} bins", 8 * _ARRAYS * _BLOCKS * bins, "use fewer bins")
-        return np.zeros((_BLOCKS, bins), dtype)
+        blocks = len(self.bounds) - 1
+        require_memory(f"the errors of {bins:,} bins", 8 * _ARRAYS * blocks * bins, "use fewer bins")
+        return np.zeros((blocks, bins), dtype)
+
+    def observed(self, record: Record) -> Integers:
+        """The ticks of each block during which photons were recorded."""
+        return np.diff(record.observed_before(self.bounds))
 
     def parts(self, ticks: Integers) -> list[tuple[int, slice]]:
         """Each block that holds some of the sorted `ticks`, with their place."""
@@ -70,10 +77,10 @@ class Blocks(NamedTuple):
             values = estimate(*totals)
             values = np.where(np.isfinite(values), values, np.nan)
             without = estimate(*(total - part for total, part in zip(totals, sums, strict=True)))
-        # Where all rests on one block, leaving it out leaves nothing, and the error is as large as the value.
+        # If a single block holds all the events, nothing is left without it. The error then equals the value.
         without = np.where(np.isfinite(without), without, 0)
         deviations = (_BLOCKS - 1) * (without.mean(axis=0) - without)
-        # A few merged blocks may agree by chance, which must not hide the noise that the many show.
+        # A few merged blocks may agree by chance, so the error is never below that of the unmerged ones.
         variances = [
             each.var(axis=0, ddof=1) / len(each) for each in (deviations, self.replicates(deviations))
         ]
@@ -84,10 +91,13 @@ class Blocks(NamedTuple):
 def choose_blocks(record: Record) -> Blocks:
     """Merge until each block is much longer than any blinking or drift that the record shows."""
     parts = _PARTS * _BLOCKS
-    bounds = np.array([record.end * part // parts for part in range(parts + 1)])
-    counts = np.zeros(parts)
-    for chunk in record.chunks("surveying"):
-        counts += np.diff(np.searchsorted(chunk.ticks, bounds))
+    # The parts hold equal shares of the time in which photons were recorded.
+    shares = np.array([record.observed * part // parts for part in range(parts + 1)])
+    starts = record.observed_before(record.stretches[:, 0])
+    latest = np.searchsorted(starts, shares, "right") - 1
+    bounds = record.stretches[latest, 0] + shares - starts[latest]
+    bounds[[0, -1]] = 0, record.end
+    counts = np.diff(record.photons_before(bounds, tuple(record.photons.totals))).astype(float)
     while (correlated := _correlated(counts)) and len(counts) > _PARTS * _FEWEST_BLOCKS:
         counts = counts[::2] + counts[1::2]
     return Blocks(bounds[::_PARTS], parts // len(counts), not correlated)

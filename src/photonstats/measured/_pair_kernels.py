@@ -8,11 +8,14 @@ from .._runtime.jit import kernel
 _ONE = np.uint64(1)
 # Photons that stay in the fastest caches, together with their cells.
 _TILE = 1024
-# The most cells of a look-up table for each value in it, and in all.
-_CELLS_EACH, _MOST_CELLS = 16, 2**23
+# A look-up table has up to this many cells for each value in it, so that few cells hold more than one.
+_CELLS_EACH = 16
+# But it has no more cells than this, which take 32 MB.
+_MOST_CELLS = 2**23
 # Photons that are compared at once. A loop that ended after each would be mispredicted at random.
 AHEAD = 4
-# A bisection takes as long as this many look-ups in a table, so it is for a first channel that much fainter.
+# A bisection takes as long as this many look-ups in a table. It pays if the first channel is that much
+# fainter.
 SEARCH_COST = 32
 
 
@@ -32,18 +35,18 @@ def pick(
 
 @kernel
 def cells_of(values: Integers) -> tuple[int, Integers]:
-    """A `shift`, and for each cell c the number of `values` below values[0] + (c << shift)."""
-    span, shift = values[-1] - values[0], 0
-    while span >> shift > min(_CELLS_EACH * len(values), _MOST_CELLS):
-        shift += 1
-    cells = np.zeros((span >> shift) + 2, np.uint32)
+    """A look-up table with cells 2^`bits` wide: for each cell c, how many values lie below its start."""
+    span, bits = values[-1] - values[0], 0
+    while span >> bits > min(_CELLS_EACH * len(values), _MOST_CELLS):
+        bits += 1
+    cells = np.zeros((span >> bits) + 2, np.uint32)
     for i in range(len(values)):
-        cells[np.uint64((values[i] - values[0]) >> shift) + _ONE] = i + 1
+        cells[np.uint64((values[i] - values[0]) >> bits) + _ONE] = i + 1
     highest = cells[0]
     for c in range(len(cells)):
         highest = max(highest, cells[c])
         cells[c] = highest
-    return shift, cells
+    return bits, cells
 
 
 @kernel
@@ -68,11 +71,11 @@ def _below(values: Integers, start: int, limit: int) -> int:
 
 
 @kernel
-def _bin(delays: Integers, edges: Integers, shift: int, cells: Integers, counts: Integers) -> None:
+def _bin(delays: Integers, edges: Integers, bits: int, cells: Integers, counts: Integers) -> None:
     low = edges[0]
     for i in range(len(delays)):
         delay = delays[i]
-        above = np.uint64(cells[np.uint64(delay - low) >> np.uint64(shift & 63)])
+        above = np.uint64(cells[np.uint64(delay - low) >> np.uint64(bits & 63)])
         above += np.uint64(edges[above] <= delay)
         while edges[above] <= delay:
             above += _ONE
@@ -81,7 +84,7 @@ def _bin(delays: Integers, edges: Integers, shift: int, cells: Integers, counts:
 
 @kernel
 def list_pairs(
-    first: Integers, second: Integers, edges: Integers, shift: int, cells: Integers, counts: Integers
+    first: Integers, second: Integers, edges: Integers, bits: int, cells: Integers, counts: Integers
 ) -> None:
     """Add each pair to its bin, which the `cells` of the edges find. `second` ends in sentinels."""
     low, high = edges[0], edges[-1]
@@ -101,9 +104,9 @@ def list_pairs(
                 found += delay < high
             j, size = j + AHEAD, size + found
             if size >= _TILE:
-                _bin(delays[:size], edges, shift, cells, counts)
+                _bin(delays[:size], edges, bits, cells, counts)
                 size = 0
-    _bin(delays[:size], edges, shift, cells, counts)
+    _bin(delays[:size], edges, bits, cells, counts)
 
 
 @kernel
@@ -118,7 +121,7 @@ def count_below(first: Integers, second: Integers, edges: Integers) -> Integers:
         for i in range(size):
             tile[i] = first[start + i]
         tile[size] = second[-1]
-        shift, cells = cells_of(tile[:size])
+        bits, cells = cells_of(tile[:size])
         for k in range(len(edges)):
             edge, origin, stop, j = edges[k], tile[0] + edges[k], tile[size - 1] + edges[k], reached[k]
             if second[min(j + SEARCH_COST * size, len(second) - 1)] < stop:
@@ -132,7 +135,7 @@ def count_below(first: Integers, second: Integers, edges: Integers) -> Integers:
                 ranks = 0
                 while second[np.uint64(j)] < stop:
                     time = second[np.uint64(j)]
-                    cell, limit = np.uint64(time - origin) >> np.uint64(shift & 63), time - edge
+                    cell, limit = np.uint64(time - origin) >> np.uint64(bits & 63), time - edge
                     rank = int(np.int64(cells[cell]))
                     if tile[np.uint64(rank + 1)] <= limit:
                         rank = _bisect(tile, rank, int(np.int64(cells[cell + _ONE])), limit + 1)
@@ -151,7 +154,7 @@ def mean_ranks(values: Integers, edges: Integers) -> Floats:
         last, stop = edges[k + 1] - 1, start
         if start < len(values) and values[start] <= last:
             stop = _bisect(values, start, len(values), last + 1)
-        # Whole numbers add faster than floats, and their halves cannot overflow.
+        # Integers add faster than floats. Their upper and lower bits are summed apart, so as not to overflow.
         upper = lower = 0
         for i in range(start, stop):
             upper += (last - values[np.uint64(i)]) >> 31

@@ -14,7 +14,7 @@ Opt. Lett. 31, 829 (2006).
 """
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,13 +29,19 @@ from ._bins import TickBins, overlap
 from ._jackknife import Blocks, Estimate, per_count
 from ._record import Chunk, Held, Record
 
-_SENTINEL, _SENTINELS = 2**62 + 2**61, kernels.AHEAD
+# A tick later than any photon's. The kernels stop at it, and so need no test for the end of the array.
+_SENTINEL = 2**62 + 2**61
+# The kernels look this far ahead, so that many sentinels follow the last photon.
+_SENTINELS = kernels.AHEAD
 # Listing one pair takes as long as this many look-ups of a rank.
 _PAIR_COST = 2
-# Photons that are read between two counts, and look-ups that a thread takes on at once.
-_BATCH, _TASK = 2**19, 2**21
-# A stretch of the record is at least this many times as long as the delays that reach out of it.
+# Pairs are counted whenever this many new photons have been read.
+_BATCH = 2**19
+# A thread takes on this many look-ups at once, which is soon enough done for Ctrl-C.
+_TASK = 2**21
+# A thread's part of the record is at least this many times the longest delay, since the parts overlap by it.
 _STRETCH = 8
+# What a look-up costs in arithmetic operations, by which the pool decides whether threads pay.
 _OPERATIONS_PER_LOOK_UP = 20
 
 
@@ -83,25 +89,40 @@ def g2(
     record: Record, blocks: Blocks, bins: TickBins, channels: tuple[int, int]
 ) -> tuple[Estimate, Integers, Floats]:
     """The estimate, the pairs in each bin, and those that uncorrelated photons would give."""
-    sums = _sums(record, blocks, bins.edges, channels)
-    width = np.diff(bins.true)
+    exposure, (pairs, *normalisation) = _terms(record, blocks, bins, channels)
+    expected = exposure(*(part.sum(axis=0) for part in normalisation)).clip(0)
+    estimate = blocks.jackknife(
+        lambda pairs, *rest: pairs / exposure(*rest), pairs, *normalisation, least_error=per_count(expected)
+    )
+    return estimate, pairs.sum(axis=0), expected
+
+
+def totals(record: Record, bins: TickBins, channels: tuple[int, int]) -> tuple[Integers, Floats]:
+    """As `g2`, without the estimate, whose errors take much memory in many bins."""
+    whole = Blocks(np.array([0, record.end]), merged=1, independent=True)
+    exposure, (pairs, *normalisation) = _terms(record, whole, bins, channels)
+    return pairs[0], exposure(*normalisation)[0].clip(0)
+
+
+def _terms(
+    record: Record, blocks: Blocks, bins: TickBins, channels: tuple[int, int]
+) -> tuple[Callable[..., Floats], list[Floats]]:
+    """The function that gives the exposure, and tables by block and bin: the pairs, then its arguments."""
+    pairs, first, second = _sums(record, blocks, bins.edges, channels)
+    ticks, width = overlap(record, blocks.bounds, bins.edges), np.diff(bins.true)
+    if record.intervals is not None:
+        # In a selection, the photons that could have a partner are taken from each block's mean rate.
+        observed = blocks.observed(record).clip(1)
+        rates = (np.diff(record.photons_before(blocks.bounds, (each,))) / observed for each in channels)
+        first, second = (rate[:, None] * ticks for rate in rates)
     if channels[0] == channels[1]:
         # N photons make N (N - 1) pairs.
         width = width * (1 - 1 / record.photons.totals[channels[0]])
 
     def exposure(first: Floats, second: Floats, ticks: Floats) -> Floats:
-        pairs: Floats = first * second * width / np.where(ticks > 0, ticks, np.inf)
-        return pairs
+        return np.asarray(first * second * width / np.where(ticks > 0, ticks, np.inf))
 
-    normalisation = sums.first, sums.second, overlap(record, blocks.bounds, bins.edges)
-    expected = exposure(*(part.sum(axis=0) for part in normalisation)).clip(0)
-    estimate = blocks.jackknife(
-        lambda pairs, *rest: pairs / exposure(*rest),
-        sums.pairs,
-        *normalisation,
-        least_error=per_count(expected),
-    )
-    return estimate, sums.pairs.sum(axis=0), expected
+    return exposure, [pairs, first, second, ticks]
 
 
 def _sums(record: Record, blocks: Blocks, edges: Integers, channels: tuple[int, int]) -> _Sums:
@@ -109,11 +130,12 @@ def _sums(record: Record, blocks: Blocks, edges: Integers, channels: tuple[int, 
     sums = _Sums(blocks.table(size, np.int64), blocks.table(size), blocks.table(size))
     before, after = min(edges[0], 0), max(edges[-1], 0)
     # In memory, stretches of whole blocks need not wait for each other, and each thread reads its own.
-    stretches = min(cores(), record.size // _BATCH, record.end // max(after - before, 1) // _STRETCH)
+    most = min(cores(), len(sums.pairs), record.size // _BATCH)
+    stretches = min(most, record.end // max(after - before, 1) // _STRETCH)
     if stretches < 2 or not isinstance(held := record.photons.stream, Held):
         _add_stretch(sums, record.chunks("correlating"), 0, record.end, blocks, edges, channels)
         return sums
-    groups = np.array_split(np.arange(len(sums.pairs)), min(stretches, len(sums.pairs)))
+    groups = np.array_split(np.arange(len(sums.pairs)), stretches)
     with progress(record.size, "correlating") as advance:
 
         def read(start: int, stop: int) -> Iterator[Chunk]:
@@ -169,7 +191,7 @@ def _add_stretch(
         second.grow(sizes[1])
         waiting += len(chunk.ticks)
         ready = min(int(chunk.ticks[-1] - max(edges[-1], 0)), stop)
-        # The queue is moved up now and then, so each count waits for a fair share of new photons.
+        # Each count costs time for all the photons held, so it waits for at least as many new ones.
         if ready > start and waiting >= max(_BATCH, len(second.ticks)):
             add(start, ready)
             start, waiting = ready, 0
@@ -207,7 +229,7 @@ def _count_pairs(
 
 
 def _listed_range(photons: int, second: Integers, edges: Integers) -> tuple[int, int, float]:
-    """The first and last edge between which listing pairs is cheapest, and a first photon's look-ups."""
+    """The first and last edge between which listing pairs is cheapest, and the look-ups for each photon."""
     # The rate that a typical photon sees around it, which in bursts is far above the mean.
     stride = min(64, len(second))
     spans = np.diff(second[::stride])

@@ -99,7 +99,7 @@ def survey(stream: Stream, at_most: int) -> Photons:
         else:
             held = None
 
-    # Filling fresh memory takes as long as decoding a file, so a second thread does it meanwhile.
+    # Copying the photons to new memory takes as long as decoding them, so a second thread does the copying.
     chunks = (chunk for chunk in stream() if len(chunk.ticks))
     _hand_over(chunks, take, threaded=held is not None and at_most > _WORTH_A_THREAD and cores() > 1)
     if held is not None:
@@ -110,7 +110,7 @@ def survey(stream: Stream, at_most: int) -> Photons:
 
 
 def _hand_over(chunks: Iterator[Chunk], take: Callable[[Chunk], None], *, threaded: bool) -> None:
-    """Call `take` on each chunk in turn, if `threaded` while the next one is being made."""
+    """Call `take` on each chunk in turn. If `threaded`, that happens while the next chunk is being read."""
     with ThreadPoolExecutor(1) as helper:
         pending: list[Future[None]] = []
         for chunk in chunks:
@@ -178,6 +178,29 @@ class Record:
     def in_memory(self) -> bool:
         """Whether `whole` is there already, so that asking for it reads no file."""
         return isinstance(self.photons.stream, Held)
+
+    @property
+    def stretches(self) -> Integers:
+        """The [start, stop) in which photons were recorded: the `intervals`, or else the whole record."""
+        return np.array([[0, self.end]]) if self.intervals is None else self.intervals
+
+    @property
+    def observed(self) -> int:
+        """The length of all the `stretches` together."""
+        return int(np.diff(self.stretches).sum())
+
+    def observed_before(self, ticks: Integers) -> Integers:
+        """How much of the `stretches` lies before each of `ticks`."""
+        starts, lengths = self.stretches[:, 0], np.diff(self.stretches)[:, 0]
+        latest = (np.searchsorted(starts, ticks, "right") - 1).clip(0)
+        return np.asarray(
+            (np.cumsum(lengths) - lengths)[latest] + (ticks - starts[latest]).clip(0, lengths[latest])
+        )
+
+    def photons_before(self, ticks: Integers, channels: tuple[int, ...]) -> Integers:
+        """How many photons of `channels` came before each of `ticks`."""
+        found = (np.searchsorted(part, ticks) for part in self.ticks_in(channels, "surveying"))
+        return sum(found, np.zeros(len(ticks), np.int64))
 
     def stream(self) -> Iterator[Chunk]:
         """Every chunk that holds a photon, with no progress bar."""

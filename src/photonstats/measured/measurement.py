@@ -1,27 +1,28 @@
 """A measured curve with its errors."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._arrays import Flags, Floats, Integers
-from .._checks import described, refusal
+from .._checks import refusal
 from .._output.labelled import Labelled, Variable
 from .._output.plots import Picture, points
 from .._results.result import Result
+from . import _columns, _histogram_peaks
 from ._padding import measured_bins
-from .kinds import KINDS, kind_of
+from ._peaks import Delay
+from .kinds import G2, KINDS, NOISE_SPECTRUM, kind_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # The fields that hold one number for each point, along their last axis.
 _COLUMNS = ("axis", "values", "errors", "counts", "exposure", "replicates")
 QUESTIONS = KINDS
-
-
-def checked_question(question: object) -> str:
-    return kind_of(question).name
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -56,7 +57,7 @@ class Measurement(Result):
     channels : sequence of int, optional
         For g2, the channels of the first and the second count. Otherwise those that were added up.
     window : float, optional
-        The counting time of a distribution.
+        The counting time of a distribution, or the width that was summed around each of `peak_areas`.
     period : float, optional
         The time between pulses.
 
@@ -78,6 +79,7 @@ class Measurement(Result):
     channels: tuple[int, ...] | None
     window: float | None
     period: float | None
+    _shared_dead_time: float | None = None
 
     def __init__(
         self,
@@ -99,25 +101,25 @@ class Measurement(Result):
         if values is None and counts is None:
             raise TypeError(refusal("a Measurement", "have values or counts", "neither", "pass one of them"))
         if exposure is not None:
-            exposure = _column("exposure", exposure, size, minimum=0, single=True)
+            exposure = _columns.column("exposure", exposure, size, minimum=0, single=True)
         if counts is not None:
-            counts = _whole(_column("counts", counts, size, minimum=0))
+            counts = _columns.whole(_columns.column("counts", counts, size, minimum=0))
             per_count = 1.0 if exposure is None else 1 / np.where(exposure > 0, exposure, np.nan)
             if errors is None and (values is None or exposure is not None):
                 errors = np.sqrt(np.maximum(counts, 1)) * per_count
             values = counts * per_count if values is None else values
         if errors is not None:
-            errors = _column("errors", errors, size, minimum=0, single=True, gaps=True)
+            errors = _columns.column("errors", errors, size, minimum=0, single=True, gaps=True)
         fields: dict[str, Any] = {
             "question": kind_of(question).name,
             "axis": axis,
-            "values": _column("values", values, size, gaps=True),
+            "values": _columns.column("values", values, size, gaps=True),
             "errors": errors,
             "counts": counts,
             "exposure": exposure,
-            "edges": None if edges is None else _edges(edges, size),
-            "replicates": None if replicates is None else _replicates(replicates, size),
-            "channels": None if channels is None else _channels(channels),
+            "edges": None if edges is None else _columns.edges(edges, size),
+            "replicates": None if replicates is None else _columns.replicates(replicates, size),
+            "channels": None if channels is None else _columns.channels(channels),
             "window": None if window is None else _checks.real_number("window", window, positive=True),
             "period": None if period is None else _checks.real_number("period", period, positive=True),
         }
@@ -129,16 +131,16 @@ class Measurement(Result):
         """True for the bins at either end that the instrument did not measure, and filled with zeros.
 
         The bin next to such a run is included, since it may be filled only in part. Fits leave them all out.
-        Only a histogram of counts can have padding.
 
         Examples
         --------
         >>> ps.Measurement("decay_curve", np.arange(8), counts=[90, 80, 70, 60, 50, 20, 0, 0]).padding
         array([False, False, False, False, False,  True,  True,  True])
         """
-        if self.counts is None:
-            return np.zeros(len(self.axis), bool)
-        return ~measured_bins(KINDS[self.question], self.axis, self.counts)
+        sizes = abs(np.nan_to_num(self.values))
+        # In a normalised curve, the lowest bin that is not empty stands for at least one count.
+        counts = sizes / sizes[sizes > 0].min(initial=np.inf) if self.counts is None else self.counts
+        return ~measured_bins(KINDS[self.question], self.axis, counts, self.period)
 
     def cut(self, start: float | None = None, stop: float | None = None) -> Self:
         """The points from `start` up to `stop` along the axis, both included. The axis keeps its zero.
@@ -159,11 +161,74 @@ class Measurement(Result):
         columns = {name: column[..., kept] for name, column in columns.items() if column is not None}
         edges = None if self.edges is None else self.edges[kept[0] : kept[-1] + 2]
         details = {"channels": self.channels, "window": self.window, "period": self.period}
-        return type(self)(self.question, edges=edges, **columns, **details)  # type: ignore[arg-type]
+        part = type(self)(self.question, edges=edges, **columns, **details)  # type: ignore[arg-type]
+        remember_dead_time(part, self._shared_dead_time)
+        return part
+
+    def peak_areas(
+        self, side_peaks: int = 5, *, delay: Delay = 0, window: float | None = None
+    ) -> "Measurement":
+        """The area of each peak of a pulsed g2. A histogram with no `period` finds its own.
+
+        Parameters
+        ----------
+        side_peaks : int
+            The number of peaks on either side of the central one, as far as the histogram holds them.
+        delay : float or "auto"
+            Where the central peak lies. "auto" takes the one that stands out from its neighbours, and if none
+            does, the one nearest to zero.
+        window : float, optional
+            The full width that is summed around each peak; by default the period. A narrower one keeps out
+            dark counts.
+
+        Returns
+        -------
+        Measurement
+            With the peaks' delays as its axis. Raw counts are added up, and normalised values are averaged.
+
+        Examples
+        --------
+        >>> seen = ps.Measurement("g2", np.arange(-4, 5), counts=[2, 90, 3, 0, 6, 1, 2, 95, 4], period=3)
+        >>> seen.peak_areas().counts
+        array([ 95,   7, 101])
+        """
+        fields = _histogram_peaks.peak_areas(self._pulsed_g2("peak_areas"), side_peaks, delay, window)
+        return remember_dead_time(
+            Measurement(G2.name, channels=self.channels, **fields), self._shared_dead_time
+        )
+
+    def g2_zero(
+        self, side_peaks: int = 5, *, delay: Delay = 0, window: float | None = None
+    ) -> tuple[float, float]:
+        """The pulsed g2(0) and its error: the central one of `peak_areas` over the mean of the others.
+
+        For a curve with neither counts nor errors, the error comes from the scatter of the side peaks.
+
+        Examples
+        --------
+        >>> seen = ps.Measurement("g2", np.arange(-4, 5), counts=[2, 90, 3, 0, 6, 1, 2, 95, 4], period=3)
+        >>> print("{:.2f} +- {:.2f}".format(*seen.g2_zero()))
+        0.07 +- 0.03
+        """
+        return _histogram_peaks.g2_zero(self._pulsed_g2("g2_zero"), side_peaks, delay, window)
+
+    def _pulsed_g2(self, purpose: str) -> Self:
+        if KINDS[self.question] is not G2:
+            raise ValueError(
+                f'{purpose}() needs a g2, but this is a {self.question}; read it as "g2" if it is one.'
+            )
+        return self._measured()
+
+    def _measured(self) -> Self:
+        """The curve without its padding."""
+        kept = self.axis[~self.padding]
+        return self if len(kept) == len(self.axis) else self.cut(kept.min(), kept.max())
 
     @property
     def _picture(self) -> Picture:  # type: ignore[override]
-        return Picture(("values",), KINDS[self.question].axis, points)
+        kind = KINDS[self.question]
+        draw = _on_logarithmic_scale if kind.logarithmic else points
+        return Picture(("values",), kind.axis, draw, absolute=kind is NOISE_SPECTRUM)
 
     def _labelled(self) -> Labelled:
         kind = KINDS[self.question]
@@ -191,59 +256,26 @@ class Measurement(Result):
         return dict(self._setup)
 
 
-def _numbers(name: str, value: Any, minimum: float | None, gaps: bool) -> Floats:
-    """As `real_array`. With `gaps`, NaN may stand where nothing was measured."""
-    if not gaps:
-        return _checks.real_array(name, value, minimum=minimum)
-    given = _checks._numbers(name, value, real=True)
-    missing = np.isnan(given)
-    array = np.where(missing, np.nan, _checks.real_array(name, np.where(missing, 0, given), minimum=minimum))
-    array.setflags(write=False)
-    return array
+def remember_dead_time(curve: Measurement, shared: float | None) -> Measurement:
+    """Note on a new `curve` that a dead time, which its channels share, has spoiled it."""
+    vars(curve)["_shared_dead_time"] = shared
+    return curve
 
 
-def _column(
-    name: str,
-    value: Any,
-    size: int,
-    *,
-    minimum: float | None = None,
-    single: bool = False,
-    gaps: bool = False,
-) -> Floats:
-    """One number for each point. With `single`, one may stand for all."""
-    array = _numbers(name, value, minimum, gaps)
-    if array.shape != (size,) and (array.ndim or not single):
-        remedy = "give one for each point of the axis"
-        raise ValueError(refusal(name, f"have shape ({size},)", f"shape {array.shape}", remedy))
-    return np.broadcast_to(array, size)
+def dead_time_of(curve: Measurement) -> float | None:
+    """The shared dead time that has spoiled `curve`: known from its record, or seen as a gap in a g2."""
+    one_channel = curve.channels is not None and len(set(curve.channels)) == 1
+    if curve._shared_dead_time or KINDS[curve.question] is not G2 or one_channel:
+        return curve._shared_dead_time
+    gap = _histogram_peaks.gap_in(curve._measured())
+    return None if gap is None else gap.length
 
 
-def _whole(counts: Floats) -> Integers:
-    if (wrong := (counts != np.rint(counts)) | (counts >= 2.0**63)).any():
-        got = _checks.first_flagged(counts, wrong)
-        raise ValueError(refusal("counts", "be whole numbers", got, "pass normalised data as values"))
-    whole = counts.astype(np.int64)
-    whole.setflags(write=False)
-    return whole
-
-
-def _edges(edges: ArrayLike, size: int) -> Floats:
-    array = _checks.real_array("edges", edges)
-    if array.shape != (size + 1,) or (np.diff(array) < 0).any():
-        requirement = f"be {size + 1} numbers in rising order"
-        raise ValueError(refusal("edges", requirement, described(array), "give both ends of every bin"))
-    return array
-
-
-def _replicates(replicates: ArrayLike, size: int) -> Floats:
-    array = _numbers("replicates", replicates, None, True)
-    if array.shape[1:] != (size,) or len(array) < 2:
-        requirement = f"have shape (blocks, {size}) with two blocks or more"
-        raise ValueError(refusal("replicates", requirement, f"shape {array.shape}", "give one curve a row"))
-    return array
-
-
-def _channels(channels: object) -> tuple[int, ...]:
-    listed = _checks.sequence("channels", channels, "channel numbers")
-    return tuple(_checks.integer("channels", channel, minimum=-(2**15)) for channel in listed)
+def _on_logarithmic_scale(ax: "Axes", curve: Any) -> None:
+    """Empty bins cannot be shown, and no error bar is followed far below the lowest point."""
+    earlier = ax.get_ylim() if ax.get_yscale() == "log" and ax.has_data() else ()
+    points(ax, curve._replace(y=np.where(curve.y > 0, curve.y, np.nan)) if (curve.y > 0).any() else curve)
+    if len(shown := curve.y[curve.y > 0]):
+        limits = shown.min() / 2, shown.max() * 2, *earlier
+        ax.set_yscale("log")
+        ax.set_ylim(min(limits), max(limits))

@@ -13,8 +13,9 @@ from .._arrays import Integers
 from . import _arguments, _selection
 from ._estimators import Estimators
 from ._formats.photon_hdf5 import write_hdf5
+from ._peaks import Delay
 from ._record import Record
-from .measurement import Measurement
+from .measurement import Measurement, dead_time_of
 
 Channels: TypeAlias = int | Sequence[int] | None
 
@@ -90,8 +91,8 @@ class TimeTags:
 
     @property
     def duration(self) -> float:
-        """The length of the record, in seconds."""
-        return self._record.end * self.tick
+        """The length of the record in seconds. After `select`, it is the time that is left."""
+        return self._record.observed * self.tick
 
     @property
     def period(self) -> float | None:
@@ -110,6 +111,7 @@ class TimeTags:
         title = f"{len(self):,} photons in {self.duration:.6g} s, ticks of {self.tick:.6g} s"
         title += f", resolution {self.resolution:.6g} s" if self._record.resolution != 1 else ""
         title += f", period {self.period:.9g} s" if self.period else ""
+        title += f", in {len(kept):,} intervals" if (kept := self._record.intervals) is not None else ""
         width = len(f"{max(self.photons.values(), default=0):,}")
         rows = (
             f"  channel {channel}  {count:{width},} photons  {count / self.duration:.5g} /s"
@@ -143,6 +145,27 @@ class TimeTags:
         first, last = _arguments.interval(self._record, start, stop, int(np.ceil(period)), "period")
         return self._of(_selection.gate(self._record, period, first, last))
 
+    def select(self, intervals: ArrayLike) -> Self:
+        """The photons within `intervals`, such as those of one state from `hidden_states`.
+
+        The clock stays as it is. The estimators are normalised by the time that is left, and know that
+        nothing was seen in between: the windows of Q and the waiting times never span a gap.
+
+        Parameters
+        ----------
+        intervals : array_like, shape (n, 2)
+            A start and a stop for each, in seconds. They may overlap.
+
+        Examples
+        --------
+        >>> bright = ps.TimeTags([1, 5, 6, 9, 14], tick=1, duration=20).select([(4, 8), (12, 15)])
+        >>> bright.ticks, bright.duration
+        (array([ 5,  6, 14]), 7.0)
+        """
+        return self._of(
+            _selection.select(self._record, _arguments.intervals_in_ticks(self._record, intervals))
+        )
+
     def save(self, path: str | os.PathLike[str], *, description: str = "Time tags of photons.") -> None:
         """Write Photon-HDF5, to a name that ends in .h5 or .hdf5. `read_tags` gives back the same ticks.
 
@@ -157,6 +180,11 @@ class TimeTags:
         array([ 3, 14, 15])
         """
         _checks.instance("path", path, (str, os.PathLike), remedy='pass a name such as "run.h5"')
+        if self._record.intervals is not None:
+            raise ValueError(
+                "A selection cannot be saved, since its gaps would be read back as darkness; save the whole "
+                "record, and keep the intervals beside it."
+            )
         write_hdf5(path, self._record, _checks.instance("description", description, str, remedy="pass text"))
 
     def g2(self, edges: ArrayLike, channels: Channels = None) -> Measurement:
@@ -177,8 +205,12 @@ class TimeTags:
         """
         return self._estimators.g2(edges, channels)
 
-    def peak_areas(self, side_peaks: int = 5, channels: Channels = None, *, delay: float = 0) -> Measurement:
-        """The `g2` of a pulsed record in bins of one period, each around a peak. `counts` are their areas.
+    def peak_areas(
+        self, side_peaks: int = 5, channels: Channels = None, *, delay: Delay = 0, window: float | None = None
+    ) -> Measurement:
+        """The `g2` of a pulsed record in one bin around each peak. `counts` are their areas.
+
+        A record with no period finds it from the peaks.
 
         Parameters
         ----------
@@ -186,18 +218,29 @@ class TimeTags:
             The number of peaks on either side of the central one.
         channels : (int, int) or int, optional
             As for `g2`.
-        delay : float
-            Where the central peak lies, if the cables of the two channels differ.
+        delay : float or "auto"
+            Where the central peak lies, if the cables of the two channels differ. "auto" takes the peak that
+            stands out from its neighbours, within 1 us or 12 periods, and if none does, the one nearest to
+            zero.
+        window : float, optional
+            The full width that is summed around each peak; by default the period. A narrower one keeps out
+            dark counts.
+
+        Warns
+        -----
+        UserWarning
+            If the peaks, or the one that stands out, lie elsewhere than `delay` says, or if a dead time hides
+            the central peak.
 
         Examples
         --------
         >>> ps.TimeTags([1, 12, 21, 32], [0, 1, 0, 1], tick=1, period=10).peak_areas(1).counts
         array([1, 0, 2])
         """
-        return self._estimators.g2(_arguments.peak_edges(self._record, side_peaks, delay), channels)
+        return self._estimators.peak_areas(side_peaks, channels, delay, window)
 
     def g2_zero(
-        self, side_peaks: int = 5, channels: Channels = None, *, delay: float = 0
+        self, side_peaks: int = 5, channels: Channels = None, *, delay: Delay = 0, window: float | None = None
     ) -> tuple[float, float]:
         """The pulsed g2(0) and its error: the central one of `peak_areas` over the mean of the others.
 
@@ -208,7 +251,7 @@ class TimeTags:
         >>> ps.TimeTags([1, 12, 21, 32], [0, 1, 0, 1], tick=1, period=10).g2_zero(1)[0]
         0.0
         """
-        return self._estimators.g2_zero(_arguments.peak_edges(self._record, side_peaks, delay), channels)
+        return self._estimators.g2_zero(side_peaks, channels, delay, window)
 
     def decay_curve(self, edges: ArrayLike, channels: Channels = None) -> Measurement:
         """The count rate, in bins of the time after the sync.
@@ -260,6 +303,56 @@ class TimeTags:
         """
         return self._estimators.trace(window, channels)
 
+    def noise_spectrum(self, frequencies: ArrayLike, channels: Channels = None) -> Measurement:
+        """The two-sided spectrum of the count rate, normalised as `ps.noise_spectrum` is.
+
+        Shot noise is flat, at the count rate. Blinking rises above it, and a modulation shows as a line.
+
+        Parameters
+        ----------
+        frequencies : array_like
+            Rising angular frequencies, with any spacing. Each value is the mean over the band that reaches
+            halfway to the neighbouring frequencies.
+        channels : int or list of int, optional
+            The channels that are added up.
+
+        Examples
+        --------
+        >>> lamp = ps.TimeTags(np.random.default_rng(0).integers(0, 10**9, 5000), tick=1e-9, duration=1)
+        >>> lamp.noise_spectrum([1e5, 2e5]).values.round(-3)
+        array([5000., 5000.])
+        """
+        return self._estimators.noise_spectrum(frequencies, channels)
+
+    def dead_time(self, channel: int | None = None) -> float | None:
+        """The dead time of a channel in seconds: the shortest wait between two of its counts.
+
+        It is None unless the waits begin there with a step. The record then has too few short waits to show
+        the dead time, or the emitter recovers more slowly than the detector does.
+
+        Examples
+        --------
+        >>> waits = 50 + np.random.default_rng(0).integers(0, 500, 5000)
+        >>> ps.TimeTags(np.cumsum(waits), tick=1).dead_time()
+        50.0
+        """
+        return self._estimators.dead_time((_arguments.one_channel(self._record, channel),))
+
+    def afterpulsing(self, channel: int | None = None) -> tuple[float, float]:
+        """The probability that a count in a channel is followed by an afterpulse, and its error.
+
+        It comes from the excess of counts in the microsecond after the dead time. If there is a second
+        channel, the emitter's own bunching is subtracted. In a lone channel, bunching or antibunching on that
+        time scale cannot be told from afterpulsing.
+
+        Examples
+        --------
+        >>> ticks = np.random.default_rng(0).integers(0, 10**10, 50_000)
+        >>> round(ps.TimeTags(np.append(ticks, ticks[:1000] + 100), tick=1e-9).afterpulsing()[0], 2)
+        0.02
+        """
+        return self._estimators.afterpulsing(_arguments.one_channel(self._record, channel))
+
     @cached_property
     def _estimators(self) -> Estimators:
         return Estimators(self._record)
@@ -268,6 +361,13 @@ class TimeTags:
 def record_behind(tags: TimeTags) -> Record:
     """The photons of `tags` as a stream in ticks, for the parts of the library that go through each one."""
     return tags._record
+
+
+def shared_dead_time(data: TimeTags | Measurement) -> float | None:
+    """A dead time in seconds that some channels of a record share, or that has spoiled a curve."""
+    if isinstance(data, Measurement):
+        return dead_time_of(data)
+    return data._estimators.dead_time(tuple(data.photons)) if len(data.photons) > 1 else None
 
 
 def _read_only(array: Integers) -> Integers:

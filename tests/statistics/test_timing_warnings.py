@@ -1,4 +1,4 @@
-"""Every question treats a dead time, jitter and delay exactly, or warns of their size."""
+"""Every question treats a dead time, afterpulsing, jitter and delay exactly, or warns of their size."""
 
 import re
 import warnings
@@ -30,6 +30,10 @@ CALLS = {
         "jitter delay",
     ),
     "pulse": (lambda **own: ps.distribution(ATOM, PULSE, 2, detector(**own)), "dead_time jitter delay"),
+    "gate": (
+        lambda **own: ps.moments(ATOM, LASER, 2, detector(gate=(0.5, 1), **own)),
+        "dead_time jitter delay",
+    ),
     "generating": (lambda **own: ps.generating_function(ATOM, LASER, 2, 0.5, detector(**own)), "jitter"),
     "waiting_time": (lambda **own: ps.waiting_time(ATOM, LASER, 2, detector(**own)), "jitter"),
     "covariance": (lambda **own: ps.covariance(ATOM, LASER, [detector(**own), detector()]), "dead_time"),
@@ -62,8 +66,10 @@ def warned(call):
 @pytest.mark.parametrize("name", CALLS)
 def test_the_table(name):
     call, left_out = CALLS[name]
-    assert list(warned(lambda: call(dead_time=0.5, jitter=0.1, delay=0.1))) == left_out.split()
-    assert not warned(lambda: call(dead_time=1e-12, jitter=1e-12, delay=1e-12))
+    found = warned(lambda: call(dead_time=0.5, afterpulsing=[(0.002, 3)], jitter=0.1, delay=0.1))
+    assert list(found) == left_out.replace("dead_time", "dead_time afterpulsing").split()
+    assert found.get("afterpulsing", 0.002) == 0.002
+    assert not warned(lambda: call(dead_time=1e-12, afterpulsing=[(1e-12, 3)], jitter=1e-12, delay=1e-12))
 
 
 @pytest.mark.parametrize("emitter", [ATOM, ps.models.triplet(gamma=1, crossing=1e-3, recovery=1e-5)])

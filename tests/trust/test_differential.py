@@ -33,6 +33,9 @@ HARD_CASES = {
     "a train that shelves all but 1e-21 of the population": ("square train", 700089),
     "a projection whose first level empties": ("Krylov projection", 900012),
     "a projection with a level that is 1e10 times fainter than its neighbour": ("Krylov projection", 600059),
+    "a projection of a shelf that a coherence of 1e-23 helps to empty": ("Krylov projection", 600173),
+    "a projection in which two fast rotations could cancel": ("Krylov projection", 900091),
+    "g2 from a state that must not be rounded when the detector wakes": ("dead time", 1000157),
     "the variance of a count that is nearly certain": ("dead time", 600118),
     "a population of 1e-26 behind a dead time": ("dead time", 30),
     "g2 of such a population": ("dead time", 122),
@@ -67,9 +70,6 @@ KNOWN_MISSES = {
     "a spectrum 2e9 line widths from the laser, off by 4e-6": (CONSTANT, 700039),
     "a Q of 1e-32 behind a filter, off by 3e-9": ("filter", 500180),
     "a Q behind a filter, off by more than the warning admits": ("filter", 500178),
-    "g2 behind a dead time, off by 4e-9": ("dead time", 1000157),
-    "a projected waiting time beside a distant line, off by 1e-6": ("Krylov projection", 600173),
-    "a projected distribution beside a distant line, off by 6e-8": ("Krylov projection", 900091),
 }
 
 

@@ -1,16 +1,16 @@
 """The count rate after a count, on which g2 and the waiting time rest."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._arrays import DoubleDoubles, Flags, Floats, Integers
 from .._errors import ConvergenceError
 from .._runtime.threads import each_with_progress
-from .._solvers.transient.correlations.rates import seen_rate
+from .._solvers.transient.correlations.rates import seen_after_count, seen_rate
 from .._solvers.transient.correlations.response import Bins, InstrumentResponse
-from .._solvers.transient.dead_time import after_count
+from .._solvers.transient.detected import after_count
 from .._solvers.transient.moments import rate_after
 from .._solvers.transient.propagation import operations, require_room
 from .._solvers.transient.tilted_generator import TiltedGenerator
@@ -32,10 +32,13 @@ def darkness(experiment: Experiment, name: str, point: int) -> ValueError:
 
 
 class AfterCount:
+    """What follows a count of the stationary stream. A lone detector's dead time and traps are included."""
+
     def __init__(self, experiment: Experiment, name: str) -> None:
         experiment.require_constant_laser(name)
         self._experiment, self._name = experiment, name
-        # Two counts take two quanta from the filters; after the first, one is left to follow.
+        self._detector = experiment.timing.detector_states()
+        # Two counts take two photons out of the filters, so after the first only one has to be followed.
         self._after = experiment.assemble(depth=1)
         require_room(self._after.size, 1)
         self._before = experiment.assemble(depth=2) if experiment.filtered else self._after
@@ -57,7 +60,7 @@ class AfterCount:
             batch(np.arange(start, min(start + length, grid.size)))
 
     def _require_light(self, points: Integers, rates: Floats) -> None:
-        """`rates` holds the detectors' rates, then the filters' moments, up to those of two photons."""
+        """Refuse light that is too faint. `rates` are the detectors', and then the filters' moments."""
         experiment, cascade = self._experiment, self._before.cascade
         counts, moments = np.split(rates, [len(self._before.counters)])
 
@@ -68,7 +71,7 @@ class AfterCount:
             raise darkness(experiment, self._name, points[dark.argmax()])
         if cascade is None:
             return
-        # The moments of a field that is dark altogether are rightly zero.
+        # Where a filter passes no light at all, its moments are truly zero, and not lost in rounding.
         unlit = cascade.occupations[1:] @ (moments[: len(cascade.modes)] == 0) > 0
         if (faint := ((moments == 0) & ~unlit).any(axis=0)).any():
             raise ConvergenceError(
@@ -86,14 +89,21 @@ class AfterCount:
         *,
         uninterrupted: bool,
     ) -> tuple[Floats, float]:
-        """Detector `second`'s rate at `delays` after a count of `first`, and its stationary rate."""
+        """Detector `second`'s rate at ascending `delays` after a count of `first`, and its mean rate.
+
+        If `uninterrupted`, it is the rate of the very next count.
+        """
+        if self._detector:
+            tilted, (functional,) = self._tilted(point, state, 0), self._after.count_rates
+            following, mean = after_count(tilted, self._detector, functional, uninterrupted=uninterrupted)
+            return self._checked(point, state, following(delays), np.array([mean]), 0)
         jumped, stationary = self._jumped(state, first)
         functional, scale = self._after.count_rates[second], abs(stationary[second])
         if delays.any():
             tilted = self._tilted(point, jumped, second)
             rate = rate_after(tilted, functional, delays, scale, uninterrupted=uninterrupted)
         else:
-            # A map of g2(0) then needs neither dense matrices nor the compiler.
+            # Nothing is propagated for g2(0), so a sweep of it needs neither dense matrices nor numba.
             rate = (functional @ jumped)[0, 0].repeat(len(delays))
         return self._checked(point, state, rate, stationary, second)
 
@@ -111,19 +121,17 @@ class AfterCount:
             delays = Times("delays", bins.centres)
             rate, mean = self.rate(point, state, first, second, delays.distinct, uninterrupted=False)
             return rate[delays.places], mean
+        if self._detector:
+            tilted, (functional,) = self._tilted(point, state, 0), self._after.count_rates
+            rate, mean = seen_after_count(tilted, self._detector, functional, bins, response)
+            return self._checked(point, state, rate, np.array([mean]), 0)
         jumped, stationary = self._jumped(state, first)
         tilted, functional = self._tilted(point, jumped, second), self._after.count_rates[second]
         rate = seen_rate(tilted, None, functional, bins, response, scale=abs(stationary[second]))
         return self._checked(point, state, rate, stationary, second)
 
-    def behind_dead_time(
-        self, point: int, state: DoubleDoubles, dead_time: float, *, uninterrupted: bool
-    ) -> tuple[Callable[[Floats], Floats], float]:
-        """The only detector's rate as a function of ascending delays, and its stationary rate."""
-        tilted = replace(self._tilted(point, state, 0), dead_time=dead_time)
-        rate, stationary = after_count(tilted, uninterrupted=uninterrupted)
-        self._experiment.validity.populations(point, state[0, : self._before.levels])
-        return lambda delays: self._denoised(point, rate(delays), np.array([stationary]), 0), stationary
+    def behind_dead_time(self, point: int, state: DoubleDoubles, *_: object, **__: object) -> Any:
+        return lambda bins, response: self.seen(point, state, 0, 0, bins, response), 1.0
 
     def _jumped(self, state: DoubleDoubles, first: int) -> tuple[DoubleDoubles, Floats]:
         """The state just after a count, and each detector's stationary rate."""
@@ -145,11 +153,8 @@ class AfterCount:
     def _checked(
         self, point: int, state: DoubleDoubles, rate: Floats, stationary: Floats, second: int
     ) -> tuple[Floats, float]:
-        self._experiment.validity.populations(point, state[0, : self._before.levels])
-        return self._denoised(point, rate, stationary, second), float(stationary[second])
-
-    def _denoised(self, point: int, rate: Floats, stationary: Floats, second: int) -> Floats:
-        """Without its rounding below zero. A rate that is truly negative is reported."""
+        """The rate without its rounding errors below zero. A rate that is truly negative is reported."""
         validity, rate = self._experiment.validity, without_noise(rate, abs(stationary[second]))
+        validity.populations(point, state[0, : self._before.levels])
         validity.rates(point, np.append(rate, stationary), noise=RATE_NOISE * abs(stationary).min())
-        return rate
+        return rate, float(stationary[second])

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import real_array
 
+# The times, their order and the distinct ones take about this much memory for each.
 _BYTES_PER_TIME = 64
 
 

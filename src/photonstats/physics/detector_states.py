@@ -49,5 +49,9 @@ class DetectorStates:
         """The shortest of the dead time and the traps' lifetimes."""
         return min([self.dead_time or inf, *(lifetime for _, lifetime in self.traps)])
 
+    def most_counts(self, time: float, limit: int) -> int:
+        """The most counts that fit into a window of this length, or `limit` if that is fewer."""
+        return int(time / self.dead_time) + 1 if time < limit * self.dead_time else limit
+
 
 IDEAL = DetectorStates()

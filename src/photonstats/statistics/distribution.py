@@ -10,13 +10,15 @@ from .._checks import integer
 from .._experiment.evolution import Evolution, Initial
 from .._experiment.experiment import Experiment
 from .._experiment.question import question
+from .._experiment.takes import Takes
 from .._experiment.times import Times
 from .._output.plots import Picture, against_poisson
 from .._results.layout import TIMES, Axis, Quantity
 from .._results.result import Result, Values
 from .._runtime.limits import MAX_COUNT, require_at_most
 from .._solvers.transient.distributions import count_distribution
-from ..physics import Detector, Emitter, Laser, MasterEquation
+from ..physics import Detector, Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 
 _TIME = TIMES._replace(attribute="time")
 _COUNTS = Axis("count", "counts", "number of counts n")
@@ -71,7 +73,7 @@ class Distribution(Result):
 @question
 def distribution(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     time: ArrayLike,
     detector: Detector | None = None,
     *,
@@ -84,12 +86,13 @@ def distribution(
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
+    laser : Laser, list or dict of them, or None
         What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation`.
     time : float or array_like
         The end of the window, in the inverse unit of the rates.
     detector : Detector, optional
-        What is counted; by default every photon. It cannot have a filter.
+        What is counted; by default every photon. It cannot have a filter. Under a constant laser its dead
+        time and afterpulses are included exactly.
     max_count : int, optional
         The last count listed. By default the list leaves out less than 1e-12 of the probability.
     initial : {"steady", "thermal", "ground"} or array_like, optional
@@ -108,7 +111,7 @@ def distribution(
     array([0.0199, 0.8876, 0.091 ])
     """
     windows = Times("time", time)
-    with Experiment(emitter, laser, [detector]) as experiment:
+    with Experiment(emitter, laser, [detector], takes=Takes.ALL) as experiment:
         experiment.require_no_filter("distribution")
         if max_count is not None:
             max_count = integer("max_count", max_count, minimum=0)
@@ -120,9 +123,8 @@ def distribution(
 
         def solve(point: int) -> None:
             tilted = detected(ideal := evolution.tilted(point))
-            found[point] = [
-                count_distribution(tilted, experiment.schedule, t, max_count) for t in windows.distinct
-            ]
+            schedule = experiment.schedule_at(point, windows.distinct.max(initial=0))
+            found[point] = [count_distribution(tilted, schedule, end, max_count) for end in windows.distinct]
             # The longest list so far sets the size of the result, which is held twice at the end.
             longest = max((len(listed) for listed, _ in found[point]), default=0)
             experiment.require_room(windows.size, longest, copies=2)

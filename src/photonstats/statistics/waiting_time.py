@@ -8,11 +8,13 @@ from .._arrays import DoubleDoubles
 from .._experiment.after_count import AfterCount
 from .._experiment.experiment import Experiment
 from .._experiment.question import question
+from .._experiment.takes import Takes
 from .._experiment.times import Times
 from .._output.plots import Picture
 from .._results.layout import DELAYS, Quantity
 from .._results.result import Result, Values
-from ..physics import Detector, Emitter, Laser, MasterEquation
+from ..physics import Detector, Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 from ..physics.state import Initial
 
 
@@ -45,7 +47,7 @@ class WaitingTime(Result):
 @question
 def waiting_time(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     delays: ArrayLike,
     detector: Detector | None = None,
     *,
@@ -57,12 +59,14 @@ def waiting_time(
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
-        A constant laser. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+    laser : Laser, list or dict of them, or None
+        Constant lasers that do not beat. Arrays in them are swept. None, or left out, for a
+        `MasterEquation`.
     delays : array_like
         The waits, in the inverse unit of the rates.
     detector : Detector, optional
-        What is counted; by default every photon. It cannot have a filter. Its dead time is exact.
+        What is counted; by default every photon. It cannot have a filter. Its dead time and afterpulses
+        are included exactly.
     initial : str or array_like, optional
         Picks among several stationary states, as in `steady_state`.
 
@@ -82,18 +86,14 @@ def waiting_time(
     array([0.    , 0.1353])
     """
     waits = Times("delays", delays)
-    with Experiment(emitter, laser, [detector], initial=initial) as experiment:
+    takes = Takes.LASERS | Takes.OSCILLATOR
+    with Experiment(emitter, laser, [detector], initial=initial, takes=takes) as experiment:
         experiment.require_no_filter("waiting_time")
         table, after = experiment.table(waits.size), AfterCount(experiment, "waiting_time")
         experiment.timing.treated("delay")
-        dead_time = experiment.timing.dead_time()
 
         def solve(point: int, state: DoubleDoubles) -> None:
-            if not dead_time:
-                density, _ = after.rate(point, state, 0, 0, waits.distinct, uninterrupted=True)
-            else:
-                rate, _ = after.behind_dead_time(point, state, dead_time, uninterrupted=True)
-                density = rate(waits.distinct)
+            density, _ = after.rate(point, state, 0, 0, waits.distinct, uninterrupted=True)
             table[point] = density[waits.places]
 
         after.each_point(solve)

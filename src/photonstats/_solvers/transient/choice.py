@@ -1,6 +1,6 @@
 """Which methods a propagation gets, cheapest first by their estimated cost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from math import inf
@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 from ..._errors import TooLargeError
 from ..._runtime.limits import MAX_DENSE_UNKNOWNS, require_memory
-from ...physics.schedule import DARK, LIT, Piece, Schedule
-from .live_time import TYPICAL_COUNTS
+from ...physics.schedule import LIT, Piece, Schedule
 from .methods.drive import driving_rate
+from .methods.history import TYPICAL_COUNTS
 from .methods.krylov import Krylov, krylov_operations
-from .methods.krylov_basis import EFFORTS
+from .methods.krylov_basis import EFFORTS, Effort
+from .methods.projection import projection_operations
 from .methods.propagator import Precision, Propagator, Run
 from .methods.radau import Radau, radau_operations
 from .methods.settling import Settling
 from .methods.squaring import Squaring, squaring_operations
-from .methods.steps import MethodOfSteps
+from .methods.steps import MethodOfSteps, is_delayed
 from .methods.taylor import Taylor, taylor_operations, taylor_steps
 from .series import Series
 from .tilted_generator import TiltedGenerator
@@ -25,25 +26,30 @@ from .tilted_generator import TiltedGenerator
 # Up to this size, squaring in double-doubles costs less than choosing and checking another method.
 ALWAYS_DOUBLE_DOUBLE = 64
 _EXTENDED = Precision.DOUBLE_DOUBLE
+# Squaring more unknowns than these would take many minutes.
 _LARGEST_SQUARED = {Precision.DOUBLE: MAX_DENSE_UNKNOWNS, _EXTENDED: 1700}
-# No other method is tried that would take more operations than this: some ten minutes.
+# No method is tried that would take more operations than this, which is about ten minutes.
 _PATIENCE = 3e13
 # Radau takes about this many steps for each that the envelope needs, counting those that it repeats.
 _RADAU_STEPS = 4
-# It needs one more for this many radians of Rabi oscillation. Very many of those are taken to be damped.
-_RADAU_RADIANS, _MOST_FOR_DRIVING = 10, 20
-# A projection is tried only if Taylor steps would cost this many times as much, since it may well fail.
+# Radau needs one more step for this many radians of Rabi oscillation.
+_RADAU_RADIANS = 10
+# An oscillation that would multiply the envelope's steps by more than this is taken to be damped.
+_MOST_FOR_DRIVING = 20
+# A projection may well fail, so it is tried only if Taylor steps would cost this many times as much.
 _STIFF = 15
-# The sizes of the Krylov spaces that are tried for a dead time's history.
-_KRYLOV_STEPS = 40, 120, 360
+# A projection's size is not known beforehand. Its cost is estimated for this many unknowns.
+_TYPICAL_PROJECTION = 100
+# The numbers of Arnoldi steps that are tried, in turn, for the history of a dead time.
+_ARNOLDI_STEPS = 40, 120, 360
 
-_PROJECTIONS = {effort: partial(Krylov, effort) for effort in EFFORTS}
+_PROJECTIONS = {effort: partial(Krylov, effort=effort) for effort in EFFORTS}
 
 MakePropagator = Callable[[Run], Propagator]
 
 
 class Methods(NamedTuple):
-    """For the constant and for the smooth pieces."""
+    """One method for the constant pieces and one for the smooth pieces, with their estimated cost."""
 
     constant: MakePropagator
     smooth: MakePropagator
@@ -52,8 +58,8 @@ class Methods(NamedTuple):
 
     @property
     def truncated(self) -> bool:
-        """Whether the error is that of a basis, which can reach the smallest values, and not rounding."""
-        return self.constant in _PROJECTIONS.values()
+        """Whether the error is that of a projection. Unlike rounding, it can swamp the smallest values."""
+        return isinstance(self.constant, partial) and self.constant.keywords.get("effort") is not None
 
     def for_run(self, run: Run) -> Callable[[Piece], Propagator]:
         constant, smooth = self.constant(run), self.smooth(run)
@@ -64,13 +70,16 @@ def candidates(
     tilted: TiltedGenerator, series: Series, schedule: Schedule | None, time: float, *, maps: bool = False
 ) -> list[Methods]:
     """The ways to reach `time`, in the order in which to try them. With `maps`, for every state at once."""
-    if tilted.dead_time:
-        return [each for each in _behind_dead_time(tilted, series, time) if each.operations < _PATIENCE]
-    opening, cycle = schedule or ([], [])
+    if tilted.detector:
+        projected = EFFORTS if tilted.size > _TYPICAL_PROJECTION else ()
+        return behind_a_detector(tilted, series, time, (None, *projected))
+    last = LIT if schedule is None else schedule.last
+    # A cycle of one constant piece is not repeated, but evolved like the dark time after a pulse.
+    opening, cycle = schedule.opening if schedule else [], [] if last or not schedule else schedule.cycle
     spans = [(piece, min(float(piece.duration), time)) for piece in (*opening, *cycle)]
-    if not cycle:
+    if last is not None:
         rest = time - sum(span for _, span in spans)
-        spans += [(LIT if schedule is None else DARK, rest)] * (rest > 0)
+        spans += [(last, rest)] * (rest > 0)
     # The map of a period needs the images of many states.
     columns = tilted.size if maps else min(tilted.size, 3 * tilted.generator.levels) if cycle else 1
     smooth = _smooth_methods(tilted, series, [each for each in spans if callable(each[0].shape)], columns)
@@ -95,26 +104,35 @@ def candidates(
     return sorted(found, key=lambda each: each.operations)
 
 
-def _behind_dead_time(tilted: TiltedGenerator, series: Series, time: float) -> list[Methods]:
-    size = tilted.size
-    reach, steps = tilted.norms.max() * tilted.dead_time, time / tilted.dead_time
-    if time == inf:
-        # The stationary state takes one exponential and one factorisation.
-        return [
-            Methods(Squaring, Radau, precision, squaring_operations(size, 1, reach, precision))
-            for precision, largest in _LARGEST_SQUARED.items()
-            if size <= largest and (precision is _EXTENDED or size > ALWAYS_DOUBLE_DOUBLE / 2)
-        ]
-    rounded = squaring_operations(size, TYPICAL_COUNTS, reach, Precision.DOUBLE)
-    cost = squaring_operations(TYPICAL_COUNTS * size, series.blocks, steps, _EXTENDED)
-    found = [Methods(MethodOfSteps, Radau, _EXTENDED, cost)]
-    if size > ALWAYS_DOUBLE_DOUBLE / 4:
-        found[:0] = [
-            Methods(partial(MethodOfSteps, steps=n), Radau, Precision.DOUBLE, rounded) for n in _KRYLOV_STEPS
-        ]
-    if series.centred:
-        found.append(Methods(partial(MethodOfSteps, squaring=Settling), Radau, _EXTENDED, cost))
-    return found
+def behind_a_detector(
+    tilted: TiltedGenerator, series: Series, time: float, efforts: Sequence[Effort | None]
+) -> list[Methods]:
+    """The method of steps, on the projection of each of the `efforts`, or for None on the whole emitter."""
+    detector, found = tilted.detector, []
+    fastest = max([tilted.norms.max(), *detector.release_rates])
+    delayed = time < inf and is_delayed(tilted, series)
+    for effort in efforts:
+        size = min(tilted.size, _TYPICAL_PROJECTION) if effort else tilted.size
+        size *= 1 + len(detector.traps)
+        sampling = projection_operations(tilted, effort, effort.photons) if effort else 0
+        for precision, largest in _LARGEST_SQUARED.items():
+            extended = precision is _EXTENDED
+            if size > largest or (not extended and size <= ALWAYS_DOUBLE_DOUBLE / (4 if delayed else 2)):
+                continue
+            # One dead time is crossed first. The squarings that reach `time` are added below.
+            blocks = TYPICAL_COUNTS if delayed else 1
+            first = sampling + squaring_operations(size, blocks, fastest * detector.dead_time, precision)
+            reach = 0 if time == inf else time / detector.dead_time if delayed else time * fastest
+            for steps in _ARNOLDI_STEPS if delayed and not extended else [0]:
+                squared = min(blocks * size, series.blocks * steps or inf)
+                cost = first + (time < inf) * squaring_operations(
+                    int(squared), series.blocks, reach, precision
+                )
+                method = partial(MethodOfSteps, effort=effort, arnoldi_steps=steps)
+                found.append(Methods(method, Radau, precision, cost))
+                if extended and series.centred:
+                    found.append(Methods(partial(method, squaring=Settling), Radau, precision, cost))
+    return sorted((each for each in found if each.operations < _PATIENCE), key=lambda each: each.operations)
 
 
 def _smooth_methods(

@@ -20,43 +20,46 @@ from ..._runtime.limits import MAX_COUNT, require_at_most, require_memory
 from ..._runtime.progress import progress
 from ..._runtime.threads import each
 from ...physics.schedule import Schedule
-from .choice import ALWAYS_DOUBLE_DOUBLE
 from .moments import DECAY_FLOOR, generating_values, log_series
-from .propagation import Reading, is_smooth, operations, propagate
+from .propagation import Reading, operations, propagate
 from .series import Columns, Series
 from .tilted_generator import TiltedGenerator
 
-# The series keeps relative accuracy far into the tail, but costs the square of the count. It is used
-# while it is the cheaper, or takes under about a second.
-_ALWAYS_SERIES, _LONGEST_SERIES, _SERIES_OPERATIONS = 10, 256, 1e10
-# The first guess at the range: the mean, give or take this many deviations and as many counts.
+# The Taylor series keeps its relative accuracy far into the tail, so it always serves up to this count.
+_ALWAYS_SERIES = 10
+# Its cost grows as the square of the count. Beyond this count Fourier inversion is always much cheaper.
+_LONGEST_SERIES = 256
+# Between those counts the series is used while it takes at most this many operations, or about a second.
+_SERIES_OPERATIONS = 1e10
+# The first guess at the range of counts is the mean, give or take this many deviations and as many counts.
 _MARGIN = 10
-_WIDENING, _MAX_WIDENINGS = 3, 12
-# A range is complete once it leaves out this much. Counts rarer than the second are trimmed off.
-_LEFT_OUT, _TRIMMED = 1e-12, 1e-16
-# In double-doubles, 1 less the probabilities has lost its ninth digit below the first size, and all below the
-# second.
-_CANCELLED, _ROUNDING = 1e-20, 1e-28
-# How closely the transform must reproduce the mean and variance, in units of the range's width.
+# A range that proves too narrow is widened by this factor.
+_WIDENING = 3
+# After so many widenings the range is half a million times the first guess, and the search is given up.
+_MAX_WIDENINGS = 12
+# A range is complete once it leaves out no more than this probability.
+_LEFT_OUT = 1e-12
+# The end of the list is trimmed off as long as it holds less than this probability.
+_TRIMMED = 1e-16
+# The transform must reproduce the mean and the variance this closely, in units of the range's width.
 _ALIASING = 1e-11
+# The transform and its copies take about this much memory for each count.
 _BYTES_PER_COUNT = 64
+# The exponential of this is still safely within the range of a double.
 _LARGEST_LOG = 600
+# A sequence of up to this many pulses may emit its photons as one group.
 _PULSES_IN_A_GROUP = 8
-# The transform's noise is measured over this many neighbouring counts.
+# The rounding noise of the transform is measured over this many neighbouring counts.
 _NEIGHBOURS = 65
 
 
 def count_distribution(
     tilted: TiltedGenerator, schedule: Schedule | None, time: float, max_count: int | None
 ) -> tuple[Floats, float]:
-    """p_0 .. p_max_count, and the probability of more counts. None picks the range."""
+    """p_0 .. p_max_count, and the probability of more counts. With no `max_count`, the range is chosen."""
     times = np.array([time])
     if max_count is not None and _series_pays(tilted, max_count):
-        probabilities, tail = _by_series(tilted, schedule, times, max_count)
-        if abs(tail) < _CANCELLED and (further := _to_the_end_of_the_tail(tilted, schedule, probabilities)):
-            longer, rest = _by_series(tilted, schedule, times, further)
-            tail = fsum(longer[max_count + 1 :]) + rest * (rest > _ROUNDING)
-        return probabilities, tail
+        return _by_series(tilted, schedule, times, max_count)
     mean, half_second = log_series(tilted, schedule, times, 2)[:, 0]
     variance = max(mean + 2 * half_second, 0)
     reach = _MARGIN * (sqrt(variance) + min(1, abs(mean) ** (1 / _MARGIN)))
@@ -77,8 +80,7 @@ def count_distribution(
             window = _by_fourier_inversion(tilted, schedule, times, low, high)
             if _is_complete(window, low, mean, variance):
                 probabilities = np.concatenate([np.zeros(low), window])
-                if time < high * tilted.dead_time:
-                    probabilities[int(time / tilted.dead_time) + 2 :] = 0
+                probabilities[tilted.detector.most_counts(time, len(probabilities)) + 1 :] = 0
                 return _cut(probabilities, max_count, mean)
         reach, ceiling = _WIDENING * reach, _WIDENING * ceiling
     raise ConvergenceError(
@@ -88,19 +90,8 @@ def count_distribution(
 
 def _series_pays(tilted: TiltedGenerator, count: int) -> bool:
     affordable = count <= _LONGEST_SERIES and operations(tilted.size, count) <= _SERIES_OPERATIONS
-    # A dead time's history grows with the length of the series.
-    return count <= _ALWAYS_SERIES or (affordable and not tilted.dead_time)
-
-
-def _to_the_end_of_the_tail(tilted: TiltedGenerator, schedule: Schedule | None, probabilities: Floats) -> int:
-    """The count up to which a faint tail must be summed. It is 0 where the terms would be no more exact."""
-    count, (before, last) = len(probabilities), np.append(1, probabilities)[-2:]
-    if last <= 0 or is_smooth(schedule) or tilted.dead_time or tilted.size > ALWAYS_DOUBLE_DOUBLE:
-        return 0
-    # A margin for a fall that slows down.
-    return (
-        count + 2 + ceil(min(log(_LEFT_OUT) / log(last / before) if last < before else inf, count + _MARGIN))
-    )
+    # Behind a dead time a long series is too costly, since the history grows with its length.
+    return count <= _ALWAYS_SERIES or (affordable and not tilted.detector.dead_time)
 
 
 def _by_series(
@@ -119,17 +110,17 @@ def _by_series(
 def _by_fourier_inversion(
     tilted: TiltedGenerator, schedule: Schedule | None, times: Floats, low: int, high: int
 ) -> Floats:
-    """p_low and on, to at least p_high. Counts outside that window are folded into it."""
+    """The probabilities from `low` counts to at least `high`. Other counts are aliased into that window."""
     length = fft.next_fast_len(high - low + 1, real=True)
     with progress(length // 2 + 1, "sampling") as advance:
 
         def sample(angles: Floats) -> Complexes:
             values = np.empty(len(angles), complex)
-            # s - 1, without the cancellation in cos - 1.
-            shifts = -2 * np.sin(angles / 2) ** 2 + 1j * np.sin(angles)
+            # This is s - 1, written so that cos - 1 does not cancel.
+            tilts = -2 * np.sin(angles / 2) ** 2 + 1j * np.sin(angles)
 
             def evaluate(index: int) -> None:
-                values[index] = generating_values(tilted, schedule, times, complex(shifts[index]))[0]
+                values[index] = generating_values(tilted, schedule, times, complex(tilts[index]))[0]
 
             each(
                 evaluate,
@@ -144,14 +135,17 @@ def _by_fourier_inversion(
 
 
 def _largest_group(tilted: TiltedGenerator, schedule: Schedule | None) -> int:
-    """To emit exactly q photons at a time takes q emitting levels to count them off, or q pulses."""
+    """The most photons that can come as a group of fixed size: one for each emitting level, or each pulse."""
     generator = tilted.generator
     emitting = np.count_nonzero(np.unique(generator.count_rates[0].indices) < generator.levels)
     return max(int(emitting), _PULSES_IN_A_GROUP if schedule else 1)
 
 
 def _highest_count(tilted: TiltedGenerator, schedule: Schedule | None, times: Floats, guess: float) -> float:
-    """Chernoff's bound P(n or more) <= G(s) / s^n, at the largest s that a count of `guess` leaves finite."""
+    """A count beyond which no probability is left, by Chernoff's bound P(n or more) <= G(s) / s^n.
+
+    The value of s is the largest at which G stays finite if the counts reach `guess`.
+    """
     log_s = _LARGEST_LOG / guess
     with suppress(ConvergenceError):
         if (value := generating_values(tilted, schedule, times, expm1(log_s))[0].real) > 0:
@@ -160,7 +154,7 @@ def _highest_count(tilted: TiltedGenerator, schedule: Schedule | None, times: Fl
 
 
 def _is_complete(window: Floats, low: int, mean: float, variance: float) -> bool:
-    """Folding would show at the window's edges, or against the independently known mean and variance."""
+    """Aliasing would show at the window's edges, or against the independently known mean and variance."""
     edge = max(len(window) // 50, 2)
     edges = max(abs(window[-edge:]).max(), abs(window[:edge]).max() if low else 0)
     offsets = (np.arange(len(window)) + (low - mean)) / len(window)
@@ -169,6 +163,7 @@ def _is_complete(window: Floats, low: int, mean: float, variance: float) -> bool
 
 
 def _cut(probabilities: Floats, max_count: int | None, mean: float) -> tuple[Floats, float]:
+    """The probabilities up to `max_count`, without rounding noise, and the sum of the rest."""
     # The transform's rounding noise has either sign, so the deepest dip nearby measures it.
     noise = -2 * ndimage.minimum_filter1d(probabilities, _NEIGHBOURS)
     probabilities[(abs(probabilities) <= noise) & (noise <= _ALIASING * probabilities.max())] = 0

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from math import frexp, inf, ldexp
-from typing import NamedTuple
+from math import frexp, inf, ldexp, log
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,15 +13,16 @@ from ...._numerics.approximation.curves import (
     FLOOR,
     MAX_CELLS,
     Curve,
-    Function,
     RingingError,
     graded,
     tabulated,
 )
 from ...._numerics.double_double.sparse_matrix import SparseMatrix
 from ...._runtime.limits import require_at_most
+from ....physics.detector_states import DetectorStates
 from ....physics.schedule import Piece, Schedule, duration_of
 from ..choice import ALWAYS_DOUBLE_DOUBLE
+from ..detected import after_count
 from ..methods.propagator import to_the_end
 from ..moments import DECAY_FLOOR
 from ..propagation import Reading, propagate, verified
@@ -31,17 +32,20 @@ from ..timeline import Timeline
 from .flow import FIRST_RADIANS, MAX_UNKNOWNS, SMOOTH_FLOOR, Coordinates, Flow, first_edges, step_noise
 from .response import DEEP_FLOOR, Bins, InstrumentResponse
 
-# Beyond this many cells a constant piece is coarse-grained rather than sampled.
+# A constant piece that needs more cells than this is coarse-grained rather than sampled.
 _MOST_SAMPLED = 128
-# Each kink behind a dead time is smoother than the last. Past so many they need no edge.
+# Each kink behind a dead time is smoother than the last. After so many, they need no edge of their own.
 _KINKS = 12
+# A curve reaches this much further than its last bin, so that rounding cannot leave the bin outside.
 _MARGIN = 1 + 2.0**-20
-# A model's validity is looked at so often in each piece, and in all.
-_LOOKS, _MOST_LOOKS = 8, 64
+# The validity of the model is inspected at this many times in each piece of a pulse.
+_LOOKS = 8
+# It is inspected at no more than about this many times in all.
+_MOST_LOOKS = 64
 
 
 def landmarks(schedule: Schedule | None, times: Floats) -> Floats:
-    """Times at which to look whether a model holds: throughout a pulse, or else some of `times`."""
+    """The times at which to inspect a model's validity: throughout a pulse, or else some of `times`."""
     if schedule is None or not (pieces := schedule.cycle or schedule.opening):
         times = times[times >= 0]
     else:
@@ -60,7 +64,10 @@ def seen_rate(
     scale: float = 0.0,
     before: float = 0.0,
 ) -> Floats:
-    """From the start of `tilted` at time 0, and `before` until then. The rate is about `scale`, if given."""
+    """The rate in each bin, where `tilted` starts at time 0 and the rate is `before` until then.
+
+    If the rate is known to be of about the size `scale`, errors are measured against that.
+    """
     if response.is_sharp(bins):
         return np.where(
             bins.centres < 0, before, _sharp(tilted, schedule, functional, bins.centres.clip(min=0))
@@ -90,11 +97,12 @@ def seen_periodic_rate(
     bins: Bins,
     response: InstrumentResponse,
 ) -> Floats:
-    """Where `tilted` starts in the state that the `cycle` restores."""
+    """The same under a train, where `tilted` starts in the state that each `cycle` restores."""
     period, once = float(duration_of(cycle)), Schedule(cycle, [])
     if response.is_sharp(bins):
         return _sharp(tilted, once, functional, bins.centres % period)
-    # Whole periods in a bin add the mean rate. The rest of it lies half as many periods from its centre.
+    # The whole periods in a bin contribute the mean rate. If they are taken off one end of the bin, the
+    # centre of what remains has moved by half as many periods.
     whole, widths = np.divmod(bins.widths, period)
     rests = Bins(np.fmod(np.fmod(bins.centres, period) + whole % 2 * (period / 2), period), widths)
     shares = np.where(whole > 0, widths / np.maximum(bins.widths, period), 1)
@@ -113,31 +121,52 @@ def seen_periodic_rate(
     return np.asarray(verified(tilted, Series(), once, period, attempt)[0])
 
 
-def seen_behind_dead_time(
-    rate: Function, stationary: float, dead_time: float, bins: Bins, response: InstrumentResponse
-) -> Floats:
-    """Of a `rate` at ascending delays after a count, which has kinks at the multiples of the dead time."""
+def seen_after_count(
+    tilted: TiltedGenerator,
+    detector: DetectorStates,
+    functional: SparseMatrix,
+    bins: Bins,
+    response: InstrumentResponse,
+) -> tuple[Floats, float]:
+    """The rate of a `detector` with states of its own after one of its counts, and its stationary rate."""
+    rate, stationary = after_count(tilted, detector, functional, uninterrupted=False)
 
     def at_any(delays: Floats) -> Floats:
         ascending, places = np.unique(delays, return_inverse=True)
         return rate(ascending)[places, None]
 
-    if response.is_sharp(bins):
-        return at_any(bins.centres)[:, 0]
-    reach = _MARGIN * max(float(response.arguments(bins)[1].max(initial=0)), 2 * dead_time)
-    # A saturated detector counts nearly in step, and the peaks take long to wash out.
+    reach = _MARGIN * (max(response.arguments(bins)[1].max(initial=0), 2 * detector.dead_time) or 1.0)
+    if detector.dead_time:
+        corners = _kinks(detector, stationary, reach)
+    else:
+        corners = graded(FIRST_RADIANS / max(tilted.norms.max(), *detector.release_rates), reach)
+    return response.applied(at_any, corners, bins)[:, 0], stationary
+
+
+def seen_behind_dead_time(seen: Any, _: object, __: object, bins: Bins, response: InstrumentResponse) -> Any:
+    return np.divide(*seen(bins, response))
+
+
+def _kinks(detector: DetectorStates, stationary: float, reach: float) -> Floats:
+    """Edges of cells up to `reach`, within each of which the rate behind a dead time is smooth."""
+    dead_time, shortest = detector.dead_time, detector.shortest_time
+    # A saturated detector counts almost periodically, so its peaks are narrow and take long to wash out.
     saturation = min(1 / max(1 - stationary * dead_time, FLOOR), MAX_CELLS)
-    count = int(min(reach / dead_time, _KINKS + saturation**2, MAX_CELLS))
-    within = graded(FIRST_RADIANS / saturation, 1.0)[:-1]
+    # So does a run of afterpulses that follow at once, for as long as such a run is likely.
+    runs = log(FLOOR) / log(detector.probabilities.sum()) if shortest < dead_time else 0
+    count = int(min(reach / dead_time, _KINKS + saturation**2 + runs, MAX_CELLS))
+    # The rate has a kink at each multiple of the dead time, and changes fastest just after it.
+    within = graded(FIRST_RADIANS * min(1 / saturation, shortest / dead_time), 1.0)[:-1]
     early = dead_time * np.add.outer(np.arange(1.0, count + 1), within).ravel()
     later = graded(early[-1], reach)[1:]
-    corners = np.union1d(early, later[later > early[-1]])
-    return response.applied(at_any, corners, bins)[:, 0]
+    return np.union1d(early, later[later > early[-1]])
 
 
 def _sharp(
     tilted: TiltedGenerator, schedule: Schedule | None, functional: SparseMatrix, times: Floats
 ) -> Floats:
+    """The rate at these times, with no response or bins."""
+
     def read(columns: Columns) -> Reading:
         rate = (functional @ tilted.states(columns.x[:, 0]))[0]
         return Reading(rate, DECAY_FLOOR * abs(rate).max(initial=0))
@@ -148,7 +177,7 @@ def _sharp(
 
 
 class _Rate(NamedTuple):
-    """One run's rate, as well as the `response` needs it for these `bins`."""
+    """The rate of one run as a function of time, resolved as finely as the `response` and `bins` need."""
 
     tilted: TiltedGenerator
     timeline: Timeline

@@ -1,219 +1,284 @@
-"""The shifts of the rational Krylov method, and the basis that its samples span.
+"""The basis of a rational Krylov projection: samples of the Laplace transform of the states that occur.
 
-Slow motion is sampled along a ray, from the inverse of the shortest time to that of the longest. A sudden
-start also sets fast coherences ringing, and with more effort their frequencies get shifts of their own.
+After k counts the transform is X_k = (shift - L)^-1 (x_k + J X_(k-1)). For slow motion it is sampled at
+shifts along a ray in the complex plane, from the inverse of the shortest time to that of the longest. A
+sudden start also sets fast coherences ringing, and their frequencies get shifts of their own.
+
 The count rate is sampled too, under the adjoint of L. The error in the counts is then the product of what
-the two sets of samples leave out.
+the two sets of samples leave out. Each kind of coordinate has a basis of its own, so that a faint
+excitation keeps its digits.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...._arrays import Complexes, Flags, Floats, Integers
+from ...._numerics.double_double.sparse_matrix import SparseMatrix
 from ...._numerics.linear.subspace import Subspace
 from ...._runtime.threads import checkpoint
+from ....physics.shapes import Level
 from ...stationary.linear.shifted import shifted_solvers
-from ..series import Columns
 from ..tilted_generator import TiltedGenerator
 from .propagator import Run
 
 
 class Effort(NamedTuple):
-    # Between neighbouring shifts, and the powers of the resolvent at each.
+    """How densely a projection samples."""
+
+    # The ratio of neighbouring shifts on the ray.
     ratio: float
+    # The number of powers of the resolvent at each shift.
     powers: int
     # The most counts that a sample follows.
     photons: int
-    # The faintest ringing that is sampled, and the most shifts that it gets.
+    # The amplitude of the faintest ringing that is sampled.
     ringing: float
+    # The most shifts that are spent on ringing.
     ringing_shifts: int
-    # What the basis may leave out of a sample of ringing, and of an adjoint one.
+    # The share of a sample of ringing that the basis may leave out.
     ringing_tolerance: float
+    # The share of an adjoint sample that the basis may leave out.
     adjoint_tolerance: float
+    # The share of a sample that the basis may leave out of the fast coherences. Counts feel only its square.
+    fast_tolerance: float
     # The largest projection that is squared in double-doubles.
     double_double: int
+    # The cost, relative to that of the least effort.
     cost: float
 
 
 EFFORTS = (
-    Effort(8, 2, 8, 1e-8, 4, 1e-8, 1e-4, 48, 1),
-    Effort(4, 2, 8, 1e-9, 100, 1e-8, 1e-4, 128, 5),
-    Effort(3, 3, 12, 1e-11, 300, 1e-11, 1e-6, 1000, 60),
-    Effort(2, 4, 20, 1e-12, 600, 1e-13, 1e-9, 2000, 400),
+    Effort(8, 2, 8, 1e-8, 4, 1e-8, 1e-4, 1e-9, 48, 1),
+    Effort(4, 2, 8, 1e-9, 100, 1e-8, 1e-4, 1e-11, 128, 5),
+    Effort(3, 3, 12, 1e-11, 300, 1e-11, 1e-6, 1e-13, 1000, 60),
+    Effort(2, 4, 20, 1e-12, 600, 1e-13, 1e-9, 1e-13, 2000, 400),
 )
 
+# The share of a sample on the ray that the basis may leave out. Much less would admit rounding errors.
 _TOLERANCE = 1e-13
-# The ray's direction. It begins at this many times the inverse of the shortest time.
-_RAY, _HIGHEST = np.exp(1.2j), 8.0
-# Once a shift brings nothing new, the next is this much smaller.
+# The direction of the ray. It lies close to the imaginary axis, so that damped oscillations are seen too.
+_RAY = np.exp(1.2j)
+# The ray begins at this many times the inverse of the shortest time.
+_HIGHEST_SHIFT = 8.0
+# The ray ends no lower than this share of the fastest damping, below which the resolvent is all rounding.
+_LOWEST_SHIFT = 1e-13
+# Once a shift brings no new direction, the next is up to this many times smaller.
 _STRIDE = 100.0
-# Where the whole state is asked for, ringing is followed this much further.
+# If the whole state is asked for, ringing is followed to amplitudes that are smaller by this factor.
 _WHOLE_STATE = 1e-4
-# Squaring a series longer than this costs so much that the least effort leaves ringing to the next.
-_LONG_SERIES = 4
-# Below this share of the fastest damping, the resolvent is rounding.
-_LOWEST = 1e-13
-# A coherence is left out if it stays below this share of its kind at shifts this far apart.
-_UNVISITED, _SCOUTING_RATIO = 1e-15, 1e3
+# A coherence is left out from the start if it stays below this share of the largest of its kind.
+_UNVISITED = 1e-15
+# The ratio of the few shifts at which that is tested.
+_SCOUTING_RATIO = 1e3
+
+
+class Wanted(NamedTuple):
+    """The states that a projection must hold, between the `shortest` and the `longest` time."""
+
+    # The states at time 0, as columns in the generator's own coordinates. `starts[k]` has had k counts.
+    starts: list[Floats]
+    shortest: float
+    longest: float
+    envelope: Level = 1.0
+    # The number of counts that are followed. None stands for any number.
+    photons: int | None = None
+    # States evolve under L + tilt J, where tilt = s - 1.
+    tilt: float = 0.0
+    # The detectors' own counters, if their counts are to be told apart.
+    counters: Sequence[SparseMatrix] = ()
 
 
 def metric(tilted: TiltedGenerator) -> Floats:
-    """In the norm of a matrix a coherence counts twice. In that norm a Hamiltonian only rotates."""
+    """The weight of each coordinate in the Frobenius norm, in which a Hamiltonian only rotates the state."""
     return np.where(np.arange(tilted.size) < tilted.generator.basis.levels, 1, np.sqrt(2))
 
 
-class _Sampler(NamedTuple):
-    """Samples are multiplied by `weights`, and kept to within `tolerance` of those on the ray."""
+class _Sampler:
+    """Samples of the Laplace transform under one generator. They are multiplied by `weights`."""
 
-    generator: sparse.csr_array
-    counter: sparse.csr_array
-    starts: list[Floats]
-    weights: Floats
-    tolerance: float
-    sizes: dict[float, Floats]
-    solvers: Callable[[complex], Callable[[Complexes], Complexes]]
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         levels: int,
         generator: sparse.csr_array,
-        counter: sparse.csr_array,
+        counters: list[sparse.csr_array],
         starts: list[Floats],
         weights: Floats,
-        tolerance: float,
-    ) -> Self:
-        return cls(generator, counter, starts, weights, tolerance, {}, shifted_solvers(generator, levels))
+    ) -> None:
+        self.generator, self.counters, self.starts, self._weights = generator, counters, starts, weights
+        self._solvers, self._random = shifted_solvers(generator, levels), np.random.default_rng(0)
 
     def at(self, shift: complex, powers: int, photons: int, centre: complex = 0) -> Complexes:
-        """With J - `centre` for J."""
+        """One column for each power of the resolvent, count and start. J is replaced by J - `centre`."""
         checkpoint()
-        solve, sources, found = self.solvers(shift), self.starts, []
+        solve, sources, found = self._solvers(shift), self.starts, []
         for _ in range(powers):
             chain, fed = [], np.zeros(self.starts[0].shape)
             for k in range(1 + photons):
                 chain.append(-solve(fed + shift.real * sources[k] if k < len(sources) else fed))
-                fed = self.counter @ chain[-1] - centre * chain[-1]
+                fed = self._counted(chain[-1]) - centre * chain[-1]
             found += (sources := chain)
-        weighted: Floats = np.hstack(found) * self.weights[:, None]
+        weighted: Floats = np.hstack(found) * self._weights[:, None]
         return np.asarray_chkfinite(weighted)
 
+    def _counted(self, x: Complexes) -> Complexes:
+        """Several counters get random weights each time, so that the samples span every order of counts."""
+        first, *others = self.counters
+        return np.asarray(sum((self._random.uniform(0, 2) * (each @ x) for each in others), first @ x))
 
-def krylov_basis(
-    run: Run, effort: Effort, envelope: complex, columns: Columns, shortest: float, longest: float
-) -> Floats:
+
+class _Spaces:
+    """The span of the samples so far, with one subspace for each group of coordinates.
+
+    `turning` is 0 for a slow coordinate. For a fast coherence it is 1 or -1, the sense in which that turns.
+    """
+
+    def __init__(self, exact: Floats, kinds: Integers, turning: Floats, fast_tolerance: float) -> None:
+        self._fast_tolerance = fast_tolerance
+        # A basis vector that mixed slow and fast coordinates would round a slow rate away.
+        labels, self._kinds, self._turning = 2 * kinds + (turning != 0), kinds, turning
+        self._groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        self._spaces = [
+            Subspace(self._with_turned(exact[group], group), _TOLERANCE) for group in self._groups
+        ]
+
+    def _with_turned(self, columns: Floats, group: Integers) -> Floats:
+        """Fast columns are joined by their images a quarter of a turn later.
+
+        Without those, fast rotations could cancel in the projection, and leave a slow mode that is not real.
+        """
+        if not (senses := self._turning[group[::2], None]).any():
+            return columns
+        turned = np.empty(columns.shape)
+        turned[::2], turned[1::2] = senses * columns[1::2], -senses * columns[::2]
+        return np.hstack([columns, turned])
+
+    def sizes(self, samples: Complexes) -> Floats:
+        """For each group, the norm of each sample in the coordinates of that group's kind."""
+        same_kind = (self._kinds == self._kinds[group[0]] for group in self._groups)
+        return np.array([np.linalg.norm(samples[flags], axis=0) for flags in same_kind])
+
+    def add(self, samples: Complexes, sizes: Floats, tolerance: float) -> int:
+        """Hold the samples to within `tolerance` times their `sizes`. Return the number of new directions."""
+        new = 0
+        for space, group, size in zip(self._spaces, self._groups, sizes, strict=True):
+            allowed = max(tolerance, self._fast_tolerance) if self._turning[group[0]] else tolerance
+            scaled = samples[group][:, size > 0] / size[size > 0] * (_TOLERANCE / allowed)
+            new += space.add(self._with_turned(np.hstack([scaled.real, scaled.imag]), group))
+        return new
+
+    def rows(self, places: Integers, length: int) -> Floats:
+        """The basis, as rows of this `length` in which the coordinates have these `places`."""
+        parts = [space.basis() for space in self._spaces]
+        rows, ends = np.zeros((sum(map(len, parts)), length)), np.cumsum([len(part) for part in parts])
+        for group, part, end in zip(self._groups, parts, ends, strict=True):
+            rows[end - len(part) : end, places[group]] = part
+        return rows
+
+
+def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
     """Orthonormal rows, in the generator's coordinates times the `metric`. The first has a trace."""
-    tilted, series, levels = run.tilted, run.series, run.tilted.generator.basis.levels
-    (generator, counter), weights = tilted.natural(envelope), metric(tilted)
-    blocks = series.blocks - series.trace_only
-    if effort.cost == 1 and blocks > _LONG_SERIES:
-        effort = effort._replace(ringing_shifts=0)
+    tilted, levels = run.tilted, run.tilted.generator.basis.levels
     if run.coherences:
-        # The adjoint serves the counts alone, so here the samples of the state must do without it.
+        # The adjoint serves only the counts, so here the samples of the state must do without its help.
         effort = effort._replace(
             powers=2 * effort.powers,
             ringing=effort.ringing * _WHOLE_STATE,
             ringing_tolerance=max(effort.ringing_tolerance * _WHOLE_STATE, _TOLERANCE),
+            fast_tolerance=_TOLERANCE,
         )
-    starts, photons = [tilted.states(block)[0] for block in columns.x.swapaxes(0, 1)[:blocks]], blocks - 1
-    if series.imaginary:
-        starts, photons = [np.hstack(starts)], effort.photons
-    elif series.shift:
-        generator = generator + sum(series.shift).real * counter
-    rate = _HIGHEST / shortest / effort.ratio ** (0.5 * run.perturbed)
-    lowest, photons = (
-        max(1 / longest, _LOWEST * abs(generator.diagonal()).max()),
-        min(photons, effort.photons),
-    )
+    (generator, counter), weights = tilted.natural(wanted.envelope), metric(tilted)
+    if wanted.tilt:
+        generator = generator + wanted.tilt * counter
+    counters = [each.rounded() for each in wanted.counters] or [counter]
+    photons = effort.photons if wanted.photons is None else min(wanted.photons, effort.photons)
+    adjoint_photons = photons // 4 if wanted.photons is None else photons
+    highest = _HIGHEST_SHIFT / wanted.shortest / effort.ratio ** (0.5 * run.perturbed)
+    lowest = max(1 / wanted.longest, _LOWEST_SHIFT * abs(generator.diagonal()).max())
+    # The basis holds these without any error: the trace, the pivot's level and the starts.
     index = np.arange(tilted.size)[:, None]
-    exact = np.hstack([index < levels, index == tilted.pivot, *starts])
-    exact *= weights[:, None]
-    kept, late = _visited(
-        run, _Sampler.of(levels, generator, counter, starts, weights, 0), exact, rate, lowest, photons
-    )
-    generator, counter, weights = generator[kept][:, kept], counter[kept][:, kept], weights[kept]
-    samplers = [
-        _Sampler.of(levels, generator, counter, [start[kept] for start in starts], weights, _TOLERANCE)
-    ]
-    rate_of, trace = counter[: tilted.generator.levels].sum(axis=0), kept < tilted.generator.levels
-    # Long after the first count, each block is mostly a multiple of the one before. That part is taken out.
-    centre = (
-        0.0
-        if series.shift and not series.imaginary
-        else float(rate_of @ late[kept] / (trace @ late[kept] or np.inf))
-    )
-    if rate_of.any() and not run.coherences:
-        readout = (rate_of - centre * trace)[:, None] / abs(rate_of).max()
-        adjoints = sparse.csr_array(generator.T), sparse.csr_array(counter.T), [readout]
-        samplers.append(_Sampler.of(levels, *adjoints, 1 / weights, effort.adjoint_tolerance))
-    # A basis vector that mixed slow and fast coordinates would round a slow rate away.
-    kinds, fast = (
-        tilted.kinds[kept],
-        np.append(np.zeros(levels, bool), _is_fast(generator, levels, shortest).repeat(2)),
-    )
-    groups = [np.flatnonzero(2 * kinds + fast == label) for label in np.unique(2 * kinds + fast)]
-    spaces = [Subspace(exact[kept[group]], _TOLERANCE) for group in groups]
+    exact = np.hstack([index < levels, index == tilted.pivot, *wanted.starts]) * weights[:, None]
+    scout = _Sampler(levels, generator, counters, wanted.starts, weights)
+    kept, late = _visited(run, scout, exact, highest, lowest, photons)
+
+    generator, counter, *counters = (each[kept][:, kept] for each in (generator, counter, *counters))
+    forward = _Sampler(levels, generator, counters, [start[kept] for start in wanted.starts], weights[kept])
+    tolerances, trace = {forward: _TOLERANCE}, kept < tilted.generator.levels
+    # Long after the first count, each block is mostly the mean rate times the one before. That part is
+    # subtracted, since it would hide what is new.
+    late = late[kept] / weights[kept] * (not wanted.tilt)
+    rates = np.array([each[trace].sum(axis=0) for each in counters])
+    means = rates @ late / (trace @ late or np.inf)
+    centre, (counting,) = float(means.sum()), rates.any(axis=1).nonzero()
+    if len(counting) and not run.coherences:
+        readouts = (rates - np.outer(means, trace))[counting].T / abs(rates[counting]).max(axis=1)
+        transposed, *adjoints = (sparse.csr_array(each.T) for each in (generator, *counters))
+        adjoint = _Sampler(levels, transposed, adjoints, [readouts], 1 / weights[kept])
+        tolerances[adjoint] = effort.adjoint_tolerance
+    senses = np.sign(_frequencies(generator, levels)) * _is_fast(generator, levels, wanted.shortest)
+    turning = np.append(np.zeros(levels), senses.repeat(2))
+    spaces = _Spaces(exact[kept], tilted.kinds[kept], turning, effort.fast_tolerance / 10**run.perturbed)
+    sizes: dict[_Sampler, dict[float, Floats]] = {sampler: {} for sampler in tolerances}
 
     def sample(shift: complex, *, ringing: bool) -> int:
-        """Returns the number of new directions. A shift at which the solve fails is passed over."""
+        """Return the number of new directions. A shift at which the solve fails is passed over."""
         new = 0
-        for sampler in samplers:
+        for sampler, tolerance in tolerances.items():
             with suppress(np.linalg.LinAlgError, ValueError):
-                found = sampler.at(shift, effort.powers, photons, centre * (abs(shift) < abs(centre)))
+                counts = photons if sampler is forward else adjoint_photons
+                found = sampler.at(shift, effort.powers, counts, centre * (abs(shift) < abs(centre)))
+                # The basis holds the fullest level anyway. Beside it, the rest of its kind would seem small.
+                found[tilted.pivot] = 0
                 if not ringing:
-                    sampler.sizes[shift.real] = np.array(
-                        [np.linalg.norm(found[kinds == kinds[group[0]]], axis=0) for group in groups]
-                    )
-                sizes = sampler.sizes[min(sampler.sizes, key=lambda rate: abs(np.log(rate / shift.real)))]
-                tolerance = max(sampler.tolerance, ringing * effort.ringing_tolerance)
-                for space, group, size in zip(spaces, groups, sizes, strict=True):
-                    scaled = found[group][:, size > 0] / size[size > 0] * (_TOLERANCE / tolerance)
-                    new += space.add(np.hstack([scaled.real, scaled.imag]))
+                    sizes[sampler][shift.real] = spaces.sizes(found)
+                # Ringing is measured against the slow motion that lasts about as long.
+                nearest = min(sizes[sampler], key=lambda rate: abs(np.log(rate / shift.real)))
+                allowed = max(tolerance, ringing * effort.ringing_tolerance)
+                new += spaces.add(found, sizes[sampler][nearest], allowed)
         return new
 
+    rate, probed = highest, False
     while (new := sample(rate * _RAY, ringing=False)) >= 0 and rate > lowest:
+        # The lowest shift sees every slow mode at once. If it too brings nothing new, none is left to find.
+        if not new and not probed and rate > _STRIDE * lowest:
+            if not sample(complex(lowest), ringing=False):
+                break
+            probed = True
         rate /= effort.ratio if new else min(_STRIDE, max(rate / lowest, effort.ratio))
-    for shift in _ringing(samplers[0], effort, levels, shortest / (1 + run.perturbed), longest):
+    for shift in _ringing(forward, effort, levels, wanted.shortest / (1 + run.perturbed), wanted.longest):
         sample(shift, ringing=True)
-    parts = [space.basis() for space in spaces]
-    rows, ends = np.zeros((sum(map(len, parts)), tilted.size)), np.cumsum([len(part) for part in parts])
-    for group, part, end in zip(groups, parts, ends, strict=True):
-        rows[end - len(part) : end, kept[group]] = part
-    return rows
+    return spaces.rows(kept, tilted.size)
 
 
 def _visited(
-    run: Run, sampler: _Sampler, exact: Floats, rate: float, lowest: float, photons: int
+    run: Run, sampler: _Sampler, exact: Floats, highest: float, lowest: float, photons: int
 ) -> tuple[Integers, Floats]:
-    """The populations and the coherences that the state visits, which may be few. Then a late state."""
+    """The coordinates that the state visits, which may be few, and a sample at a late time."""
     levels, kinds = run.tilted.generator.basis.levels, run.tilted.kinds
-    samples = [exact]
+    shifts = np.geomspace(highest, lowest, 2 + int(abs(np.log(highest / lowest)) / np.log(_SCOUTING_RATIO)))
     try:
-        for shift in np.geomspace(
-            rate, lowest, 2 + int(abs(np.log(rate / lowest)) / np.log(_SCOUTING_RATIO))
-        ):
-            samples.append(sampler.at(complex(shift), 2, photons + 1).real)
+        samples = [exact, *(sampler.at(complex(shift), 2, photons + 1).real for shift in shifts)]
     except (np.linalg.LinAlgError, ValueError):
         return np.arange(len(kinds)), np.zeros(len(kinds))
     sizes = abs(np.hstack(samples))
+    sizes[run.tilted.pivot] = 0
     largest = np.array([sizes[kinds == kind].max(axis=0) for kind in range(kinds.max() + 1)])
     visited = (sizes > _UNVISITED / 10**run.perturbed * largest[kinds]).any(axis=1)
     visited[:levels], visited[levels:] = True, visited[levels:].reshape(-1, 2).any(axis=1).repeat(2)
-    return np.flatnonzero(visited), samples[-1][:, 0] / sampler.weights
+    return np.flatnonzero(visited), samples[-1][:, 0]
 
 
 def _frequencies(generator: sparse.csr_array, levels: int) -> Floats:
-    """That of each coherence, on its own."""
-    return np.asarray(abs(generator.diagonal(1)[levels::2] - generator.diagonal(-1)[levels::2]) / 2)
+    """The frequency, with its sign, at which each coherence would turn if it were coupled to nothing."""
+    return np.asarray(generator.diagonal(1)[levels::2] - generator.diagonal(-1)[levels::2]) / 2
 
 
 def _is_fast(generator: sparse.csr_array, levels: int, shortest: float) -> Flags:
     """Which coherences turn too fast for the ray to reach them."""
-    return _frequencies(generator, levels) * shortest > _HIGHEST / 2
+    return abs(_frequencies(generator, levels)) * shortest > _HIGHEST_SHIFT / 2
 
 
 def _ringing(
@@ -221,9 +286,10 @@ def _ringing(
 ) -> Iterator[complex]:
     """Shifts beside the frequencies of the coherences that the start, or a count, sets off most strongly."""
     generator = sampler.generator
-    frequencies = _frequencies(generator, levels)
+    frequencies = abs(_frequencies(generator, levels))
     damping = -generator.diagonal()[levels:].reshape(-1, 2).mean(axis=1)
-    kicked = np.hstack([*sampler.starts, sampler.counter @ sampler.starts[0]])
+    kicked = np.hstack([*sampler.starts, *(counter @ sampler.starts[0] for counter in sampler.counters)])
+    # A coherence that starts to change at some slope rings with the amplitude slope / frequency.
     slopes = abs(generator @ kicked)[levels:] / np.maximum(abs(kicked).max(axis=0), np.finfo(float).tiny)
     slopes = slopes.max(axis=1).reshape(-1, 2).max(axis=1)
     fast = _is_fast(generator, levels, shortest)
@@ -233,10 +299,8 @@ def _ringing(
         frequency = frequencies[amplitudes.argmax()]
         near = abs(frequencies - frequency) * shortest < 1
         amplitudes[near], slowest = 0, max(damping[near].min(), 1 / longest)
-        steps = (
-            1
-            if effort.cost == 1
-            else max(1, int(np.ceil(-np.log(shortest * slowest) / np.log(effort.ratio**2))))
-        )
+        # With more effort, the real parts of the shifts span the whole time for which the ringing lasts.
+        needed = int(np.ceil(-np.log(shortest * slowest) / np.log(effort.ratio**2))) if effort.cost > 1 else 1
+        steps = max(needed, 1)
         yield from (complex(effort.ratio ** (-2 * step) / shortest, frequency) for step in range(steps))
         count += steps

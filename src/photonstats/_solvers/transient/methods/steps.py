@@ -1,14 +1,16 @@
-"""The method of steps, for the delay equation of the state x in which a detector with a dead time d is awake:
+"""The method of steps, for counts behind a detector with a dead time d, with traps, or with both.
 
-    dx/dt = (L - J) x(t) + s J' x(t - d),    dG/dt = (s - 1) tr J x(t).
+The part x of the state in which the detector is awake obeys a delay equation:
 
-With U_j(f) the propagator for j counts in the live time f, x(t + f) = sum_j U_j(f) s^j x(t - j d) exactly.
-Few counts fit into one d, so the history h_j = s^j x(t - j d) is short. One matrix, linear in s, moves it on
-by d, and scaling and squaring raises that to any power. `live_time.py` defines J' and finds the U_j.
+    dx/dt = W x(t) + s J' x(t - d),    dG/dt = (s - 1) tr J' x(t).
+
+`live_time.py` defines W and J'. One matrix, linear in s, moves the history of x on by d (`history.py`), and
+scaling and squaring raises that matrix to any power. Where the delayed term vanishes or has no delay, the
+equation is exponentiated directly.
 See chapter 2 of Bellen and Zennaro, Numerical Methods for Delay Differential Equations (Oxford, 2003).
 """
 
-from math import ceil, log2
+from math import ceil, inf, log2
 from typing import cast
 
 import numpy as np
@@ -19,112 +21,148 @@ from ...._numerics.double_double.sparse_matrix import widened
 from ...._runtime.limits import MAX_DENSE_UNKNOWNS, require_at_most, require_memory
 from ...._runtime.threads import checkpoint
 from ....physics.schedule import Piece
-from ..live_time import REMEDY, LiveTime, product, tails
-from ..series import Columns, add_into
+from ..live_time import LiveTime, product
+from ..series import Columns, Series, add_into
+from ..tilted_generator import COUNTER, TiltedGenerator
+from .dense_system import DenseSystem
+from .history import REMEDY, History
+from .krylov_basis import Effort, Wanted
+from .projection import project
 from .propagator import Propagator, Run
 from .squaring import Squaring
 
-# |s| may exceed 1 by this much through rounding alone.
+# A dead time below this share of the fastest time changes the results less than rounding does.
+_UNNOTICED = 1e-17
+# A value of s on the unit circle may lie outside it by this much, through rounding alone.
 _UNIT_CIRCLE = 1e-9
-# A direction is new if this share of it lies outside the basis.
-_NEW = 1e-13
-# In a step below this share of the fastest time, `Settling` would take a slow change for rounding.
-_SHORT = 1e-4
+# In Arnoldi's method a direction is new if this share of it lies outside the basis.
+_NEW_DIRECTION = 1e-13
+# In a step shorter than this share of the fastest time, `Settling` would take a slow change for rounding.
+_SHORT_STEP = 1e-4
+# Squaring the step holds about this many bytes for each element and block.
+_BYTES_PER_ELEMENT = 100
 
 
-class _History:
-    """G stands in for the trace of h_0. It adds each h_j with the chance that the detector is still blind."""
-
-    def __init__(
-        self, run: Run, radius: float, extra: int, rests: Floats, integrated: tuple[bool, ...]
-    ) -> None:
-        self._precision, self._size, live_time = run.precision, run.tilted.size, LiveTime(run)
-        steps, readouts = live_time.propagators(radius, extra, rests, integrated)
-        self.readouts = dict(zip(integrated, readouts, strict=True))
-        self._steps = steps.swapaxes(1, 2).reshape(2, self._size, -1)
-        self._blind = tails(steps[:, :, 0]).reshape(2, 1, -1)
-        self._blind[..., : self._size] = 0
-        self.start = np.tile(
-            run.tilted.start if run.tilted.awake else live_time.stationary, (steps.shape[1], 1)
-        )
-        self.start[:, self._size :] *= not run.tilted.awake
-        self.start[:, 0, 0] = 1, 0
-        self.rate = live_time.counter[0, 0]
-
-    def plain(self, columns: DoubleDoubles) -> DoubleDoubles:
-        """With the trace of h_0 back in place of G."""
-        h, trace = columns.copy(), columns[:, :1].copy()
-        add_into(trace, product(self._blind, columns, self._precision), -1.0)
-        h[:, :1] = trace
-        return h
-
-    def moved(self, columns: DoubleDoubles) -> tuple[DoubleDoubles, DoubleDoubles]:
-        """One step at s = 1, and its derivative in s."""
-        h, older = self.plain(columns), np.zeros(columns.shape)
-        older[:, self._size :] = h[:, : -self._size]
-        step = older.copy()
-        step[:, : self._size] = product(self._steps, h, self._precision)
-        step[:, :1], older[:, :1] = columns[:, :1], product(self._blind, older, self._precision)
-        return step, older
+def is_delayed(tilted: TiltedGenerator, series: Series) -> bool:
+    """Whether the equation needs a history. It does not without a dead time, nor for the next count alone."""
+    detector = tilted.detector
+    noticed = max([tilted.norms.max(), *detector.release_rates]) * detector.dead_time > _UNNOTICED
+    next_count = series.blocks == 1 and sum(series.shift) == -1 and detector.start != "stationary"
+    return bool(noticed and not next_count)
 
 
 class MethodOfSteps(Propagator):
-    """Only from the start of the run, and only for G and the count rate: it returns a state that has those.
+    """It runs only from time 0, and the states that it returns hold only G and the count rate.
 
-    In doubles, a long history is projected on the Krylov space of so many `steps`, by Arnoldi's method.
+    With an `effort`, the emitter is first replaced by its projection. With a number of `arnoldi_steps`, the
+    history is projected too, on the Krylov space of so many steps.
     """
 
-    def __init__(self, run: Run, squaring: type[Squaring] = Squaring, steps: int = 0) -> None:
+    def __init__(
+        self,
+        run: Run,
+        *,
+        squaring: type[Squaring] = Squaring,
+        effort: Effort | None = None,
+        arnoldi_steps: int = 0,
+    ) -> None:
         super().__init__(run)
-        short = run.tilted.norms.max() * run.tilted.dead_time < _SHORT
-        self._squaring = (Squaring if short else squaring)(run)
-        self._steps = steps + run.perturbed * steps // 4
+        step = run.tilted.norms.max() * run.tilted.detector.dead_time
+        short = is_delayed(run.tilted, run.series) and step < _SHORT_STEP
+        self._squaring, self._effort = (Squaring if short else squaring)(run), effort
+        # A perturbed run takes more steps, so that it also tests whether they were enough.
+        self._arnoldi_steps = arnoldi_steps + run.perturbed * arnoldi_steps // 4
 
     def evolve(self, piece: Piece, columns: Columns, times: Floats, origins: Integers) -> Columns:
-        series = self.run.series
+        tilted, series = self.run.tilted, self.run.series
         if not len(times):
             return columns.take(origins)
-        counts, rests = np.divmod(times, self.run.tilted.dead_time)
-        history, (counts, places) = self._history(rests), np.unique(counts, return_inverse=True)
+        # A rate is read at s = 1, and after a count also at s = 0, where it is that of the next count.
+        with_rate = not series.shift or tilted.detector.start == "waking"
+        solve = self._by_steps if is_delayed(tilted, series) else self._directly
+        generating, rate = solve(self.live_time(self._shortest(times)), times, with_rate)
+        found = Columns.of(np.zeros((2, tilted.size, len(times))), series.blocks)
+        found.x[:, :, 0], found.log[:] = generating.x[:, :, 0], generating.log
+        if with_rate:
+            # The first block of G is not needed then. In its place stands a state that has this count rate.
+            functional = tilted.parts.rounded()[[COUNTER * tilted.size]].toarray()[0]
+            brightest, found.x[:, 0, 0] = abs(functional).argmax(), 0
+            found.x[:, 0, brightest] = rate / (functional[brightest] or 1)
+        return found
+
+    def live_time(self, shortest: float = inf) -> LiveTime:
+        """That of the emitter or its projection, which then holds from the `shortest` time on."""
+        run, tilted = self.run, self.run.tilted
+        key = LiveTime, run.precision, run.perturbed, self._effort
+        shortest = min(shortest, tilted.detector.shortest_time) if self._effort else 0
+        covered, live_time = tilted.memory.get(key, (None, None))
+        if live_time is None or covered > shortest:
+            if self._effort is None:
+                emitter = DenseSystem.of(tilted)
+            else:
+                wanted = Wanted([tilted.states(tilted.start)[0]], shortest, inf)
+                emitter = project(run, self._effort, wanted).system
+            tilted.memory[key] = shortest, (live_time := LiveTime(run, emitter))
+        return cast(LiveTime, live_time)
+
+    def _shortest(self, times: Floats) -> float:
+        """The shortest time for which the emitter is followed after a sudden change.
+
+        A dead time lets the emitter relax after every count, so then only a start of its own is sudden.
+        """
+        detector = self.run.tilted.detector
+        sudden = detector.start == "awake" or not detector.dead_time
+        return float(times[times > 0].min(initial=inf)) if sudden else inf
+
+    def _directly(self, live_time: LiveTime, times: Floats, _: bool) -> tuple[Columns, DoubleDoubles]:
+        """G in the first coordinate of some columns, and the count rate."""
+        start = live_time.start(self.run.tilted.detector)
+        moved = Columns.of(start.repeat(len(times), axis=2), self.run.series.blocks)
+        DenseSystem(live_time.generator, live_time.counter, start).advance(self._squaring, moved, times)
+        return moved, product(live_time.counter[:, :1], moved.x[:, 0], self.run.precision)[:, 0]
+
+    def _by_steps(self, live_time: LiveTime, times: Floats, with_rate: bool) -> tuple[Columns, DoubleDoubles]:
+        """The same, from a whole number of steps and the rest of each time."""
+        counts, rests = np.divmod(times, live_time.dead_time)
+        history = self._history(live_time, rests, with_rate)
+        counts, places = np.unique(counts, return_inverse=True)
         h, log = self._whole_steps(history, counts)
         plain = history.plain(h.swapaxes(1, 2).reshape(2, h.shape[2], -1)).reshape(2, -1, *h.shape[1::2])
-        counted, rate = np.zeros((2, 2, series.blocks, len(times)))
+        counted, rate = np.zeros((2, 2, self.run.series.blocks, len(times)))
         for integrated, readout in history.readouts.items():
             total = counted if integrated else rate
             for row in range(plain.shape[1]):
                 add_scaled(total, plain[:, row].take(places, axis=-1), readout[:, row].copy())
         generating = h[:, :, 0].take(places, axis=-1)
         self._add_tilted(generating, counted)
-        found = Columns.of(np.zeros((2, self.run.tilted.size, len(times))), series.blocks)
-        found.x[:, :, 0], found.log[:] = generating, log[..., places]
-        if not series.shift:
-            # The first block of G is known to be 1, which leaves room for the rate.
-            brightest, found.x[:, 0, 0] = abs(history.rate).argmax(), 0
-            found.x[:, 0, brightest] = rate[:, 0] / (history.rate[brightest] or 1)
-        return found
+        return Columns(generating[:, :, None], log[..., places]), rate[:, 0]
 
-    def _history(self, rests: Floats) -> _History:
+    def _history(self, live_time: LiveTime, rests: Floats, with_rate: bool) -> History:
+        """The last one is kept, since a distribution asks for many values of s."""
         run, series = self.run, self.run.series
         radius = 2.0 ** ceil(log2(max(abs(1 + sum(series.shift)), 1)) - _UNIT_CIRCLE)
-        # A moment of order k weighs k counts within one step like none.
+        # In a moment of order k, as many as k counts within one step matter however rare they are.
         extra = (series.blocks - 1) * (not series.imaginary) + run.perturbed
-        integrated = (True,) if series.shift else (False, True)[: series.blocks]
-        key = MethodOfSteps, run.precision, run.perturbed, radius, extra, integrated
+        integrated = (False,) * with_rate + (True,) * (series != Series())
+        key = History, live_time, run.tilted.detector.start, radius, extra, integrated
         known, history = run.tilted.memory.get(key, (None, None))
         if history is None or not np.array_equal(known, rests):
-            run.tilted.memory[key] = rests, (history := _History(run, radius, extra, rests, integrated))
-        return cast(_History, history)
+            history = History(run, live_time, radius, extra, rests, integrated)
+            run.tilted.memory[key] = rests, history
+        return cast(History, history)
 
-    def _whole_steps(self, history: _History, counts: Floats) -> Columns:
+    def _whole_steps(self, history: History, counts: Floats) -> Columns:
+        """The history after each of these numbers of steps."""
         blocks, start, basis = self.run.series.blocks, history.start, None
         if not counts.any():
             return Columns.of(start, blocks)
-        if 0 < blocks * self._steps < start.shape[1]:
-            basis = self._krylov_basis(history)
+        if 0 < blocks * self._arnoldi_steps < start.shape[1]:
+            basis = self._arnoldi_basis(history)
             start = widened(basis.T @ start[0])
         size = start.shape[1]
         require_at_most("The number of unknowns in a dead time's history", size, MAX_DENSE_UNKNOWNS, REMEDY)
-        require_memory("A dead time", 100 * blocks * (size**2 + history.start.shape[1] * len(counts)), REMEDY)
+        elements = size**2 + history.start.shape[1] * len(counts)
+        require_memory("A dead time", _BYTES_PER_ELEMENT * blocks * elements, REMEDY)
         parts = history.moved(widened(np.eye(size) if basis is None else basis))
         step, slope = (Columns.of(x if basis is None else widened(basis.T @ x[0]), blocks) for x in parts)
         self._add_tilted(step.x, slope.x)
@@ -135,18 +173,18 @@ class MethodOfSteps(Propagator):
     def _add_tilted(self, total: DoubleDoubles, x: DoubleDoubles) -> None:
         """total += (s - 1) x, for two series."""
         series = self.run.series
-        for shift in series.shift:
-            add_into(total, x, shift.real)
+        for offset in series.shift:
+            add_into(total, x, offset.real)
         for power, weight in enumerate(series.weights[: series.blocks - 1], 1):
             raised = np.roll(x, power, axis=1)
             raised[:, :power] *= -1 if series.imaginary else 0
             add_into(total, raised, weight)
 
-    def _krylov_basis(self, history: _History) -> Floats:
+    def _arnoldi_basis(self, history: History) -> Floats:
         """Orthonormal columns that span every block of the series' first steps. The first is G alone."""
         x = Columns.of(history.start, self.run.series.blocks).x[0, :, :, 0]
         krylov, basis = np.zeros((0, x.size)), np.eye(1, x.shape[1])
-        for step in range(self._steps):
+        for step in range(self._arnoldi_steps):
             checkpoint()
             if len(krylov := _extended(krylov, x.ravel())) == step:
                 break
@@ -160,8 +198,11 @@ class MethodOfSteps(Propagator):
 
 
 def _extended(rows: Floats, vector: Floats) -> Floats:
-    """Gram-Schmidt, twice. Unlike a reflection, it leaves small coordinates their relative accuracy."""
+    """Orthonormal rows with one more, if the vector is new.
+
+    Gram-Schmidt is done twice. Unlike a Householder reflection, it keeps the digits of small coordinates.
+    """
     new = vector / abs(vector).max()
     for _ in range(2):
         new -= (rows @ new) @ rows
-    return np.vstack([rows, new / norm]) if (norm := np.linalg.norm(new)) > _NEW else rows
+    return np.vstack([rows, new / norm]) if (norm := np.linalg.norm(new)) > _NEW_DIRECTION else rows

@@ -1,5 +1,7 @@
 """Fits to curves, against closed forms of the curves and of the errors."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -66,7 +68,8 @@ def test_counts_get_the_poisson_maximum_with_its_deviance_and_error(exposure, kn
     gamma = optimize.minimize_scalar(deviance, bounds=(0.01, 9), options={"xatol": 1e-9}).x
     error = (((means(gamma + 1e-6) - means(gamma - 1e-6)) / 2e-6) ** 2 / means(gamma)).sum() ** -0.5
     seen = ps.Measurement("g2", DELAYS, counts=counts, edges=EDGES, exposure=exposure if known else None)
-    best = ps.fit(pumped, seen, {"gamma": 3})
+    with nullcontext() if exposure > 1 else pytest.warns(UserWarning, match="95% confidence"):
+        best = ps.fit(pumped, seen, {"gamma": 3})
     assert best.values["gamma"] == pytest.approx(gamma, abs=0.02 * error)
     assert best.errors["gamma"] == pytest.approx(error, rel=0.01)
     assert best.deviance == pytest.approx(deviance(gamma), abs=1e-3)
@@ -150,7 +153,7 @@ def test_g2_at_five_powers_tells_the_lifetime_from_the_pump():
     assert alone.errors == {"gamma": np.inf, "pump": np.inf}
     # Only their sum is determined.
     ratio = alone.values["pump"] / alone.values["gamma"]
-    assert f"{-min(ratio, 1 / ratio):+.2g}%" in str(caught[0].message)
+    assert f"gamma rises by {min(ratio, 1):.2g}% and pump falls by {min(1 / ratio, 1):.2g}%" in str(caught[0].message)
 
 
 def test_a_parameter_without_effect_leaves_the_others_their_errors():

@@ -10,7 +10,7 @@ from scipy import stats
 
 import photonstats as ps
 from photonstats._runtime import progress
-from photonstats.inference.fitting import photons as _photons
+from photonstats.inference.fitting import photon_data as _photons
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -1,104 +1,196 @@
-"""Whether a model fits: the deviance against its own distribution, and the worst stretch of residuals.
+"""Whether a model fits: each part's deviance against its own distribution, and its worst stretch of points.
 
-The deviance of nearly empty or correlated bins is not chi-squared. It is compared with the gamma distribution
-of its true mean and variance, as in Satterthwaite, Biometrics Bulletin 2, 110 (1946). A misfit in a few
-dozen of thousands of bins hardly shows in it, so sums over 1, 2, 4, ... neighbours are tested too.
+Counts have the Poisson deviance 2 sum(mu - n + n ln(n / mu)) of Baker and Cousins, Nucl. Instrum. Methods
+221, 437 (1984). Other values have the sum of squares. The deviance of nearly empty or correlated bins is not
+chi-squared, so it is compared with the gamma distribution of its true mean and variance, as in Satterthwaite,
+Biometrics Bulletin 2, 110 (1946). A misfit in a few dozen of thousands of bins hardly shows in the deviance,
+so sums over 1, 2, 4, ... neighbouring bins are tested too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from math import nan, sqrt
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Integers
 
-# Beyond this mean a bin's deviance has the mean 1 + 1 / (6 mu) and the variance 2. Below it, it is summed.
-_MANY, _SUMMED = 20, 64
+# A fit is called bad if its p-value is below this.
+BAD = 1e-3
+# Above this mean count, a bin's deviance has the mean 1 + 1 / (6 mu) and the variance 2, to a percent.
+_MANY_COUNTS = 20
+# Below it, the moments are summed over the Poisson distribution up to this count.
+_LARGEST_SUMMED = 64
+# Those sums are tabulated at this many means, evenly in their logarithm, and interpolated.
+_TABULATED = 400
+# The table starts at this mean count. An emptier bin adds nothing to the deviance's moments.
+_FEWEST_COUNTS = 1e-8
 
 
-class Goodness(NamedTuple):
-    """The `deviance` of so many `points`, its `mean` and `variance` if the model is right, and the chance
-    of a `stretch` of residuals as bad as the worst. Without errors nothing can be `tested`."""
+class Stretch(NamedTuple):
+    """The points from `first` up to `stop`, which lie too `high` or too low.
+
+    `chance` is the probability that any of the stretches tried lies as far off under the right model.
+    """
+
+    chance: float
+    first: int
+    stop: int
+    high: bool
+
+
+class Part(NamedTuple):
+    """One aspect of the data, held against the model.
+
+    The `deviance` of its `points` has this `mean` and `variance` under the right model, with its true
+    parameters. `chance` is that of its worst stretch, and `complaint` is a sentence that says where that is.
+    """
 
     deviance: float
     points: int
     mean: float
     variance: float
-    stretch: float
-    tested: bool = True
+    chance: float
+    complaint: str
+
+
+class Verdict(NamedTuple):
+    """The `p_value` of a whole fit, and a sentence for each part that makes it bad.
+
+    Where the p-value does not follow from the deviance by the chi-squared distribution, `remark` says why.
+    """
+
+    deviance: float
+    degrees_of_freedom: int
+    p_value: float
+    remark: str
+    complaints: list[str]
+
+
+def verdict(parts: Sequence[Part], parameters: int) -> Verdict:
+    """The worse of two tests: of the total deviance, and of the part that misfits most.
+
+    A part whose mean is NaN has no errors, and cannot be tested.
+    """
+    total = sum(part.deviance for part in parts)
+    degrees = max(sum(part.points for part in parts) - parameters, 0)
+    tested = [part for part in parts if np.isfinite(part.mean)]
+    deviance, points, mean, variance = np.reshape([part[:4] for part in tested], (-1, 4)).sum(axis=0)
+    if points <= parameters:
+        return Verdict(total, degrees, nan, "", [])
+    left = 1 - parameters / points
+    overall = gamma_tail(deviance, left * mean, left * variance)
+    chances = [len(tested) * _chance_of(part, alone=len(tested) == 1) for part in tested]
+    least = min(overall, *chances)
+    p_value = least * (2 - least)
+    remark = ""
+    if min(chances) < min(BAD, overall / 10) and overall > BAD**2:
+        remark = "but a part of the data misfits"
+    elif abs(mean - points) * left > sqrt(points - parameters):
+        remark = f"where bins this empty give {left * mean:.0f} +- {sqrt(left * variance):.0f}"
+    worst_first = sorted(zip(chances, (part.complaint for part in tested), strict=True))
+    complaints = [text for chance, text in worst_first if chance <= max(BAD, min(chances))]
+    return Verdict(total, degrees, p_value, remark, complaints if p_value < BAD else [])
+
+
+def gamma_tail(deviance: float, mean: float, variance: float) -> float:
+    """The chance of a larger deviance, by the gamma distribution of this mean and variance."""
+    return float(special.gammaincc(mean**2 / variance, deviance * mean / variance)) if variance > 0 else 1.0
+
+
+def equivalent_chi_squared(
+    deviance: float, mean: float, variance: float, degrees: float, blocks: int | None
+) -> float:
+    """The chi-squared of so many `degrees` that is as improbable as this deviance of correlated points.
+
+    If the mean and the variance were themselves estimated from some `blocks`, the tail is that of Fisher's F.
+    """
+    effective = 2 * mean**2 / variance
+    if blocks is None:
+        chance = gamma_tail(deviance, mean, variance)
+    else:
+        chance = special.fdtrc(effective, effective * (blocks - 1), deviance / mean)
+    return float(special.chdtri(degrees, chance) if chance > 0 else deviance / mean * degrees)
+
+
+def variance_between(scatter: Floats) -> float:
+    """The variance of a sum of squares, from the rows of `scatter`, whose Gram matrix is the covariance.
+
+    Products of different rows show the correlations without the noise of the rows themselves.
+    """
+    gram, blocks = scatter @ scatter.T, len(scatter)
+    return float(2 * blocks**2 * gram[~np.eye(blocks, dtype=bool)].var())
 
 
 def deviance_terms(counts: Floats, means: Floats) -> Floats:
+    """What each bin adds to the Poisson deviance."""
     excess = counts - means
     # Written so that nothing cancels where the counts are many.
     return np.asarray((2 * (special.xlog1py(counts, excess / means) - excess)).clip(0))
 
 
-def goodness(
+def poisson_moments(means: Floats) -> tuple[float, float]:
+    """The mean and the variance of the deviance of Poisson counts with these means."""
+    many, few = means[means > _MANY_COUNTS], np.log(means[means <= _MANY_COUNTS].clip(_FEWEST_COUNTS))
+    logarithms, mean, variance = _SPARSE_MOMENTS
+    return (
+        float(np.interp(few, logarithms, mean).sum() + (1 + 1 / (6 * many)).sum()),
+        float(np.interp(few, logarithms, variance).sum() + 2 * len(many)),
+    )
+
+
+def worst_stretch(
     observed: Floats,
     expected: Floats,
-    errors: Floats | None = None,
-    deviations: Floats | None = None,
-    correlated: bool = False,
-) -> Goodness:
-    """Without `errors` they are counts. The Gram matrix of `deviations` is the residuals' covariance."""
-    size = len(observed)
-    if errors is None:
-        deviance, (mean, variance) = deviance_terms(observed, expected).sum(), _poisson_moments(expected)
-    else:
-        deviance, mean, variance = (((observed - expected) / errors) ** 2).sum(), size, 2 * size
-    if correlated:
-        variance = 2 * size**2
-    if deviations is not None:
-        # Products of different blocks show the correlations without the noise of the blocks themselves.
-        gram, blocks = deviations @ deviations.T, len(deviations)
-        shared = 2 * blocks**2 * gram[~np.eye(blocks, dtype=bool)].var()
-        if errors is None:
-            weights = expected.clip(max=1)
-            mean *= max(1, (deviations**2).sum(axis=0) @ weights / weights.sum())
-        variance = max(variance, shared) * (1 + 1 / blocks)
-    stretch = _worst_stretch(observed, expected, errors, deviations, 1 if correlated else size)
-    return Goodness(float(deviance), size, float(mean), float(variance), stretch)
+    variances: Floats | None = None,
+    *,
+    scatter: Floats | None = None,
+    longest: int | None = None,
+) -> Stretch:
+    """The stretch of at most `longest` points whose sum lies furthest from the expected one.
+
+    Without `variances` the points are Poisson counts. The rows of `scatter`, one for each block of a record,
+    have the points' covariance as their Gram matrix; it applies wherever it exceeds the variances.
+    """
+    worst, tried = Stretch(0.0, 0, len(observed), True), 0
+    largest = 0.0
+    for length, starts in stretches(len(observed), longest):
+        seen, mean = np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)
+        variance = mean if variances is None else np.add.reduceat(variances, starts)
+        squares = deviance_terms(seen, mean) if variances is None else (seen - mean) ** 2 / variance
+        if scatter is not None:
+            squares /= ((np.add.reduceat(scatter, starts, axis=1) ** 2).sum(axis=0) / variance).clip(1)
+        tried += len(starts)
+        if squares[place := squares.argmax()] > largest:
+            largest, first = float(squares[place]), int(starts[place])
+            worst = Stretch(0.0, first, min(first + length, len(observed)), bool(seen[place] > mean[place]))
+    tail = (
+        special.ndtr(-sqrt(largest)) if scatter is None else special.stdtr(len(scatter) - 1, -sqrt(largest))
+    )
+    return worst._replace(chance=min(2 * tried * float(tail), 1.0))
 
 
-def p_value(parts: Sequence[Goodness], parameters: int) -> float:
-    """The chance of so bad a fit, if the model is right. NaN if nothing can be tested."""
-    tested = [part for part in parts if part.tested]
-    deviance, points, mean, variance = np.reshape([part[:4] for part in tested], (-1, 4)).sum(axis=0)
-    if points <= parameters:
-        return np.nan
-    mean *= 1 - parameters / points
-    variance *= 1 - parameters / points
-    overall = special.gammaincc(mean**2 / variance, deviance * mean / variance)
-    # The worse of two tests.
-    least = min(overall, len(tested) * min(part.stretch for part in tested))
-    return float(least * (2 - least))
+def stretches(points: int, longest: int | None = None) -> Iterator[tuple[int, Integers]]:
+    """The lengths 1, 2, 4, ... up to `longest` or to all points, each with the starts of its stretches."""
+    for power in range((longest or 2 * points - 1).bit_length()):
+        yield 2**power, np.arange(0, points, 2**power)
 
 
-def _poisson_moments(means: Floats) -> tuple[float, float]:
-    many, few, counts = means[means > _MANY], means[means <= _MANY, None], np.arange(_SUMMED, dtype=float)
-    chances = np.exp(special.xlogy(counts, few) - few - special.gammaln(counts + 1))
-    terms = deviance_terms(counts, few)
+def _chance_of(part: Part, *, alone: bool) -> float:
+    """The deviance of a lone part is the total, which is tested anyway."""
+    if alone or not part.points:
+        return part.chance
+    return 2 * min(part.chance, gamma_tail(part.deviance, part.mean, part.variance))
+
+
+def _sparse_moments() -> tuple[Floats, Floats, Floats]:
+    logarithms = np.linspace(np.log(_FEWEST_COUNTS), np.log(_MANY_COUNTS), _TABULATED)
+    means, counts = np.exp(logarithms)[:, None], np.arange(_LARGEST_SUMMED, dtype=float)
+    chances = np.exp(special.xlogy(counts, means) - means - special.gammaln(counts + 1))
+    terms = deviance_terms(counts, means)
     first, second = (chances * terms).sum(axis=1), (chances * terms**2).sum(axis=1)
-    return float(first.sum() + (1 + 1 / (6 * many)).sum()), float((second - first**2).sum() + 2 * len(many))
+    return logarithms, first, second - first**2
 
 
-def _worst_stretch(
-    observed: Floats, expected: Floats, errors: Floats | None, deviations: Floats | None, longest: int
-) -> float:
-    variances = expected if errors is None else np.ones(len(observed))
-    if errors is not None:
-        observed, expected = observed / errors, expected / errors
-    worst, tests = 0.0, 0
-    for length in 2 ** np.arange(longest.bit_length()):
-        starts = np.arange(0, len(observed), length)
-        seen, mean, variance = (np.add.reduceat(each, starts) for each in (observed, expected, variances))
-        squares = deviance_terms(seen, mean) if errors is None else (seen - mean) ** 2 / variance
-        if deviations is not None:
-            scatter = (np.add.reduceat(deviations * np.sqrt(variances), starts, axis=1) ** 2).sum(axis=0)
-            squares /= (scatter / variance).clip(1)
-        worst, tests = max(worst, float(squares.max())), tests + len(starts)
-    pull = -np.sqrt(worst)
-    tail = special.ndtr(pull) if deviations is None else special.stdtr(len(deviations) - 1, pull)
-    return float(np.minimum(2 * tests * tail, 1))
+_SPARSE_MOMENTS = _sparse_moments()

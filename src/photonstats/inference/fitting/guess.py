@@ -31,6 +31,10 @@ class Guess(NamedTuple):
         Sentences for the fit's `notes`.
     derived : dict
         By name: functions of the parameters, which are listed after them with their errors.
+    data : list, or None
+        What is fitted in place of the user's data, such as the decay curves of a record.
+    groups : list of lists of int, or None
+        The levels that make up each of the states that `Fit.hidden_states` tells apart.
     """
 
     setup: Callable[..., Any]
@@ -40,6 +44,8 @@ class Guess(NamedTuple):
     ordered: Callable[[dict[str, float]], Mapping[str, float]] | None = None
     notes: Sequence[str] = ()
     derived: Mapping[str, Callable[..., float]] = MappingProxyType({})
+    data: Sequence[Measurement | TimeTags] | None = None
+    groups: Sequence[Sequence[int]] | None = None
 
 
 @runtime_checkable

@@ -15,12 +15,15 @@ from ..._checks import refusal
 
 # A positive parameter is searched logarithmically down to this share of its start.
 _LINEAR_BELOW = 1e-3
-# The size of a parameter is at least this share of its start.
+# A parameter that has come close to zero still counts as having this share of the size of its start.
 _OF_START = 0.3
 
 
 class Parameters:
-    """`typical` is the size of each. Where the start is zero, it is yet to be found."""
+    """The free parameters of a fit, with their bounds `low` and `high`.
+
+    `typical` is the size of each, which is that of its start. For a start of zero, `Problem` finds one.
+    """
 
     def __init__(self, start: Mapping[str, float], bounds: Mapping[str, Any]) -> None:
         self.names, self.start = list(start), np.array([*start.values()], float)
@@ -50,6 +53,10 @@ class Parameters:
     def sizes(self, u: Floats) -> Floats:
         """What counts as a large change of each value, even where that is near zero."""
         return np.asarray(np.maximum(abs(self.values(u)), _OF_START * self.typical))
+
+    def at(self, values: Mapping[str, float]) -> Floats:
+        """The coordinates of values that are given by name."""
+        return self.coordinates(np.array([values[name] for name in self.names]).clip(self.low, self.high))
 
     def named(self, values: Floats) -> dict[str, float]:
         return dict(zip(self.names, values.tolist(), strict=True))

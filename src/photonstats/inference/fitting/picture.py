@@ -10,16 +10,17 @@ from ..._arrays import Floats
 from ..._output import plots
 from ..._output.canvas import Style, panels, units_on
 from ..._output.units import Units, converted
-from ...measured import Measurement
+from ...measured import Measurement, kinds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# With more points than this their scatter shows the errors, and bars would only hide it.
 _CROWDED = 200
 # The model has the colour of its data, at this brightness.
 _SHADE = 0.45
-# A curve that falls by this factor is drawn on a logarithmic scale, if it is of these kinds.
-_FALL, _FALLING = 30, ("decay_curve", "waiting_time")
+# On a logarithmic scale, the axis reaches this factor beyond the lowest and the highest point.
+_HEADROOM = 2.0
 
 
 def draw(
@@ -30,19 +31,19 @@ def draw(
     style: Style,
 ) -> "Axes":
     """Curves of one kind share their panels, and the kinds stand side by side."""
-    kinds = list(dict.fromkeys(seen.question for seen, _, _ in curves))
+    questions = list(dict.fromkeys(seen.question for seen, _, _ in curves))
     uppers = panels(ax, 1)
-    if len(kinds) > 1:
+    if len(questions) > 1:
         if (cell := uppers[0].get_subplotspec()) is None:
             raise ValueError("ax must be a subplot to hold curves of several kinds; leave it out.")
-        columns = cell.subgridspec(1, len(kinds))
+        columns = cell.subgridspec(1, len(questions))
         uppers[0].set_subplotspec(columns[0])
-        uppers += [uppers[0].figure.add_subplot(columns[place]) for place in range(1, len(kinds))]
+        uppers += [uppers[0].figure.add_subplot(columns[place]) for place in range(1, len(questions))]
     for place, (seen, prediction, residuals) in enumerate(curves):
         shared = sum(other.question == seen.question for other, _, _ in curves) > 1
         name = ", ".join(filter(None, [label, f"data set {place}" if shared else ""]))
         _draw_one(
-            panels(uppers[kinds.index(seen.question)], 2), seen, prediction, residuals, name, units, style
+            panels(uppers[questions.index(seen.question)], 2), seen, prediction, residuals, name, units, style
         )
     return uppers[0]
 
@@ -59,7 +60,6 @@ def _draw_one(
     from matplotlib.colors import to_rgb
 
     upper, data, crowded = axes[0], seen._labelled(), len(seen.axis) > _CROWDED
-    # Among many points their scatter shows the errors.
     points = replace(data, fields={"values": data.fields["values"]}) if crowded else data
     plots.plot(points, seen._picture, upper, label or None, units, style)
     color = upper.lines[-1].get_color()
@@ -70,14 +70,22 @@ def _draw_one(
     (axis,), order = model.coordinates.values(), np.argsort(seen.axis)
     x, y = axis.values[order], model.fields["model"].values[order]
     upper.plot(x, y, color=tuple(_SHADE * each for each in to_rgb(color)), linewidth=1.2, zorder=3)
-    if seen.question in _FALLING and y.max() > _FALL * y[-1]:
-        lowest = np.min(
-            upper.lines[-2].get_ydata(), where=np.asarray(upper.lines[-2].get_ydata()) > 0, initial=y.max()
-        )
-        upper.set_yscale("log", nonpositive="mask")
-        upper.set_ylim(lowest / 2, 2 * y.max())
+    if kinds.KINDS[seen.question].logarithmic:
+        _show_all_points(upper)
     for lower in axes[1:]:
         lower.plot(x, residuals[order], "." if crowded else "o", markersize=2 if crowded else 3, color=color)
         lower.axhline(0, color="black", linewidth=0.6)
         lower.set(xlabel=upper.get_xlabel(), ylabel="residual / error")
         upper.set_xlabel("")
+
+
+def _show_all_points(ax: "Axes") -> None:
+    """A logarithmic scale with room for every point drawn so far. A model may fall far below them all."""
+    heights = [np.asarray(each.get_ydata(), float) for each in ax.lines]
+    marked = [
+        height for height, each in zip(heights, ax.lines, strict=True) if each.get_linestyle() == "None"
+    ]
+    measured = np.concatenate(marked or heights)
+    if (positive := measured[measured > 0]).size:
+        ax.set_yscale("log", nonpositive="mask")
+        ax.set_ylim(positive.min() / _HEADROOM, _HEADROOM * np.nanmax(np.concatenate(heights)))

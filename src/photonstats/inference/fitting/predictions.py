@@ -1,71 +1,185 @@
 """The question that predicts each kind of measured curve, averaged over its bins."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Floats
 from ..._checks import described, refusal
 from ..._numerics.approximation.curves import gauss_rule
-from ...measured import Measurement
-from ...physics import Detector, Emitter, Laser, MasterEquation
+from ...measured import Measurement, kinds
+from ...physics import Detector, Laser
+from ...physics.lasers import labelled
+from ...physics.response import CountedResponse
 from ...statistics.decay_curve import decay_curve
 from ...statistics.distribution import distribution
 from ...statistics.g2 import g2
 from ...statistics.moments import moments
+from ...statistics.noise_spectrum import noise_spectrum
 from ...statistics.steady_state import steady_state
 from ...statistics.waiting_time import waiting_time
-from ..record.counts import by_channel
-from ..record.no_count import changed, listed
+from ..record.no_count import changed
+from .arrangement import Arrangement
 
+# A question that cannot average over bins itself is averaged by a Gauss rule with this many nodes.
 _NODES_PER_BIN = 16
-_WHOLE = 1e-2
+# A window counts as a whole number of periods within this fraction, since a period may be typed roughly.
+_WHOLE_PERIODS = 1e-2
+# An axis counts as evenly spaced within this fraction of a step, since files print only a few digits of it.
+_EVEN = 2e-2
 
 
-class Model(NamedTuple):
-    """What `setup` returns for one data set."""
+class Bins(NamedTuple):
+    """The `widths` are one number if all are alike, and zero for values at points."""
 
-    emitter: Emitter | MasterEquation
-    laser: Laser | None = None
-    detectors: Any = None
-
-
-def is_model(returned: Any) -> bool:
-    listing = isinstance(returned, tuple | list) and 1 <= len(returned) <= len(Model._fields)
-    return isinstance(returned[0] if listing else returned, Emitter | MasterEquation)
+    centres: Floats
+    widths: Floats | float
 
 
-def model_of(returned: Any) -> Model:
-    if not is_model(returned):
-        requirement, remedy = (
-            "return (emitter, laser, detectors)",
-            "for a list of data sets, return a list of them",
-        )
-        raise TypeError(refusal("setup", requirement, described(returned), remedy))
-    return Model(*returned) if isinstance(returned, tuple | list) else Model(returned)
+def bins_of(seen: Measurement, detectors: list[Detector]) -> Bins:
+    """The ranges over which the points of a curve are averaged.
+
+    A histogram that comes without its edges has the bins that its even axis implies. Other values are taken
+    at their points, unless they are compared with a response that was counted in bins.
+    """
+    if seen.edges is not None:
+        edges = _evened(seen.edges)
+        if edges is None:
+            return Bins((seen.edges[1:] + seen.edges[:-1]) / 2, np.diff(seen.edges))
+        return Bins((edges[1:] + edges[:-1]) / 2, float(edges[-1] - edges[0]) / len(seen.axis))
+    if seen.window is not None and seen.question == kinds.G2.name:
+        return Bins(seen.axis, seen.window)
+    counted = seen.counts is not None or any(isinstance(each.jitter, CountedResponse) for each in detectors)
+    if counted and kinds.KINDS[seen.question].binned and (centres := _evened(seen.axis)) is not None:
+        return Bins(centres, float(centres[-1] - centres[0]) / (len(centres) - 1))
+    return Bins(seen.axis, 0.0)
 
 
-def _detectors(model: Model, seen: Measurement) -> list[Detector]:
-    """Those of the measurement's channels. A lone one stands for each of them."""
-    given = model.detectors
-    if seen.channels is None or given is None or isinstance(given, Detector):
-        return listed(list(given.values()) if isinstance(given, Mapping) else given)
-    found = by_channel(given, sorted(set(seen.channels)))
-    return [found[channel] for channel in dict.fromkeys(seen.channels)]
+def predicted(arrangement: Arrangement, seen: Measurement) -> Floats:
+    """One value for each point, in the normalisation of the questions."""
+    values = _PREDICTIONS[kinds.KINDS[seen.question]](arrangement, seen)
+    if values.shape != seen.axis.shape:
+        requirement = f"predict the {len(seen.axis)} points of the curve"
+        remedy = "return a laser with one setting"
+        raise TypeError(refusal("setup", requirement, f"shape {values.shape}", remedy))
+    return values
 
 
-def _merged(model: Model, seen: Measurement) -> Detector:
-    """One detector that counts as the measurement's channels do together."""
-    first, *others = detectors = _detectors(model, seen)
+def _evened(points: Floats) -> Floats | None:
+    """Rising points with exactly even steps, or None if these are not nearly such."""
+    even = np.linspace(points[0], points[-1], len(points))
+    if points[-1] <= points[0] or abs(even - points).max() > _EVEN * (even[1] - even[0]):
+        return None
+    return even
+
+
+def _g2(arrangement: Arrangement, seen: Measurement) -> Floats:
+    detectors = arrangement.detectors_of(seen)
+    centres, widths = bins_of(seen, detectors)
+    # Two channels have a dead time each, even if one detector describes both.
+    pair = detectors * 2 if len(detectors) == 1 and len(set(seen.channels or ())) == 2 else detectors
+    return g2(*arrangement[:2], centres, pair if len(pair) > 1 else pair[0], bin_width=widths).values
+
+
+def _decay_curve(arrangement: Arrangement, seen: Measurement) -> Floats:
+    detectors = arrangement.detectors_of(seen)
+    centres, widths = bins_of(seen, detectors)
+    curves = (decay_curve(*arrangement[:2], centres, each, bin_width=widths) for each in detectors)
+    return np.asarray(sum(curve.values for curve in curves))
+
+
+def _waiting_time(arrangement: Arrangement, seen: Measurement) -> Floats:
+    detector = _merged(arrangement, seen)
+    centres, widths = bins_of(seen, [detector])
+    # The density jumps at the dead time, so the nodes begin there.
+    left, right = (np.maximum(centres + side * widths / 2, detector.dead_time) for side in (-1, 1))
+    nodes, weights = gauss_rule(_NODES_PER_BIN)
+    delays = left[:, None] + (right - left)[:, None] * nodes
+    shares = np.divide(right - left, widths, out=1.0 * (centres >= detector.dead_time), where=widths > 0)
+    return np.asarray(shares * (waiting_time(*arrangement[:2], delays, detector).values @ weights))
+
+
+def _noise_spectrum(arrangement: Arrangement, seen: Measurement) -> Floats:
+    detector = _merged(arrangement, seen)
+    centres, widths = bins_of(seen, [detector])
+    nodes, weights = gauss_rule(_NODES_PER_BIN)
+    frequencies = centres[:, None] + np.reshape(widths, (-1, 1)) * (nodes - 0.5)
+    return np.asarray(noise_spectrum(*arrangement[:2], frequencies, detector).values @ weights)
+
+
+def _distribution(arrangement: Arrangement, seen: Measurement) -> Floats:
+    if seen.window is None:
+        raise ValueError("A distribution can be fitted only with its window; pass window= where it is made.")
+    if (seen.axis != np.rint(seen.axis)).any() or seen.axis.min() < 0:
+        requirement, remedy = "be numbers of counts", "give 0, 1, 2, ..."
+        raise ValueError(refusal("a distribution's axis", requirement, described(seen.axis), remedy))
+    counts, window = seen.axis.astype(int), _whole_periods(arrangement, seen.window)
+    detector, initial = _merged(arrangement, seen), _initial(arrangement)
+    found = distribution(*arrangement[:2], window, detector, max_count=counts.max(), initial=initial)
+    return np.asarray(found.probabilities[..., counts])
+
+
+def _mandel_q(arrangement: Arrangement, seen: Measurement) -> Floats:
+    windows = _whole_periods(arrangement, seen.axis)
+    return moments(
+        *arrangement[:2], windows, _merged(arrangement, seen), initial=_initial(arrangement)
+    ).mandel_q
+
+
+def _line_shape(arrangement: Arrangement, seen: Measurement) -> Floats:
+    def tuned(laser: Laser) -> Laser:
+        return Laser(laser.rabi, laser.detuning + seen.axis, laser.envelope, pump=laser.pump)
+
+    return _scanned(arrangement, seen, tuned)
+
+
+def _saturation(arrangement: Arrangement, seen: Measurement) -> Floats:
+    def powered(laser: Laser) -> Laser:
+        rabi, pump = laser.rabi * np.sqrt(seen.axis), laser.pump * seen.axis
+        return Laser(rabi, laser.detuning, laser.envelope, pump=pump)
+
+    return _scanned(arrangement, seen, powered)
+
+
+def _scanned(arrangement: Arrangement, seen: Measurement, along_axis: Callable[[Laser], Laser]) -> Floats:
+    """A lone laser is swept `along_axis`, unless `setup` has swept it already."""
+    if (laser := arrangement.laser) is None:
+        raise TypeError(refusal(f"a {seen.question}", "have a Laser", "none", "return one from setup"))
+    if not any(each.shape for each in _lasers(arrangement)):
+        if not isinstance(laser, Laser):
+            requirement = f"say which of its lasers the {seen.question} scans"
+            remedy = "give that laser an array along the curve's axis"
+            raise TypeError(refusal("setup", requirement, "lasers with one setting each", remedy))
+        laser = along_axis(laser)
+    detectors = arrangement.detectors_of(seen)
+    rates = (steady_state(arrangement.emitter, laser, each, order=1).intensity for each in detectors)
+    return np.asarray(sum(rates))
+
+
+_PREDICTIONS: dict[kinds.Kind, Callable[[Arrangement, Measurement], Floats]] = {
+    kinds.G2: _g2,
+    kinds.DECAY_CURVE: _decay_curve,
+    kinds.WAITING_TIME: _waiting_time,
+    kinds.NOISE_SPECTRUM: _noise_spectrum,
+    kinds.DISTRIBUTION: _distribution,
+    kinds.MANDEL_Q: _mandel_q,
+    kinds.LINE_SHAPE: _line_shape,
+    kinds.SATURATION: _saturation,
+}
+
+
+def _merged(arrangement: Arrangement, seen: Measurement) -> Detector:
+    """One detector that counts as the curve's channels do together."""
+    first, *others = detectors = arrangement.detectors_of(seen)
     if not others:
         return first
     alike = {repr(changed(each, efficiency=1, background=0)) for each in detectors}
-    if len(alike) > 1 or first.dead_time or first.filter is not None:
+    if len(alike) > 1 or first.dead_time or first.afterpulsing or first.filter is not None:
         raise ValueError(
             f"A {seen.question} of several channels can be fitted only if their detectors differ in nothing "
-            "but efficiency and background, and have no dead time or filter; measure one channel, with "
-            "channels=."
+            "but efficiency and background, and have no dead time, afterpulsing or filter; measure one "
+            "channel, with channels=."
         )
     return changed(
         first,
@@ -74,108 +188,27 @@ def _merged(model: Model, seen: Measurement) -> Detector:
     )
 
 
-def _bins(seen: Measurement) -> tuple[Floats, Floats]:
-    if seen.edges is None:
-        return seen.axis, np.zeros(len(seen.axis))
-    return (seen.edges[1:] + seen.edges[:-1]) / 2, np.diff(seen.edges)
+def _lasers(arrangement: Arrangement) -> list[Laser]:
+    return [] if arrangement.laser is None else [laser for _, laser in labelled(arrangement.laser)]
 
 
-def _whole_periods(model: Model, windows: Floats | float) -> Floats | float:
-    """Other windows would begin at every phase of a train."""
-    if (period := getattr(getattr(model.laser, "envelope", None), "period", None)) is None:
+def _period(arrangement: Arrangement) -> float | None:
+    """That of the slowest train among the lasers, or None if there is no train."""
+    envelopes = (each.envelope for each in _lasers(arrangement) if each.envelope is not None)
+    return max((each.period for each in envelopes if each.period is not None), default=None)
+
+
+def _whole_periods(arrangement: Arrangement, windows: Floats | float) -> Floats | float:
+    """Under a train, windows must be whole periods. Others would begin at every phase of it."""
+    if (period := _period(arrangement)) is None:
         return windows
     periods = np.rint(np.divide(windows, period)).clip(1)
-    if (abs(windows / period - periods) > _WHOLE * periods).any():
+    if (abs(windows / period - periods) > _WHOLE_PERIODS * periods).any():
         remedy = "measure in multiples of tags.period"
         raise ValueError(refusal("the windows", "be whole periods under a train", described(windows), remedy))
     return np.asarray(periods * period)
 
 
-def _initial(model: Model) -> Any:
-    """A record is stationary, but a single pulse begins anew for every window."""
-    envelope = getattr(model.laser, "envelope", None)
-    return "steady" if envelope is not None and envelope.period is not None else None
-
-
-def _g2(model: Model, seen: Measurement) -> Floats:
-    detectors, (centres, widths) = _detectors(model, seen), _bins(seen)
-    # Two channels have a dead time each, even if one detector describes both.
-    pair = detectors * 2 if len(detectors) == 1 and len(set(seen.channels or ())) == 2 else detectors
-    return g2(
-        model.emitter, model.laser, centres, pair if len(pair) > 1 else pair[0], bin_width=widths
-    ).values
-
-
-def _decay_curve(model: Model, seen: Measurement) -> Floats:
-    centres, widths = _bins(seen)
-    curves = (decay_curve(*model[:2], centres, each, bin_width=widths) for each in _detectors(model, seen))
-    return np.asarray(sum(curve.values for curve in curves))
-
-
-def _waiting_time(model: Model, seen: Measurement) -> Floats:
-    (centres, widths), detector = _bins(seen), _merged(model, seen)
-    # The density jumps at the dead time, so the nodes begin there.
-    left, right = (np.maximum(centres + side * widths / 2, detector.dead_time) for side in (-1, 1))
-    nodes, weights = gauss_rule(_NODES_PER_BIN)
-    delays = left[:, None] + (right - left)[:, None] * nodes
-    shares = np.divide(right - left, widths, out=1.0 * (centres >= detector.dead_time), where=widths > 0)
-    return np.asarray(shares * (waiting_time(*model[:2], delays, detector).values @ weights))
-
-
-def _distribution(model: Model, seen: Measurement) -> Floats:
-    if seen.window is None:
-        raise ValueError("A distribution can be fitted only with its window; pass window= where it is made.")
-    if (seen.axis != np.rint(seen.axis)).any() or seen.axis.min() < 0:
-        remedy = "give 0, 1, 2, ..."
-        raise ValueError(
-            refusal("a distribution's axis", "be numbers of counts", described(seen.axis), remedy)
-        )
-    counts, window = seen.axis.astype(int), _whole_periods(model, seen.window)
-    found = distribution(
-        *model[:2], window, _merged(model, seen), max_count=counts.max(), initial=_initial(model)
-    )
-    return np.asarray(found.probabilities[..., counts])
-
-
-def _mandel_q(model: Model, seen: Measurement) -> Floats:
-    windows = _whole_periods(model, seen.axis)
-    return moments(*model[:2], windows, _merged(model, seen), initial=_initial(model)).mandel_q
-
-
-def _scanned(model: Model, seen: Measurement) -> Floats:
-    """A swept laser is taken as it is. Otherwise it is the laser at zero detuning, or at unit power."""
-    if not isinstance(laser := model.laser, Laser):
-        raise TypeError(
-            refusal(f"a {seen.question}", "have a Laser", described(laser), "return one from setup")
-        )
-    if not laser.shape and seen.question == "line_shape":
-        laser = Laser(laser.rabi, laser.detuning + seen.axis, laser.envelope, pump=laser.pump)
-    elif not laser.shape:
-        laser = Laser(
-            laser.rabi * np.sqrt(seen.axis), laser.detuning, laser.envelope, pump=laser.pump * seen.axis
-        )
-    rates = [steady_state(model.emitter, laser, each, order=1).intensity for each in _detectors(model, seen)]
-    return np.asarray(sum(rates))
-
-
-PREDICTIONS: dict[str, Callable[[Model, Measurement], Floats]] = {
-    "g2": _g2,
-    "decay_curve": _decay_curve,
-    "waiting_time": _waiting_time,
-    "distribution": _distribution,
-    "mandel_q": _mandel_q,
-    "line_shape": _scanned,
-    "saturation": _scanned,
-}
-
-
-def predicted(model: Model, seen: Measurement) -> Floats:
-    """One value for each point, in the normalisation of the questions."""
-    values = PREDICTIONS[seen.question](model, seen)
-    if values.shape != seen.axis.shape:
-        requirement, remedy = (
-            f"predict the {len(seen.axis)} points of the curve",
-            "return a laser with one setting",
-        )
-        raise TypeError(refusal("setup", requirement, f"shape {values.shape}", remedy))
-    return values
+def _initial(arrangement: Arrangement) -> str | None:
+    """A record under a train is stationary, but a single pulse begins anew for every window."""
+    return None if _period(arrangement) is None else "steady"

@@ -1,35 +1,50 @@
 """The cost of a fit as a function of its coordinates, and its derivatives by finite differences."""
 
 from collections.abc import Callable, Sequence
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Flags, Floats
-from ..._checks import described, refusal
+from ..._arrays import Flags, Floats, Integers
 from ..._errors import ConvergenceError
 from ..._runtime.threads import checkpoint, each
-from ..._validity.validity import withholding
+from ..._runtime.withholding import withholding
+from .arrangement import Arrangement, Unfittable, one_for_each
 from .data import Data
 from .parameters import Parameters
-from .photons import Unfittable
-from .predictions import Model, is_model, model_of
 
-# Steps in the coordinates, for one-sided and for central differences.
-_STEP, _CENTRAL = 1e-6, 100
-# A one-sided step changes a prediction by at most the first share. Less than the second is rounding.
-_LINEAR, _ROUNDING = 1e-4, 3e-14
-# A parameter that starts at zero takes the least power of ten that moves a prediction by this share, and by
-# an error. The search for it goes up in these strides.
-_FELT, _POWERS = 1e-4, range(-24, 25, 4)
+# The step in a coordinate for a one-sided difference. It balances the curvature against rounding.
+_STEP = 1e-6
+# A central difference has no error from the curvature, so its step is this many times as long.
+_CENTRAL = 100
+# A one-sided step is shortened if it changes a prediction by more than this share.
+_LINEAR = 1e-4
+# A prediction that changes by less than this share has only been rounded differently.
+_ROUNDING = 3e-14
+# Slopes serve again at a point that is this close in every coordinate...
+_NEARBY = 5e-3
+# ...if they gave the change of the prediction on the way there to within this share.
+_STILL_TRUE = 5e-3
+# A parameter that starts at zero gets the least size at which it changes a prediction by this share.
+_FELT = 1e-4
+# That size is sought among these powers of ten, and then among those between two of them.
+_POWERS = range(-24, 25, 4)
 # What a model raises at values that it cannot take.
-REFUSALS = ValueError, ArithmeticError, ConvergenceError
+_REFUSALS = ValueError, ArithmeticError, ConvergenceError
+
+
+class OutOfEvaluations(Exception):
+    """The problem's `allowance` is used up."""
 
 
 class Point(NamedTuple):
+    """The coordinates `u`, each data set's prediction there, their cost, and the model's warnings."""
+
     u: Floats
     predictions: list[Floats]
     cost: float
+    doubts: set[str]
 
 
 class Local(NamedTuple):
@@ -39,78 +54,120 @@ class Local(NamedTuple):
     roots: list[Floats]
 
 
+class _Slopes(NamedTuple):
+    """Each data set's derivatives at a `point`, with a column for each of the `free` parameters."""
+
+    point: Point
+    free: Flags
+    matrices: list[Floats]
+
+
 class Problem:
+    """It counts its `evaluations` of the model, and refuses any beyond its `allowance`."""
+
     def __init__(self, setup: Callable[..., Any], data: Sequence[Data], parameters: Parameters) -> None:
         self._setup, self.data, self.parameters = setup, data, parameters
         self._steps = np.full(len(parameters.names), _STEP)
+        self._latest: _Slopes | None = None
+        self.evaluations, self.allowance = 0, inf
 
     def sample(self) -> "Problem":
+        """The same problem for a part of each long record, or this one if there is none."""
         data = [each.sample() for each in self.data]
         return self if data == list(self.data) else Problem(self._setup, data, self.parameters)
 
-    def models(self, values: Floats) -> list[Model]:
-        """One for each data set. A single one serves them all."""
-        returned = self._setup(**self.parameters.named(values))
-        if is_model(returned) or not isinstance(returned, list | tuple):
-            return [model_of(returned)] * len(self.data)
-        models = [model_of(each if is_model(each) else returned) for each in returned]
-        if len(models) != len(self.data):
-            requirement = f"return a model for each of the {len(self.data)} data sets"
-            raise TypeError(refusal("setup", requirement, described(returned), "list them in the same order"))
-        return models
+    def arrangements(self, values: Floats) -> list[Arrangement]:
+        """What `setup` builds from these values, for each data set."""
+        return one_for_each(self._setup(**self.parameters.named(values)), len(self.data))
+
+    def attempted(self, values: Floats) -> list[Arrangement] | None:
+        """The same, or None if `setup` refuses the values."""
+        return _attempt(self.arrangements, values)  # type: ignore[no-any-return]
 
     def first(self) -> Point:
         """The start, at which any error is the user's to see. It also settles the sizes of the parameters."""
         parameters = self.parameters
-        predictions = self._predictions(self.models(parameters.start))
+        predictions, doubts = self._predictions(self.arrangements(parameters.start))
         if not all(np.isfinite(each).all() for each in predictions):
             raise ValueError(
                 "The model predicts NaN at the start, as it does for Q without light; check start."
             )
         for index in np.flatnonzero(parameters.typical == 0).tolist():
             parameters.typical[index] = self._size(index, predictions)
-        return self._point(parameters.coordinates(parameters.start), predictions)
+        return self._point(parameters.coordinates(parameters.start), predictions, doubts)
 
     def at(self, u: Floats) -> Point | None:
-        """None where the model refuses."""
-        return self._at_each([u])[0]
+        """The point with these coordinates, or None where the model refuses."""
+        return self.at_each([u])[0]
 
-    def accepts(self, u: Floats) -> bool:
-        """Whether `setup` itself does."""
-        return _attempt(self.models, self.parameters.values(u)) is not None
+    def at_each(self, places: Sequence[Floats]) -> list[Point | None]:
+        """The same for several points, on several cores if that pays."""
+        if self.evaluations + len(places) > self.allowance:
+            raise OutOfEvaluations
+        self.evaluations += len(places)
+        # The user's function stays in the caller's thread.
+        built = [self.attempted(self.parameters.values(u)) for u in places]
+        points: list[Point | None] = [None] * len(places)
 
-    def local(self, point: Point, free: Flags, *, precise: bool = False) -> Local:
-        """The columns are those of the `free` parameters."""
-        indices = np.flatnonzero(free)
-        columns = self._differences(point, indices, precise)
-        parts = [
-            data.linearised(point.predictions[place], np.column_stack([each[place] for each in columns]))
-            for place, data in enumerate(self.data)
-        ]
+        def evaluate(index: int) -> None:
+            if built[index] and (predicted := _attempt(self._predictions, built[index])):
+                point = self._point(places[index], *predicted)
+                points[index] = point if np.isfinite(point.cost) else None
+
+        operations = len(places) * sum(data.operations for data in self.data)
+        each(evaluate, range(len(places)), count=len(places), operations=operations)
+        return points
+
+    def local(self, point: Point, free: Flags, *, steps: Floats | None = None) -> Local:
+        """The gradient and the curvature in the `free` parameters.
+
+        With `steps` the differences are central. A step of zero stands for the most accurate one.
+        """
+        slopes = self._latest
+        if steps is not None or slopes is None or not self._still_true(slopes, point, free):
+            columns = self._differences(point, np.flatnonzero(free), steps)
+            matrices = [np.column_stack(of_one_set) for of_one_set in zip(*columns, strict=True)]
+            slopes = self._latest = _Slopes(point, free, matrices)
+        sets = zip(self.data, point.predictions, slopes.matrices, strict=True)
+        parts = [data.linearised(prediction, matrix) for data, prediction, matrix in sets]
         return Local(np.sum([part.gradient for part in parts], axis=0), [part.root for part in parts])
 
-    def _differences(self, point: Point, indices: Floats, precise: bool) -> list[list[Floats]]:
+    def _still_true(self, slopes: _Slopes, point: Point, free: Flags) -> bool:
+        """Whether slopes that were found at an earlier point can serve for this one."""
+        move = point.u - slopes.point.u
+        if not np.array_equal(free, slopes.free) or move[~free].any() or abs(move).max() > _NEARBY:
+            return False
+        sets = zip(self.data, slopes.point.predictions, point.predictions, slopes.matrices, strict=True)
+        for data, before, now, matrix in sets if move.any() else ():
+            linear = matrix @ move[free]
+            miss, change = np.linalg.norm(
+                data.linearised(now, np.column_stack([now - before - linear, linear])).root, axis=0
+            )
+            if not data.reuses_slopes or miss > _STILL_TRUE * change:
+                return False
+        return True
+
+    def _differences(self, point: Point, indices: Integers, central: Floats | None) -> list[list[Floats]]:
+        """For each of these parameters, the derivative of each data set's prediction."""
         (low, high), unit = self.parameters.limits(), np.eye(len(point.u))
+        steps = self._steps if central is None else np.maximum(central, _CENTRAL * self._steps)
 
         def moved(sign: int, wanted: Sequence[int]) -> dict[int, Point]:
-            steps = sign * self._steps * (_CENTRAL if precise else 1)
-            targets = {j: (point.u + steps[j] * unit[j]).clip(low, high) for j in wanted}
+            targets = {j: (point.u + sign * steps[j] * unit[j]).clip(low, high) for j in wanted}
             targets = {j: u for j, u in targets.items() if abs(u[j] - point.u[j]) > self._steps[j] / 2}
-            return {
-                j: end for j, end in zip(targets, self._at_each(list(targets.values())), strict=True) if end
-            }
+            ends = self.at_each(list(targets.values()))
+            return {j: end for j, end in zip(targets, ends, strict=True) if end}
 
         above = moved(1, list(indices))
-        below = moved(-1, [j for j in indices if precise or j not in above])
+        below = moved(-1, [j for j in indices if central is not None or j not in above])
         columns = []
         for j in indices:
             upper, lower = above.get(j, point), below.get(j, point)
             change = _change(upper.predictions, lower.predictions)
-            if not precise and change > _LINEAR and self._steps[j] > _STEP**2:
-                # Its value is large beside the range over which it matters, as a line's absolute frequency
-                # is.
+            if central is None and change > _LINEAR and self._steps[j] > _STEP**2:
+                # The value is large beside the range in which it matters, like a line's optical frequency.
                 self._steps[j] = max(self._steps[j] * _LINEAR / change / 30, _STEP**2)
-                columns += self._differences(point, np.array([j]), precise)
+                columns += self._differences(point, np.array([j]), None)
                 continue
             factor = 1 / (upper.u[j] - lower.u[j]) if change > _ROUNDING else 0
             columns.append(
@@ -118,44 +175,31 @@ class Problem:
             )
         return columns
 
-    def _at_each(self, places: list[Floats]) -> list[Point | None]:
-        # The user's function stays in the caller's thread.
-        models = [_attempt(self.models, self.parameters.values(u)) for u in places]
-        points: list[Point | None] = [None] * len(places)
-
-        def evaluate(index: int) -> None:
-            if models[index] and (predictions := _attempt(self._predictions, models[index])):
-                point = self._point(places[index], predictions)
-                points[index] = point if np.isfinite(point.cost) else None
-
-        operations = len(places) * sum(data.operations for data in self.data)
-        each(evaluate, range(len(places)), count=len(places), operations=operations)
-        return points
-
-    def _predictions(self, models: list[Model]) -> list[Floats]:
+    def _predictions(self, arrangements: list[Arrangement]) -> tuple[list[Floats], set[str]]:
+        """The model's warnings are kept with the predictions, since only those of the best values matter."""
         checkpoint()
-        # What is wrong with a model on the way is of no interest.
-        with withholding():
-            return [data.predict(model) for data, model in zip(self.data, models, strict=True)]
+        with withholding() as doubts:
+            return [data.predict(each) for data, each in zip(self.data, arrangements, strict=True)], doubts
 
-    def _point(self, u: Floats, predictions: list[Floats]) -> Point:
+    def _point(self, u: Floats, predictions: list[Floats], doubts: set[str]) -> Point:
         with np.errstate(all="ignore"):
             costs = [data.cost(each) for data, each in zip(self.data, predictions, strict=True)]
-        return Point(u, predictions, sum(costs))
+        return Point(u, predictions, sum(costs), doubts)
 
     def _size(self, index: int, predictions: list[Floats]) -> float:
+        """The least power of ten at which a parameter that starts at zero moves the data by an error."""
         parameters = self.parameters
         room = max(parameters.high[index], -parameters.low[index])
 
         def felt(power: int) -> bool:
             values, size = parameters.start.copy(), 10.0**power
             values[index] = size if size < parameters.high[index] else -size
-            moved = size < room and _attempt(lambda values: self._predictions(self.models(values)), values)
-            if not moved:
+            built = self.attempted(values) if size < room else None
+            if built is None or (predicted := _attempt(self._predictions, built)) is None:
                 return True
-            sets = zip(self.data, predictions, moved, strict=True)
-            shifts = [data.linearised(old, (new - old)[:, None]).root for data, old, new in sets]
-            return not (_change(moved, predictions) < _FELT or np.linalg.norm(np.vstack(shifts)) < 1)
+            sets = zip(self.data, predictions, predicted[0], strict=True)
+            pulls = [data.linearised(old, (new - old)[:, None]).root for data, old, new in sets]
+            return not (_change(predicted[0], predictions) < _FELT or np.linalg.norm(np.vstack(pulls)) < 1)
 
         if (coarse := next(filter(felt, _POWERS), None)) is None:
             return 1.0
@@ -170,10 +214,11 @@ def _change(first: list[Floats], second: list[Floats]) -> float:
 
 
 def _attempt(function: Callable[[Any], Any], argument: Any) -> Any:
+    """The function's value, or None if the model refuses."""
     try:
         with np.errstate(all="ignore"):
             return function(argument)
     except Unfittable:
         raise
-    except REFUSALS:
+    except _REFUSALS:
         return None

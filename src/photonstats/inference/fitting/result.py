@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from math import floor, inf, isfinite, log10, nan
+from math import isfinite, nan
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,19 +14,48 @@ from ..._checks import refusal
 from ..._output.labelled import Labelled, Variable
 from ..._output.wording import unknown
 from ..._results.result import Result
-from ..._runtime.progress import progress
+from ..._runtime.withholding import withholding
 from ...measured import Measurement
 from ...units._spelling import chosen_units
 from .picture import draw
 from .propagation import propagated, value_and_gradient
+from .wording import quantity, with_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .problem import Point, Problem
+    from .solution import Solution
 
+# The probability within one standard deviation of a Gaussian's mean.
 _ONE_SIGMA = 0.6826894921370859
+# The notes are printed in lines of at most this many letters.
 _WIDTH = 100
+# The fields that hold one item for each curve, in the order of `Shown`.
+_CURVE_FIELDS = ("data", "predictions", "residuals", "scales")
+
+
+class _OfEachCurve:
+    """One of the `_CURVE_FIELDS`. They are computed when first used, since many fits are never drawn."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, fit: "Fit | None", owner: type) -> Any:
+        if fit is None:
+            return None
+        if vars(fit).get(self._name) is None:
+            with withholding():
+                curves = fit._solution.curves() if fit._solution else []
+            for place, name in enumerate(_CURVE_FIELDS):
+                vars(fit)[name] = tuple(each[place] for each in curves)
+        return vars(fit)[self._name]
+
+    def __set__(self, fit: "Fit", value: Any) -> None:
+        vars(fit)[self._name] = value
+
+
+def _of_each_curve() -> Any:
+    return _OfEachCurve()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,24 +68,30 @@ class Fit(Result):
         By name: the best value and its standard error, which is infinite where the data say nothing.
     covariance : ndarray, shape (parameters, parameters)
         In the order of `values`.
+    fixed, units : dict
+        By name: the values that were held, and the units that a ready-made setup gives its parameters.
     deviance : float
-        The Poisson deviance of counts, or the sum of squares of values. For tags it is that of a histogram of
-        the waits, each rescaled by the model's rate.
+        The Poisson deviance of counts, or the sum of squares of values, once the noise that many points share
+        is allowed for. For correlated points it is the chi-squared that is equally improbable. For tags it
+        is the sum over the histograms that test the model.
     degrees_of_freedom : int
         The points of that deviance, less the parameters and the free scales.
     p_value : float
-        The chance of so bad a fit if the model is right, allowing for empty and correlated bins. NaN for
-        values without errors.
+        The chance of so bad a fit if the model is right, in the whole or in any part. It is NaN for values
+        without errors.
     log_likelihood : float or None
-        Of the tags among the data, for comparing models.
+        That of the tags among the data.
+    aic, bic : float
+        Akaike's and the Bayesian information criterion, -2 ln L + 2 k and -2 ln L + k ln n, for k free
+        parameters and n counts (or values). Of two models for the same data, prefer the one with the lower.
     converged : bool
         Whether the search reached a minimum.
     undetermined : tuple of str
         The parameters that the data leave open, alone or in a combination.
     notes : tuple of str
-        All that is wrong with the fit, in words; empty if nothing is.
+        All that is wrong with the fit or the data, in words; empty if nothing is.
     data : tuple of Measurement
-        The curves. For tags it is their g2 or, under a train, a decay curve.
+        The curves, without any padding. For tags it is their g2 or, under a train, a decay curve.
     predictions, residuals : tuple of ndarray
         For each curve: the model in the normalisation of its `values`, and their distance in errors.
     scales : tuple of float or None
@@ -82,33 +117,54 @@ class Fit(Result):
     converged: bool
     undetermined: tuple[str, ...]
     notes: tuple[str, ...]
-    data: tuple[Measurement, ...]
-    predictions: tuple[Floats, ...]
-    residuals: tuple[Floats, ...]
-    scales: tuple[float | None, ...]
+    data: tuple[Measurement, ...] = _of_each_curve()
+    predictions: tuple[Floats, ...] = _of_each_curve()
+    residuals: tuple[Floats, ...] = _of_each_curve()
+    scales: tuple[float | None, ...] = _of_each_curve()
     fixed: dict[str, float] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     aic: float = nan
     bic: float = nan
+    # Why the p-value does not follow from the deviance alone, where it does not.
+    _remark: str = ""
+    # For each parameter that the data bound on one side only: "above" or "below", and the limit.
+    _limits: dict[str, tuple[str, float]] = field(default_factory=dict)
+    # The gradients of `values` by the free parameters, the finite part of their covariance, and the changes
+    # of them that the data cannot see.
     _determined: tuple[Floats, Floats, Floats] | None = None
-    # The problem, its minimum, and how much larger each variance is than the cost alone implies.
-    _profile: "tuple[Problem, Point, Floats] | None" = field(default=None)
+    _solution: "Solution | None" = None
 
     def derived(self, function: Callable[..., float]) -> tuple[float, float]:
-        """The value and the standard error of a function of the parameters, which it takes by name."""
-        size = len(self.values)
+        """The value and the standard error of a function of the parameters, with their correlations.
+
+        The error is of first order in theirs. It is finite for a combination that the data determine, even
+        where they leave each of its parameters open.
+
+        Parameters
+        ----------
+        function : callable
+            Takes any of the parameters by name, fixed ones too, and returns one number.
+
+        Returns
+        -------
+        (float, float)
+
+        Examples
+        --------
+        >>> seen = ps.Measurement("line_shape", [0, 1, 2], [1 / 3, 1 / 7, 1 / 19], errors=1e-3)
+        >>> best = ps.fit(lambda rabi: (ps.models.two_level(gamma=1), ps.Laser(rabi)), seen, {"rabi": 2})
+        >>> np.round(best.derived(lambda rabi: 2 * rabi**2), 2)
+        array([2.  , 0.01])
+        """
         if self._determined is None:
-            unknown = np.isinf(np.diag(self.covariance))
-            rows, covariance = np.eye(size), np.nan_to_num(self.covariance, posinf=0)
-            flat = rows[unknown]
+            # A fit that an earlier release saved has only its covariance.
+            rows, covariance = np.eye(len(self.values)), np.nan_to_num(self.covariance, posinf=0)
+            flat = rows[np.isinf(np.diag(self.covariance))]
         else:
             rows, covariance, flat = self._determined
-        errors = np.sqrt(np.diag(rows @ covariance @ rows.T))
+        errors = np.sqrt(np.diag(rows @ covariance @ rows.T).clip(0))
         value, gradient = value_and_gradient(function, self.values, self.fixed, errors)
-        return value, float(np.sqrt(propagated((gradient @ rows)[None], covariance, flat)[0, 0]))
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"fixed": {}, "units": {}} | state)
+        return value, float(np.sqrt(propagated((gradient @ rows)[None], covariance, flat).clip(0)[0, 0]))
 
     def interval(self, name: str, level: float = _ONE_SIGMA) -> tuple[float, float]:
         """The profile-likelihood interval of one parameter, for which the others are fitted again.
@@ -136,28 +192,12 @@ class Fit(Result):
         >>> np.round(ps.fit(setup, seen, {"dark": 3}).interval("dark"), 1)
         array([2.3, 6.3])
         """
-        from scipy.special import ndtri
-
-        from .uncertainty import profile_end
-
         if not isinstance(name, str) or name not in self.values:
             raise ValueError(unknown("parameter", name, self.values))
         if not 0 < (level := _checks.real_number("level", level)) < 1:
             raise ValueError(refusal("level", "lie between 0 and 1", str(level), "pass 0.95 for 95%"))
-        if self._profile is None:
-            raise ValueError(
-                "interval() needs the fit's setup and data, which are not saved or pickled; ask before "
-                "saving, or fit again from these values."
-            )
-        (problem, best, inflation), index = self._profile, list(self.values).index(name)
-        sigmas = float(ndtri((1 + level) / 2))
-        step = min(1.2 * sigmas * self.errors[name] / problem.parameters.slopes(best.u)[index], 0.5) or 0.5
-        ends = []
-        with progress(2, "profiling") as advance:
-            for side in -1, 1:
-                ends.append(profile_end(problem, best, index, side * step, sigmas**2 * inflation[index]))
-                advance()
-        return ends[0], ends[1]
+        with withholding():
+            return self._live("interval").interval(name, level)
 
     def plot(
         self,
@@ -182,21 +222,45 @@ class Fit(Result):
         return draw(curves, ax, label, chosen_units(units), style)
 
     def __repr__(self) -> str:
-        return self._table(self.units)
-
-    def _table(self, units: Mapping[str, str]) -> str:
-        title = f"deviance {self.deviance:.2f} for {self.degrees_of_freedom} degrees of freedom"
-        title += f", p = {self.p_value:.2g}" if isfinite(self.p_value) else ""
-        width = max(map(len, self.values))
-        rows = [
-            f"  {name:{width}}  {_with_error(value, self.errors[name], units.get(name, ''))}"
-            for name, value in self.values.items()
-        ]
-        notes = [textwrap.fill(note, _WIDTH, break_on_hyphens=False) for note in self.notes]
-        return "\n".join([f"Fit ({title})", *rows, *notes])
+        return self._table({})
 
     def __getstate__(self) -> dict[str, object]:
-        return super().__getstate__() | {"_profile": None}
+        curves = {name: getattr(self, name) for name in _CURVE_FIELDS}
+        return super().__getstate__() | curves | {"_solution": None}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # A pickle of an earlier release lacks these fields.
+        vars(self).update({"fixed": {}, "units": {}, "_limits": {}} | state)
+
+    def _live(self, method: str) -> "Solution":
+        if self._solution is None:
+            raise ValueError(
+                f"{method}() needs the fit's setup and data, which are not saved or pickled; ask before "
+                "saving, or fit again from these values."
+            )
+        return self._solution
+
+    def _table(self, units: Mapping[str, str]) -> str:
+        """The printed fit, with `units` for parameters that have none of their own."""
+        title = [
+            f"deviance {self.deviance:.2f} for {self.degrees_of_freedom} degrees of freedom",
+            self._remark,
+        ]
+        title += [f"p = {self.p_value:.2g}"] if isfinite(self.p_value) else []
+        names, units = [*self.values, *self.fixed], {**units, **self.units}
+        rows = [
+            f"  {name:{max(map(len, names))}}  {self._entry(name, units.get(name, ''))}" for name in names
+        ]
+        notes = [textwrap.fill(note, _WIDTH, break_on_hyphens=False) for note in self.notes]
+        return "\n".join([f"Fit ({', '.join(filter(None, title))})", *rows, *notes])
+
+    def _entry(self, name: str, unit: str) -> str:
+        if name not in self.values:
+            return f"{quantity(self.fixed[name], unit, 6)} (fixed)"
+        if name in self._limits:
+            side, limit = self._limits[name]
+            return f"{side} {quantity(limit, unit)} (best value {self.values[name]:.3g})"
+        return with_error(self.values[name], self.errors[name], unit)
 
     def _labelled(self) -> Labelled:
         along = ("parameter",)
@@ -212,15 +276,3 @@ class Fit(Result):
 
     def _parameters(self) -> dict[str, object]:
         return dict(self._setup)
-
-
-def _with_error(value: float, error: float, unit: str) -> str:
-    """With two digits of the error."""
-    unit = unit and f" {unit.removeprefix('1')}"
-    if not 0 < error < inf:
-        return f"{value:.4g}{unit} (undetermined)"
-    exponent = floor(log10(max(abs(value), error)))
-    exponent *= not -2 <= exponent <= 3
-    decimals = max(exponent - floor(log10(error)) + 1, 0)
-    both = " +- ".join(f"{each / 10.0**exponent:.{decimals}f}" for each in (value, error))
-    return (f"({both})e{exponent}" if exponent else both) + unit

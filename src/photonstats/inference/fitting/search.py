@@ -1,39 +1,60 @@
-"""The search for the least cost: Fisher scoring, within SciPy's trust-region reflective method.
+"""The search for the nearest minimum of the cost: Fisher scoring, in SciPy's trust-region reflective method.
 
 See Branch, Coleman and Li, SIAM J. Sci. Comput. 21, 1 (1999). SciPy takes the cost as a sum of squares. Here
 one residual carries the cost and its gradient, and further residuals of zero carry the curvature.
+
+The likelihood of a sharp pulse that is seen without jitter jumps whenever the delay carries its edge past a
+count. Derivatives are blind to that, so such a parameter is scanned, in turn with a search in the others.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
 
 from ..._arrays import Flags, Floats
-from .goodness import p_value
 from .problem import Point, Problem
 
-# A search ends when a full step would gain less log-likelihood than the first, which leaves a hundredth of
-# an error. One that rounding stops earlier has converged if it is within the second.
-CLOSE, _NEAR = 5e-5, 2e-2
-# In judging that, no step counts as longer than about this many sizes: the data may leave a direction flat.
+# A search ends when a full step would gain less log-likelihood than this. A hundredth of an error is left.
+CLOSE = 5e-5
+# A search that rounding has stopped earlier has converged if it could gain less than this.
+_NEAR = 2e-2
+# The data may leave a direction flat, so no full step is longer than about this many of a parameter's sizes.
 _LONGEST_STEP = 10.0
-_FIRST_STEP, _EVALUATIONS, _ROUNDS, _BISECTIONS = 0.4, 150, 8, 60
-# A fit is bad below this probability. It is then tried from the best of some starts within this factor.
-BAD = 1e-3
-_SPREAD, _CANDIDATES, _RETRIES, _CONFIRMATIONS = 4.0, 12, 8, 3
-# Costs this close belong to one minimum.
-_SAME = 0.1
+# The first step changes the coordinates by at most this much, which is a factor of 1.5 in a rate.
+_FIRST_STEP = 0.4
+# A round of the search takes at most this many steps.
+_MOST_STEPS = 150
+# A new round begins whenever a bound is learnt or a parameter is scanned, up to this many times.
+_MOST_ROUNDS = 8
+# A limit that `setup` enforces is found to the last bit in this many bisections.
+_BISECTIONS = 60
+# A step has stalled if it gains less than this share of what the full step promised.
+_STALLED = 1e-2
+# A scan tries these distances in the coordinate, to either side.
+_SCANNED = 0.5 / 3.0 ** np.arange(10)
+# It then narrows the best interval down with at most this many evaluations.
+_REFINEMENTS = 16
+# Scanning goes on for as long as it lowers the cost by this much.
+_WORTH_SCANNING = 1.0
+# Over a step that raises the cost by this much, a parameter's jumps average out to a usable slope.
+_MANY_JUMPS = 100.0
 
 
 class Found(NamedTuple):
-    """`sides` is -1 or 1 for a parameter on its lower or upper bound."""
+    """Where a search has ended.
+
+    `sides` is -1 or 1 for a parameter on its lower or upper bound, and else 0. `jumps` is positive for a
+    parameter in which the cost is not smooth: it is the step in the coordinate over which it looks so.
+    """
 
     point: Point
     converged: bool
     sides: Floats
+    jumps: Floats
 
 
 class _Stop(Exception):
@@ -41,58 +62,41 @@ class _Stop(Exception):
 
 
 class Search:
-    """`report` is told the log-likelihood that is still to be gained."""
+    """It ends once it could gain less log-likelihood than `close`, and tells `report` how much is left."""
 
-    def __init__(self, problem: Problem, report: Callable[[float], None] = lambda gain: None) -> None:
-        self._problem, self._report = problem, report
+    def __init__(
+        self, problem: Problem, report: Callable[[float], None] = lambda gain: None, close: float = CLOSE
+    ) -> None:
+        self.problem, self._report, self._close = problem, report, close
         self._given = problem.parameters.limits()
-        self._bounds = self._given.copy()
-
-    def everywhere(self, start: Point, guessed: Sequence[Point] = ()) -> Found:
-        """From the start and, as long as the fit is bad, from others around it."""
-        best, confirmed = self.downhill(start), 0
-        if self._is_good(best):
-            return best
-        size = len(start.u)
-        moves = np.log(_SPREAD) * np.random.default_rng(0).uniform(-1, 1, (_CANDIDATES * size, size))
-        others = filter(None, map(self._problem.at, (start.u + moves).clip(*self._bounds)))
-        for other in [*guessed, *sorted(others, key=lambda point: point.cost)][:_RETRIES]:
-            found = self.downhill(other)
-            if found.point.cost < best.point.cost - _SAME:
-                best, confirmed = found, 0
-                if self._is_good(best):
-                    break
-            elif found.point.cost < best.point.cost + _SAME:
-                best = best if best.converged else found
-                if (confirmed := confirmed + 1) == _CONFIRMATIONS:
-                    break
-        return best
+        self.bounds = self._given.copy()
+        self._jumping = np.zeros(len(problem.parameters.names), bool)
 
     def downhill(self, start: Point, free: Flags | None = None) -> Found:
         """The nearest minimum over the `free` parameters. Limits that `setup` enforces become bounds."""
         free = np.ones(len(start.u), bool) if free is None else free
-        found = Found(start, True, np.zeros(len(free)))
-        for _ in range(_ROUNDS if free.any() else 0):
-            before = self._bounds.copy()
-            found = self._round(found.point, free)
-            if np.array_equal(before, self._bounds):
+        point, jumps, self._jumping = start, np.zeros(len(free)), np.zeros(len(free), bool)
+        found = Found(start, True, np.zeros(len(free)), jumps)
+        for _ in range(_MOST_ROUNDS):
+            before = self.bounds.copy()
+            if (smooth := free & ~self._jumping).any():
+                found = self._round(point, smooth)
+                point = found.point
+            if np.array_equal(before, self.bounds):
                 self._lift_stale_bounds(found)
-                if np.array_equal(before, self._bounds):
-                    break
-        return found
-
-    def _is_good(self, found: Found) -> bool:
-        problem = self._problem
-        models = problem.models(problem.parameters.values(found.point.u))
-        sets = zip(problem.data, models, found.point.predictions, strict=True)
-        parts = (data.goodness(model, prediction) for data, model, prediction in sets)
-        return found.converged and not p_value(list(parts), len(found.sides)) < BAD
+            cost, newly = point.cost, (self._jumping & (jumps == 0)).any()
+            for index in np.flatnonzero(self._jumping).tolist():
+                point, jumps[index] = self._scan(point, index)
+            if np.array_equal(before, self.bounds) and not newly and point.cost > cost - _WORTH_SCANNING:
+                break
+        return Found(point, found.converged and not jumps.any(), found.sides, jumps)
 
     def _round(self, start: Point, free: Flags) -> Found:
-        problem, size = self._problem, int(free.sum())
+        problem, size, everywhere = self.problem, int(free.sum()), np.zeros(len(free))
         # This keeps the one residual real, however far the cost falls.
         height = abs(start.cost) + 200 * sum(data.points for data in problem.data)
-        latest, found = start, Found(start, False, np.zeros(len(free)))
+        latest, found = start, Found(start, False, everywhere, everywhere)
+        gain, gradient, root = 0.0, np.zeros(size), np.eye(size)
 
         def residuals(step: Floats) -> Floats:
             nonlocal latest
@@ -102,36 +106,34 @@ class Search:
             if point is None and self._learn_bounds(found.point.u, u):
                 raise _Stop
             latest = point or latest
-            return np.append(
-                np.sqrt(max(height + point.cost - start.cost, 1)) if point else np.inf, np.zeros(size)
-            )
+            first = np.sqrt(max(height + point.cost - start.cost, 1)) if point else inf
+            return np.append(first, np.zeros(size))
 
         def jacobian(_step: Floats) -> Floats:
-            nonlocal found
-            local = problem.local(latest, free)
-            root = _triangle(np.vstack([*local.roots, np.zeros((size, size))]))
-            sides = np.zeros(len(free))
-            gain, sides[free] = self._full_step(latest.u, free, local.gradient, root)
-            found = Found(latest, gain < _NEAR, sides)
+            nonlocal found, gain, gradient, root
+            stalled = (found.point.cost - latest.cost) / 2 < _STALLED * gain
+            gradient, roots = problem.local(latest, free)
+            root, sides = _triangle(np.vstack([*roots, np.zeros((size, size))])), np.zeros(len(free))
+            gain, sides[free] = self._full_step(latest.u, free, gradient, root)
+            found = Found(latest, gain < max(_NEAR, self._close), sides, everywhere)
             self._report(gain)
-            if gain < CLOSE:
+            if gain < self._close or (stalled and self._find_jumps(found, free, gradient, root)):
                 raise _Stop
-            return np.vstack([local.gradient / np.sqrt(max(height + latest.cost - start.cost, 1)), root])
+            return np.vstack([gradient / np.sqrt(max(height + latest.cost - start.cost, 1)), root])
 
-        low, high = (self._bounds - start.u)[:, free]
+        low, high = (self.bounds - start.u)[:, free]
         # SciPy would move a start on a bound inwards, and take that tiny move as the size of its first step.
+        room = np.minimum(low, -2e-10), np.maximum(high, 2e-10)
+        settings = {
+            "x_scale": _FIRST_STEP,
+            "ftol": None,
+            "gtol": None,
+            "xtol": 1e-13,
+            "max_nfev": _MOST_STEPS,
+        }
         with suppress(_Stop), np.errstate(all="ignore"):
-            optimize.least_squares(
-                residuals,
-                np.zeros(size),
-                jacobian,
-                (np.minimum(low, -2e-10), np.maximum(high, 2e-10)),
-                x_scale=_FIRST_STEP,
-                ftol=None,
-                gtol=None,
-                xtol=1e-13,
-                max_nfev=_EVALUATIONS,
-            )
+            optimize.least_squares(residuals, np.zeros(size), jacobian, room, **settings)
+            self._find_jumps(found, free, gradient, root)
         return found
 
     def _full_step(self, u: Floats, free: Flags, gradient: Floats, root: Floats) -> tuple[float, Floats]:
@@ -139,10 +141,10 @@ class Search:
 
         It is taken in the values themselves: in a logarithm, a rate that is heading for zero looks settled.
         """
-        parameters = self._problem.parameters
+        parameters = self.problem.parameters
         sizes = parameters.sizes(u)
         stretch = (sizes / parameters.slopes(u))[free]
-        low, high = ((parameters.values(self._bounds) - parameters.values(u)) / sizes)[:, free]
+        low, high = ((parameters.values(self.bounds) - parameters.values(u)) / sizes)[:, free]
         damped = _triangle(np.vstack([root * stretch, np.eye(len(root)) / _LONGEST_STEP]))
         target = linalg.solve_triangular(damped, -gradient * stretch, trans="T")
         room = np.minimum(low, 0), np.maximum(high, np.finfo(float).tiny)
@@ -150,34 +152,72 @@ class Search:
         moved = damped @ step.x
         return float(target @ moved - moved @ moved / 2), np.asarray(step.active_mask, float)
 
+    def _find_jumps(self, found: Found, free: Flags, gradient: Floats, root: Floats) -> bool:
+        """Whether the parameter that promises most is one in which the cost jumps.
+
+        A short step down its slope must lower a smooth cost, whatever the other parameters do.
+        """
+        strengths = np.linalg.norm(root, axis=0).clip(1 / _FIRST_STEP)
+        promises = abs(gradient) / strengths * (found.sides[free] == 0)
+        if promises[place := int(promises.argmax())] < 1:
+            return False
+        index, u = np.flatnonzero(free)[place], found.point.u.copy()
+        u[index] -= np.sign(gradient[place]) / strengths[place] / 3
+        probe = self.problem.at(u.clip(*self.bounds))
+        self._jumping[index] = probe is None or probe.cost > found.point.cost
+        return bool(self._jumping[index])
+
+    def _scan(self, start: Point, index: int) -> tuple[Point, float]:
+        """The lowest point along one coordinate, and the step over which the cost looks smooth there."""
+        along, tried = np.arange(len(start.u)) == index, [start]
+
+        def cost(coordinate: float) -> float:
+            if point := self.problem.at(np.where(along, coordinate, start.u)):
+                tried.append(point)
+            return point.cost if point else inf
+
+        places = np.unique((start.u[index] + np.r_[-_SCANNED, 0, _SCANNED]).clip(*self.bounds[:, index]))
+        lowest = int(np.argmin([start.cost if each == start.u[index] else cost(each) for each in places]))
+        ends = places[max(lowest - 1, 0)], places[min(lowest + 1, len(places) - 1)]
+        with np.errstate(invalid="ignore"):
+            optimize.minimize_scalar(cost, bounds=ends, options={"xatol": 0, "maxiter": _REFINEMENTS})
+        best = min(tried, key=lambda point: point.cost)
+        steep = [abs(each.u[index] - best.u[index]) for each in tried if each.cost > best.cost + _MANY_JUMPS]
+        return best, float(min(steep, default=_SCANNED[0]))
+
     def _learn_bounds(self, accepted: Floats, refused: Floats) -> bool:
         """Whether some parameter alone, such as an efficiency above 1, makes `setup` refuse."""
         learnt = False
         for index in np.flatnonzero(accepted != refused).tolist():
-            inside, outside = accepted[index], refused[index]
-            if not self._accepts(accepted, index, outside):
-                for _ in range(_BISECTIONS):
-                    middle = (inside + outside) / 2
-                    inside, outside = (
-                        (middle, outside) if self._accepts(accepted, index, middle) else (inside, middle)
-                    )
+            if (inside := self.last_accepted(accepted, index, refused[index])) != refused[index]:
                 side = int(refused[index] > accepted[index])
-                learnt |= abs(self._bounds[side, index] - inside) > 1e-9
-                self._bounds[side, index] = inside
+                learnt |= abs(self.bounds[side, index] - inside) > 1e-9
+                self.bounds[side, index] = inside
         return learnt
+
+    def last_accepted(self, u: Floats, index: int, target: float) -> float:
+        """How far `setup` lets one coordinate go from `u` towards a `target`."""
+        inside, outside = float(u[index]), target
+        if self._accepts(u, index, target):
+            return target
+        for _ in range(_BISECTIONS):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if self._accepts(u, index, middle) else (inside, middle)
+        return inside
 
     def _lift_stale_bounds(self, found: Found) -> None:
         """A limit that was learnt may have depended on the other parameters."""
         for index in np.flatnonzero(found.sides).tolist():
             side = int(found.sides[index] > 0)
-            beyond = self._bounds[side, index] + 1e-6 * found.sides[index]
+            beyond = self.bounds[side, index] + 1e-6 * found.sides[index]
             if self._accepts(found.point.u, index, beyond):
-                self._bounds[side, index] = self._given[side, index]
+                self.bounds[side, index] = self._given[side, index]
 
     def _accepts(self, u: Floats, index: int, coordinate: float) -> bool:
-        return self._problem.accepts(np.where(np.arange(len(u)) == index, coordinate, u))
+        values = self.problem.parameters.values(np.where(np.arange(len(u)) == index, coordinate, u))
+        return self.problem.attempted(values) is not None
 
 
 def _triangle(root: Floats) -> Floats:
-    """A square root of the same curvature."""
+    """A square matrix with the same root^T root."""
     return np.asarray(np.linalg.qr(root, "r"))

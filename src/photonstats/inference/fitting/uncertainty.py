@@ -1,83 +1,154 @@
-"""The errors of a fit, what it leaves undetermined, and its profile likelihood.
+"""The errors of a fit, and the combinations of parameters that it leaves undetermined.
 
 With H the information and V the covariance of the score, the parameters have the covariance H^-1 V H^-1: the
 sandwich of White, Econometrica 50, 1 (1982). For independent points V = H. For a curve from time tags, V
 comes from the blocks of the record, and so holds all correlations between its points and with other such
-curves.
+curves. A counted response adds its own shot noise to V.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from ..._arrays import Floats
 from .problem import Point, Problem
-from .search import Search
+from .response_noise import Sensitivity
+from .search import Found
+from .shared_noise import GENEROSITY
 
-# A direction is undetermined if its error exceeds the parameters' own size, and flat from the second factor
-# on.
-_UNDETERMINED, _FLAT = 1.0, 1e3
-# A parameter takes part in a direction from this share on.
+# A direction is undetermined if its error exceeds the size of the parameters themselves.
+_UNDETERMINED = 1.0
+# If its error is this many times their size, the data are taken to say nothing of it.
+_FLAT = 1e3
+# A parameter takes part in a direction if it makes up at least this share of it.
 _INVOLVED = 2e-3
 # A parameter of either sign has no size of its own. It gets at least this many errors, the others held fixed.
 _OF_ERROR = 30
-# A profile is followed this far in the coordinates: ten decades.
-_FARTHEST = 23.0
+# One-sided differences are good to a millionth. They serve if no combination of slopes cancels below this.
+_DISTINCT = 3e-3
+# Shared noise that moves the parameters by less than this many of their errors is of no account.
+_UNMOVED = 0.03
 
 
 class Uncertainty(NamedTuple):
-    """`loose` has a row of changes of the values for each combination that is undetermined.
+    """All are in the units of the values.
 
-    `inflation` is the ratio of each variance to what independent points would give.
+    Attributes
+    ----------
+    covariance : ndarray
+        It leaves out the directions in `flat`.
+    loose, flat : ndarray
+        One row of changes for each combination that is undetermined, and for each that is wholly so.
+    inflation : ndarray
+        The ratio of each variance to what the cost alone implies.
+    roots, inverse, wander
+        As in `Fitted`, with one root for each data set.
     """
 
     covariance: Floats
     loose: Floats
-    inflation: Floats
     flat: Floats
+    inflation: Floats
+    roots: list[Floats]
+    inverse: Floats
+    wander: Floats
 
 
-def uncertainty(problem: Problem, point: Point) -> Uncertainty:
-    parameters, size = problem.parameters, len(point.u)
-    roots = problem.local(point, np.ones(size, bool), precise=True).roots
-    roots = [root / parameters.slopes(point.u) for root in roots]
+def uncertainty(
+    problem: Problem, found: Found, sensitivities: Sequence[Sequence[Sensitivity]]
+) -> Uncertainty:
+    """`sensitivities` has those of each data set."""
+    parameters, point, size = problem.parameters, found.point, len(found.sides)
+    roots = [root / parameters.slopes(point.u) for root in _roots(problem, found)]
     sizes = parameters.sizes(point.u)
     strengths = np.linalg.norm(np.vstack(roots), axis=0)
     widened = parameters.signed & (strengths > 0)
     sizes[widened] = np.maximum(sizes[widened], _OF_ERROR / strengths[widened])
-    roots = [root * sizes for root in roots]
-    _, singular, directions = np.linalg.svd(np.vstack([*roots, np.zeros((size, size))]), full_matrices=False)
+    scaled = np.vstack([*roots, np.zeros((size, size))]) * sizes
+    _, singular, directions = np.linalg.svd(np.linalg.qr(scaled, "r"))
     kept = singular > 1 / _FLAT
-    naive = directions[kept].T / singular[kept] ** 2 @ directions[kept]
-    covariance = _sandwich(problem, point, roots, naive)
-    inflation = np.divide(np.diag(covariance), np.diag(naive), out=np.ones(size), where=np.diag(naive) > 0)
-    covariance *= np.outer(sizes, sizes)
-    loose = _plainest(directions[singular < 1 / _UNDETERMINED])
-    return Uncertainty(covariance, loose * sizes, inflation, _plainest(directions[~kept]) * sizes)
+    # Each column changes the parameters by one error, along a principal axis.
+    axes = sizes[:, None] * directions[kept].T / singular[kept]
+    spread = _sandwich(problem, point, roots, axes) + _from_responses(
+        problem, point, roots, axes, sensitivities
+    )
+    covariance, inverse = axes @ spread @ axes.T, axes @ axes.T
+    inflation = np.divide(
+        np.diag(covariance), np.diag(inverse), out=np.ones(size), where=np.diag(inverse) > 0
+    )
+    variances, modes = np.linalg.eigh(spread)
+    moved = variances - 1 > _UNMOVED**2
+    wander = axes @ modes[:, moved] * GENEROSITY * np.sqrt(variances[moved] - 1)
+    loose, flat = _plainest(directions[singular < 1 / _UNDETERMINED]), _plainest(directions[~kept])
+    return Uncertainty(covariance, loose * sizes, flat * sizes, inflation, roots, inverse, wander)
 
 
-def _sandwich(problem: Problem, point: Point, roots: list[Floats], inverse: Floats) -> Floats:
-    covariance, points = np.zeros(inverse.shape), sum(data.points for data in problem.data)
-    # Curves from one record share its blocks. Adding those of different records does no harm.
+def _roots(problem: Problem, found: Found) -> list[Floats]:
+    """The search's last slopes will do, unless some of them are so alike that they must be more precise."""
+    free = np.ones(len(found.sides), bool)
+    if not found.jumps.any():
+        roots = problem.local(found.point, free).roots
+        stacked = np.vstack(roots)
+        strengths = np.linalg.norm(stacked, axis=0)
+        if (
+            strengths.all()
+            and np.linalg.eigvalsh(stacked.T @ stacked / np.outer(strengths, strengths))[0] > _DISTINCT**2
+        ):
+            return roots
+    return problem.local(found.point, free, steps=found.jumps).roots
+
+
+def _sandwich(problem: Problem, point: Point, roots: list[Floats], axes: Floats) -> Floats:
+    """The covariance along the principal `axes`, in which independent points give the identity."""
+    size, points = axes.shape[1], sum(data.points for data in problem.data)
+    spread = np.zeros((size, size))
+    # Curves from one record share its blocks. Adding the blocks of different records does no harm.
     by_blocks: defaultdict[int, Floats] = defaultdict(lambda: np.zeros(()))
     for data, prediction, root in zip(problem.data, point.predictions, roots, strict=True):
-        influence = root @ inverse
+        influence = root @ axes
         if (deviations := data.deviations(prediction)) is not None:
             by_blocks[len(deviations)] = by_blocks[len(deviations)] + deviations @ influence
             continue
         part = influence.T @ influence
         if data.correlated:
-            # No correlation can make an error larger than the sum of each point's effect.
-            errors = np.sqrt(np.diag(part))
-            growth = np.divide(abs(influence).sum(axis=0), errors, out=np.ones(len(errors)), where=errors > 0)
-            part *= np.outer(growth, growth)
-        covariance += part * (points / max(points - len(inverse), 1) if data.errors_unknown else 1)
+            stretch = _worst_correlation(influence, axes)
+            part = stretch @ part @ stretch.T
+        spread += part * (points / max(points - len(axes), 1) if data.errors_unknown else 1)
     for blocks, effects in by_blocks.items():
         # An error from few blocks is itself uncertain, as in Student's distribution.
-        covariance += effects.T @ effects * (blocks / (blocks - 1))
-    return covariance
+        spread += effects.T @ effects * (blocks / (blocks - 1))
+    return spread
+
+
+def _worst_correlation(influence: Floats, axes: Floats) -> Floats:
+    """The map that raises each error to the sum of all points' effects, which no correlation can exceed."""
+    tiny = np.finfo(float).tiny
+    axes = axes / np.linalg.norm(axes, axis=1, keepdims=True).clip(tiny)
+    effects = influence @ axes.T
+    growth = abs(effects).sum(axis=0) / np.linalg.norm(effects, axis=0).clip(tiny)
+    return np.asarray(np.linalg.lstsq(axes, growth[:, None] * axes, rcond=None)[0])
+
+
+def _from_responses(
+    problem: Problem,
+    point: Point,
+    roots: list[Floats],
+    axes: Floats,
+    sensitivities: Sequence[Sequence[Sensitivity]],
+) -> Floats:
+    """What the noise of counted responses adds. Several data sets may share one response."""
+    by_response: defaultdict[int, Floats] = defaultdict(lambda: np.zeros(()))
+    for data, prediction, root, own in zip(
+        problem.data, point.predictions, roots, sensitivities, strict=True
+    ):
+        for each in own:
+            effects = data.linearised(prediction, each.slopes).root.T @ (root @ axes)
+            key = id(each.response.histogram)
+            by_response[key] = by_response[key] + each.by_bin(effects)
+    return sum((effects.T @ effects for effects in by_response.values()), np.zeros((axes.shape[1],) * 2))
 
 
 def _plainest(directions: Floats) -> Floats:
@@ -87,32 +158,3 @@ def _plainest(directions: Floats) -> Floats:
         directions = np.linalg.solve(directions[:, np.sort(pivots)], directions)
         directions /= abs(directions).max(axis=1, keepdims=True)
     return np.where(abs(directions) > _INVOLVED, directions, 0)
-
-
-def profile_end(problem: Problem, best: Point, index: int, step: float, rise: float) -> float:
-    """The value at which the least cost over the other parameters has risen by `rise`, or else the bound.
-
-    `step` is about how far away that is in the coordinate, with the sign of the side.
-    """
-    parameters, search = problem.parameters, Search(problem)
-    others, known = np.arange(len(best.u)) != index, {float(best.u[index]): best}
-    bound = (parameters.high if step > 0 else parameters.low)[index]
-    edge = parameters.coordinates(np.full(len(others), bound))[index]
-
-    def excess(coordinate: float) -> float:
-        """Nearly a straight line in the coordinate."""
-        if coordinate not in known:
-            nearest = known[min(known, key=lambda each: abs(each - coordinate))]
-            if (start := problem.at(np.where(others, nearest.u, coordinate))) is None:
-                return 1.0
-            known[coordinate] = search.downhill(start, others).point
-        return float(np.sqrt(max(known[coordinate].cost - best.cost, 0) / rise) - 1)
-
-    inner = float(best.u[index])
-    while abs(inner - best.u[index]) < _FARTHEST and (edge - inner) * step > 0:
-        outer = float(min(inner + step, edge) if step > 0 else max(inner + step, edge))
-        if excess(outer) > 0:
-            end = optimize.brentq(excess, inner, outer, xtol=1e-3 * abs(outer - inner))
-            return float(parameters.values(np.full(len(others), end))[index])
-        inner, step = outer, 2 * step
-    return float(bound)

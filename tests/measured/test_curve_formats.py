@@ -212,6 +212,11 @@ def test_spreadsheets(write):
     assert_decay(write(workbook(both=sheet_of(FIRST) + sheet_of(SECOND * 2)[2:])), 2 * SECOND, block=1)
 
 
+def test_numbers_that_were_typed_as_text_in_a_spreadsheet(write):
+    rows = [["time (ns)", "counts"], [0, "1.200"], ["0,25", 7], [0.5, "3"]]
+    assert_decay(write(workbook(dye=rows)), [1200, 7, 3])
+
+
 def saved(save, *arrays, **named):
     save(file := io.BytesIO(), *arrays, **named)
     return file.getvalue()

@@ -63,11 +63,15 @@ def _numbers_in(cells: list[str]) -> int:
     return sum(_ANY_NUMBER.fullmatch(cell) is not None for cell in cells)
 
 
+def words_in(cells: list[str]) -> int:
+    return sum(cell.lower() not in MISSING for cell in cells) - _numbers_in(cells)
+
+
 def is_data(cells: list[str]) -> bool:
     """Whether a line could be a row of a table: it has only numbers, or several and no more words."""
     if (numbers := _numbers_in(cells)) == len(cells):
         return numbers > 0
-    words = sum(cell.lower() not in MISSING for cell in cells) - numbers
+    words = words_in(cells)
     return numbers > 0 and (not words or (numbers > 1 and numbers >= words))
 
 

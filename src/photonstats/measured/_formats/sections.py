@@ -9,7 +9,7 @@ from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
-from .cells import MISSING, cells_of, is_comment, is_damaged_row, is_data, is_number, starts_with_word
+from .cells import MISSING, cells_of, is_comment, is_damaged_row, is_data, is_number, starts_with_word, words_in
 from .source import Unreadable
 
 # Beside a long table, up to this many lines of numbers of another width are settings, and not a table.
@@ -110,9 +110,9 @@ class Page:
         return [first[start:], *runs[1:]] if width > 1 and start <= max(most, 1) else runs
 
     def _stands_apart(self, run: Rows, longest: Rows) -> bool:
-        """Whether `run` differs in width from the longest run, and is not merely a row that lacks a value."""
+        """Whether a short `run` has another form than the longest one, and not merely a missing value."""
         if self.width(run) == self.width(longest):
-            return False
+            return run[0] < longest[0] and all(words_in(self.cells[at]) for at in run)
         return run[0] < longest[0] or self._has_words(max(at for at in self.lines if at < run[0]))
 
     def _has_words(self, at: int) -> bool:

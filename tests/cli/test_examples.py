@@ -55,7 +55,25 @@ def master_equation():
     return ps.generating_function(dots, np.linspace(0, 20, 41), [0, 0.5, 0.6 + 0.8j, 1], initial=empty)
 
 
+def ramsey():
+    down, up, excited = np.eye(3)
+    spin = ps.MasterEquation(
+        np.zeros((3, 3)),
+        counted=[np.sqrt(8e7) * np.outer(down, excited)],
+        drive={"microwave": np.outer(up, down), "light": np.outer(excited, down)},
+        excitation={"microwave": np.diag(up), "light": np.diag(excited)},
+    )
+    sequence = ps.pulses.square(1e-8) + 1j * ps.pulses.square(1e-8, 1e-6)
+    lasers = {
+        "microwave": ps.Laser(25 * MHz, np.linspace(-2, 2, 41) * MHz, sequence),
+        "light": ps.Laser(10 * MHz, envelope=ps.pulses.square(1e-6, 1.1e-6)),
+    }
+    return ps.moments(spin, lasers, 2e-6, ps.Detector(efficiency=0.02, gate=(1.1e-6, 1.4e-6)), initial="ground")
+
+
 IN_PYTHON = {
+    "ramsey": ramsey,
+    "two_colours": lambda: ps.steady_state(ATOM, [ps.Laser(6), ps.Laser(0.5, np.linspace(0.5, 10, 39))]),
     "combine": combine,
     "master_equation": master_equation,
     "vibronic": vibronic,
@@ -131,6 +149,9 @@ IN_PYTHON = {
     ),
 }
 TESTED_ONE_BY_ONE = {
+    "afterpulsing",
+    "extinction",
+    "kinetic",
     "two_level",
     "scan",
     "pump",
@@ -188,6 +209,24 @@ def test_pump_saturates_as_the_rate_equations_do(run, example):
     pump = np.geomspace(1e5, 1e10, 51)
     excited = 1 / (1 + (8e7 + 1e7) / pump + 1e7 / 4e6)
     assert_allclose([table["pump"], table["intensity"]], [pump, 0.005 * 8e7 * excited + 200], rtol=1e-9)
+
+
+def test_a_kinetic_scheme_saturates_as_its_rate_equations_do(run, example):
+    table = run(example("kinetic")).table
+    excited = 1 / (1 + (2.5e8 + 1e6) / table["pump"] + 1e6 / 2e5)
+    assert_allclose(table["intensity"], 2.5e8 * excited, rtol=1e-9)
+
+
+def test_the_transmitted_light_lacks_the_photons_that_are_scattered_aside(run, example):
+    table = run(example("extinction")).table
+    excited = 1e7**2 / (1e8**2 + 4 * table["detuning"] ** 2 + 2 * 1e7**2)
+    assert_allclose(table["intensity"], 1e7**2 / (4 * 25e6) - 75e6 * excited, rtol=1e-9)
+
+
+def test_afterpulses_turn_the_sign_of_q(run, example):
+    table = run(example("afterpulsing")).table
+    assert table["afterpulsing_0_0"].tolist() == [0, 0.01, 0.03]
+    assert table["mandel_q"][0] < 0 < table["mandel_q"][1] < table["mandel_q"][2]
 
 
 def test_a_chirped_pulse_inverts_whatever_its_area(run, example):

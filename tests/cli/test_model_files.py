@@ -30,7 +30,7 @@ def test_every_argument_has_a_reading(name):
 
 def test_every_model_pulse_and_question_is_reached():
     functions = {name for name in ps.__all__ if name.islower() and callable(getattr(ps, name))}
-    takes_data = {"fit", "load", "log_likelihood", "read_curve", "read_tags"}
+    takes_data = {"fit", "hidden_states", "load", "log_likelihood", "read_curve", "read_tags"}
     assert QUESTIONS.makers.keys() == functions - {"scan", "quiet"} - takes_data
     assert MAKERS.keys() >= {*ps.models.__all__, *ps.pulses.__all__, "from_hamiltonians", "ohmic"}
 

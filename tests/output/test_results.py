@@ -1,4 +1,8 @@
 import dataclasses
+import inspect
+import pydoc
+import re
+import dataclasses
 import pickle
 
 import numpy as np
@@ -77,3 +81,18 @@ def test_only_a_stationary_covariance_is_a_rate(times, unit):
     data = Covariance(times=times, values=np.eye(2), center=(None, np.float64(4))).to_xarray()
     assert data["values"].attrs["units"] == unit
     assert "center_0" not in data.coords
+
+
+def test_a_result_that_is_no_sweep_does_not_show_the_attributes_of_one():
+    swept = {"rabi", "detuning", "pump", "center", "width"}
+    seen = ps.Measurement("g2", [0, 1], [0.1, 0.9])
+    for result in seen, ps.Dataset([1, 2] * np.ones(2), x=[0, 1]):
+        assert [getattr(result, name) for name in swept] == [None] * 5
+        assert swept.isdisjoint(dir(result) + dir(type(result)))
+    for kind in ps.Measurement, ps.Fit:
+        assert not re.search(r"\b(rabi|pump|center|width)( =|:)", pydoc.render_doc(kind))
+        assert swept <= {field.name for field in dataclasses.fields(kind)}
+    assert swept <= inspect.signature(ps.Fit).parameters.keys()
+    assert swept <= set(dir(ps.steady_state(ps.models.two_level(gamma=1), ps.Laser(1))))
+    with pytest.raises(AttributeError, match="no attribute 'rabbi'"):
+        _ = seen.rabbi

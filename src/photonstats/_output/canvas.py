@@ -21,20 +21,29 @@ if TYPE_CHECKING:
 # Keyword arguments for matplotlib.
 Style = Mapping[str, Any]
 
-# Offsets from a line may crowd around zero by chance, so they are logarithmic only if exactly so.
+# Points on these axes may crowd around zero by chance, so the scale is logarithmic only if they are exactly so.
 _OFFSETS = ("detuning", "center", "frequency", "count", "s", "bias", "sweep")
+# A logarithmic axis needs its largest point to be more than this many times its smallest: two decades.
 _LOGARITHMIC_SPAN = 99
-# Evenly spaced points also span decades, but their median is about half of their maximum.
+# It also needs their median to be below this fraction of the largest. For even spacing the fraction is 0.5.
 _LOGARITHMIC_MEDIAN = 0.2
-# Fewer cells than a panel has pixels, so that none is lost in drawing.
-_COLUMNS, _ROWS, _STRIPES = 300, 120, 100
+# A map has this many cells across. That is fewer than it has pixels, so that no cell is lost in drawing.
+_MAP_COLUMNS = 300
+# The panels of a figure share this many rows of cells, for the same reason.
+_MAP_ROWS = 240
+# Sharp lines in a map are this many times narrower than the map, so that each is seen as a stripe.
+_MAP_STRIPES = 100
+# Sharp on a screen and in a slide, at a modest file size.
 _DOTS_PER_INCH = 150
 
 _units_shown: "WeakKeyDictionary[Axes, Units]" = WeakKeyDictionary()
 
 
 def panels(ax: "Axes | None", count: int) -> "list[Axes]":
-    """`ax` or a new Axes, and under it as many as make up `count`, if `ax` has a grid cell to share."""
+    """`count` panels, one above the other, of which the first is `ax` or a new Axes.
+
+    They share the grid cell of `ax`. An inset has no such cell, and stays one panel.
+    """
     require_extra("plot", "plot()", "matplotlib")
     from matplotlib.axes import Axes
 
@@ -60,9 +69,10 @@ def panels(ax: "Axes | None", count: int) -> "list[Axes]":
 
 
 def panels_for(ax: "Axes", captions: Mapping[str, str]) -> "dict[str, Axes]":
-    """A panel for each field in turn, unless an earlier picture shows its caption in another place.
+    """The panel for each field, given the fields' captions. They usually take the panels in order.
 
-    Then only what both pictures show is drawn, so that a measured Q meets the predicted one.
+    If an earlier picture in `ax` shows one of the captions in another panel, only the fields that both
+    pictures have are drawn. In that way a measured Q goes into the panel of the predicted Q.
     """
     earlier = {panel.get_ylabel(): (row, panel) for row, panel in enumerate(_stack(ax)) if panel.has_data()}
     if any(earlier[caption][0] != row for row, caption in enumerate(captions.values()) if caption in earlier):
@@ -71,7 +81,7 @@ def panels_for(ax: "Axes", captions: Mapping[str, str]) -> "dict[str, Axes]":
 
 
 def _mark(ax: "Axes") -> str:
-    """It lets a second result drawn into `ax` find the same lower panels."""
+    """The label of the panels below `ax`, by which a second result that is drawn into `ax` finds them."""
     return f"below-{id(ax)}"
 
 
@@ -131,15 +141,15 @@ def set_scale(ax: "Axes", side: str, direction: Direction, *, absolute: bool = F
 
 
 def draw_map(
-    ax: "Axes", x: Direction, y: Direction, values: Array, caption: str, style: Style, *, stripes: bool
+    ax: "Axes", x: Direction, y: Direction, values: Array, caption: str, style: Style, *, stripes: bool, panels: int
 ) -> None:
-    """Colour `values[y, x]`. With `stripes` the space between the points of `x` stays blank."""
+    """Colour `values[y, x]` in one of a figure's `panels`. With `stripes`, the gaps along `x` stay blank."""
     set_scale(ax, "y", y)
     ax.set_ylabel(y.caption)
     if not values.size:
         return
-    columns, values = _cells(ax.xaxis, x.positions, values.T, _STRIPES if stripes else _COLUMNS, stripes)
-    rows, values = _cells(ax.yaxis, y.positions, values.T, _ROWS, False)
+    columns, values = _cells(ax.xaxis, x.positions, values.T, _MAP_STRIPES if stripes else _MAP_COLUMNS, stripes)
+    rows, values = _cells(ax.yaxis, y.positions, values.T, _MAP_ROWS // panels, False)
     low, high = np.nanmin(values), np.nanmax(values)
     defaults: dict[str, Any] = {"rasterized": True}
     if low < 0 < high and "norm" not in style:

@@ -1,6 +1,6 @@
 """The picture of a result: curves along one direction, a map over two."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,8 +15,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
+# More curves than this cannot be told apart by a legend, and become a map.
 MOST_CURVES = 6
+# A curve of up to this many points has a marker on each.
 _MOST_MARKED = 30
+# The error bars of more points than this would run together, and become a band.
 _MOST_BARS = 200
 # With more probability than this past the last count, the mean is not known well enough to compare.
 _NEGLIGIBLE_TAIL = 1e-4
@@ -24,14 +27,16 @@ _NEGLIGIBLE_TAIL = 1e-4
 _VISIBLE = 1e-4
 
 
-class Curve(NamedTuple):
-    """One curve. `lookup` gives any other variable of the result at its points, or None if there is none."""
+class Plotted(NamedTuple):
+    """One curve to draw. `lookup` gives any variable of the result at its points, or None if it has none."""
 
     x: Array
     y: Array
     legend: str
     style: Style
     lookup: Callable[[str], Variable | None]
+    # The names of the result's coordinates.
+    names: Collection[str] = ()
 
     def constant(self, name: str) -> tuple[float, str]:
         """The value and unit of a variable that does not change along the curve; 0 if there is none."""
@@ -39,7 +44,7 @@ class Curve(NamedTuple):
         return (0.0, "") if found is None or not found.values.size else (float(found.values[0]), found.unit)
 
 
-def line(ax: "Axes", curve: Curve, **defaults: Any) -> "Line2D":
+def line(ax: "Axes", curve: Plotted, **defaults: Any) -> "Line2D":
     """The curve's own style overrides the `defaults`."""
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
@@ -49,7 +54,7 @@ def line(ax: "Axes", curve: Curve, **defaults: Any) -> "Line2D":
     return ax.plot(curve.x, curve.y, label=curve.legend, **style)[0]
 
 
-def points(ax: "Axes", curve: Curve) -> None:
+def points(ax: "Axes", curve: Plotted) -> None:
     """Measured values. Their "errors" are bars, or a band where bars would run together."""
     few = len(curve.x) <= _MOST_BARS
     drawn = line(ax, curve, marker="o" if few else ".", markersize=3 if few else 2, linestyle="", zorder=1.5)
@@ -61,23 +66,29 @@ def points(ax: "Axes", curve: Curve) -> None:
             ax.fill_between(curve.x, low, high, color=color, alpha=0.25, linewidth=0, rasterized=True)
 
 
-def sticks(ax: "Axes", curve: Curve) -> "Line2D":
+def sticks(ax: "Axes", curve: Plotted) -> "Line2D":
     tips = line(ax, curve, marker="o", markersize=4, linestyle="")
     ax.vlines(curve.x, 0, curve.y, color=tips.get_color(), alpha=tips.get_alpha())
     ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
     return tips
 
 
-def line_and_elastic(ax: "Axes", curve: Curve) -> None:
-    """The elastic line has a weight but no height, so it is marked and its weight given."""
+def line_and_elastic(ax: "Axes", curve: Plotted) -> None:
+    """The elastic line is infinitely narrow, so its place is marked and the legend gives its weight."""
     color = line(ax, curve).get_color()
     weight, unit = curve.constant("elastic")
-    legend = f"elastic line, {weight:.3g} {unit.removeprefix('1')}"
-    # Without a laser there is no detuning, and frequencies are counted from zero.
-    ax.axvline(curve.constant("detuning")[0], color=color, linestyle=":", label=legend)
+    if not weight:
+        return
+    amount = f"{weight:.3g} {unit.removeprefix('1')}".strip()
+    if any(name.startswith("detuning_") for name in curve.names):
+        # Several lasers scatter a comb of lines, of which only the total weight is known.
+        ax.plot([], [], " ", label=f"elastic lines, {amount} in all")
+    else:
+        # Without a laser there is no detuning, and frequencies are counted from zero.
+        ax.axvline(curve.constant("detuning")[0], color=color, linestyle=":", label=f"elastic line, {amount}")
 
 
-def against_poisson(ax: "Axes", curve: Curve) -> None:
+def against_poisson(ax: "Axes", curve: Plotted) -> None:
     from scipy.special import gammaln, xlogy
 
     counts, tail = curve.x, curve.constant("tail")[0]
@@ -98,14 +109,14 @@ def against_poisson(ax: "Axes", curve: Curve) -> None:
 class Picture(NamedTuple):
     """The `fields` to show, one a panel, and how to `draw` one `along` the question's own axis.
 
-    A field that is `growing` with that axis gets a logarithmic scale when the axis does. The values of the
-    fixed coordinates in `legend` are named there. An `absolute` axis holds no offsets from a line, whatever
-    its name.
+    The field named `growing` rises with that axis, and gets a logarithmic scale when the axis has one. The
+    legend gives the values of the fixed coordinates in `legend`. An `absolute` axis may become logarithmic
+    even if its name is that of an offset from a line, such as "frequency".
     """
 
     fields: tuple[str, ...]
     along: str = ""
-    draw: Callable[["Axes", Curve], object] = line
+    draw: Callable[["Axes", Plotted], object] = line
     growing: str = ""
     legend: tuple[str, ...] = ()
     absolute: bool = False
@@ -115,7 +126,7 @@ def plot(
     data: Labelled, picture: Picture, ax: "Axes | None", label: str | None, units: Units | None, style: Style
 ) -> "Axes":
     """Draw `data`, and return the upper panel."""
-    # Refuse before a figure is opened.
+    # A result with too many axes is refused here, before an empty figure is opened.
     _directions(data, picture)
     upper = panels(ax, 1)[0]
     data = converted(data, units_on(upper, units))
@@ -135,14 +146,15 @@ def plot(
             # A map has room for one series. Of a matrix it shows the first element off the diagonal.
             name, chosen = list(series.items())[:2][-1]
             caption = _joined(literal(chosen.caption), name)
-            draw_map(panel, x, y, arranged(chosen, [y, x]), caption, style, stripes=draw is sticks)
+            draw_map(panel, x, y, arranged(chosen, [y, x]), caption, style, stripes=draw is sticks, panels=len(axes))
             if label:
                 axes[0].set_title(label)
             continue
         for name, chosen in series.items():
             for row, values in enumerate(arranged(chosen, [y, x])):
                 legend = _listed(_joined(label, name, y.legends[row] if several else ""))
-                draw(panel, Curve(x.positions, values, legend, style, partial(_look_up, data, x, y, row)))
+                lookup = partial(_look_up, data, x, y, row)
+                draw(panel, Plotted(x.positions, values, legend, style, lookup, data.coordinates))
         panel.set_ylabel(literal(variable.caption))
         if field == picture.growing and panel.get_xscale() != "linear" and (variable.values > 0).any():
             panel.set_yscale("log", nonpositive="mask")
@@ -161,7 +173,8 @@ def _directions(data: Labelled, picture: Picture) -> tuple[Direction, Direction]
             f"({', '.join(direction.name for direction in directions)}); sweep fewer, or pick a slice "
             "with .to_xarray().isel(...) and plot that."
         )
-    x, *others = directions or [lone_direction(data, picture.along or "detuning")]
+    detuning = next((name for name in data.coordinates if name.startswith("detuning")), "")
+    x, *others = directions or [lone_direction(data, picture.along or detuning)]
     return x, others[0] if others else index_direction("", {})
 
 
@@ -177,7 +190,7 @@ def _joined(*parts: str) -> str:
 
 
 def _listed(legend: str) -> str:
-    """matplotlib leaves out of a legend what starts with an underscore."""
+    """The legend's text, protected from matplotlib, which leaves out any that starts with an underscore."""
     return f"\N{ZERO WIDTH SPACE}{legend}" if legend.startswith("_") else legend
 
 

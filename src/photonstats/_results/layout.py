@@ -1,6 +1,7 @@
 """What a result type declares about its arrays, and the named dimensions that follow from it."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._output.labelled import Labelled, Variable, name_dimensions
 
 
 class Axis(NamedTuple):
-    """A coordinate, whose values are the result's `attribute`."""
+    """A coordinate, whose values are the result's `attribute`. Two axes may share one attribute."""
 
     name: str
     attribute: str
@@ -19,7 +20,7 @@ class Axis(NamedTuple):
 
 
 class Component(NamedTuple):
-    """A short trailing axis, numbered from `first`."""
+    """A short last axis, such as the order of a cumulant. Its entries are numbered from `first`."""
 
     name: str
     first: int
@@ -42,14 +43,13 @@ TIMES = Axis("time", "times", "time", "s")
 DELAYS = Axis("delay", "delays", "delay", "s")
 ORDER = Component("order", 1)
 
-# Where several run along one dimension, the first gives it its name.
-SWEPT = (
-    Axis("detuning", "detuning", "detuning", "rad/s"),
-    Axis("rabi", "rabi", "Rabi frequency", "rad/s"),
-    Axis("pump", "pump", "pump rate", "1/s"),
-    Axis("center", "center", "filter center", "rad/s"),
-    Axis("width", "width", "filter width", "rad/s"),
-)
+DETUNING = Axis("detuning", "detuning", "detuning", "rad/s")
+RABI = Axis("rabi", "rabi", "Rabi frequency", "rad/s")
+PUMP = Axis("pump", "pump", "pump rate", "1/s")
+OF_LASERS = (DETUNING, RABI, PUMP)
+OF_FILTERS = (Axis("center", "center", "filter center", "rad/s"), Axis("width", "width", "filter width", "rad/s"))
+# If several of these vary along the same dimension, the first gives that dimension its name.
+SWEPT = (*OF_LASERS, *OF_FILTERS)
 
 
 def given_axes(result: Any, quantities: tuple[Quantity, ...]) -> dict[str, Floats]:
@@ -89,13 +89,25 @@ def _groups(result: Any, quantities: tuple[Quantity, ...]) -> dict[str, Mapping[
 
 
 def _arrays(result: Any, axes: tuple[Axis, ...]) -> dict[Axis, Floats]:
-    arrays = {}
-    for axis in axes:
-        value = getattr(result, axis.attribute)
-        if isinstance(value, tuple):
-            for index, entry in enumerate(value):
-                arrays[axis._replace(name=f"{axis.name}_{index}", label=f"{axis.label} {index}")] = entry
+    return {
+        own: np.asarray(value)
+        for axis in axes
+        for own, value in entries(axis, getattr(result, axis.attribute))
         # A laser that pumps nothing adds no column.
-        elif axis.name != "pump" or np.ndim(value) or value:
-            arrays[axis] = value
-    return {axis: np.asarray(value) for axis, value in arrays.items() if value is not None}
+        if value is not None and (axis != PUMP or np.ndim(value) or value)
+    }
+
+
+def entries(axis: Axis, value: Any) -> Iterator[tuple[Axis, Any]]:
+    """Each array in `value`, with an axis that is named after its place, such as detuning_1 or rabi_probe.
+
+    Several lasers or filters are held as a tuple, and the lasers of named drives as a dict.
+    """
+    for name, own in value.items() if isinstance(value, Mapping) else [("", value)]:
+        for index, array in enumerate(own) if isinstance(own, tuple) else [("", own)]:
+            place = f"{name} {index}".strip()
+            owner = "" if axis in OF_FILTERS else "of " if name else "of laser "
+            # NetCDF does not allow every character in a name.
+            suffix = re.sub(r"\W", "_", place)
+            named = axis._replace(name=f"{axis.name}_{suffix}", label=f"{axis.label} {owner}{place}")
+            yield named if place else axis, array

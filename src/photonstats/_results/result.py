@@ -1,8 +1,9 @@
 """What every result can do: print, plot, convert and save."""
 
+import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar
 
 from .._arrays import Floats
 from .._output import files, formats, plots
@@ -11,14 +12,18 @@ from .._output.parameters import describe
 from .._output.recipes import recipe_of
 from .._output.summary import summary
 from ..units._spelling import chosen_units
-from .layout import Quantity, given_axes, labelled
+from .layout import SWEPT, Quantity, given_axes, labelled
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
-# An array, or a NumPy scalar where no axis is left. Either may be passed; uses are checked as an array's.
+# An array, or a NumPy scalar if it has no axes. The Any lets either be passed, while mypy checks each use as
+# that of an array.
 Values: TypeAlias = Floats | Any
+Kind = TypeVar("Kind", bound="Result")
+
+_SWEPT_NAMES = frozenset(axis.attribute for axis in SWEPT)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -29,8 +34,9 @@ class Result:
 
     Attributes
     ----------
-    rabi, detuning, pump : ndarray or None
-        The laser's, as given: two angular frequencies and a rate. None without a laser.
+    rabi, detuning, pump : ndarray, tuple, dict or None
+        The laser's, as given: two angular frequencies and a rate. None without a laser. For a list of
+        lasers each is a tuple, and for named drives a dict, as in ``result.detuning["microwave"]``.
     center, width : ndarray, tuple or None
         The filter's, as given, in angular frequency. None without a filter. With several detectors, a
         tuple with one entry for each.
@@ -49,7 +55,8 @@ class Result:
     width: Values | tuple[Values | None, ...] | None = None
     _setup: Mapping[str, object] = field(default_factory=dict)
 
-    # A subclass declares these two. One whose labels depend on its contents overrides `_labelled` instead.
+    # A question's result declares these two. A result that is no sweep, such as a Measurement, has no
+    # `_quantities` and overrides `_labelled` instead.
     _quantities: ClassVar[tuple[Quantity, ...]] = ()
     _picture: ClassVar[plots.Picture]
 
@@ -143,6 +150,16 @@ class Result:
     def __repr__(self) -> str:
         return summary(type(self).__name__, self._labelled())
 
+    def __dir__(self) -> list[str]:
+        """A result that is no sweep has the attributes of one, but they are None and mean nothing."""
+        return [name for name in super().__dir__() if self._quantities or name not in _SWEPT_NAMES]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            # The second look-up raises the error that the first one did.
+            return None if name in _SWEPT_NAMES else object.__getattribute__(self, name)
+
     def __getstate__(self) -> dict[str, object]:
         # The call's arguments may hold a lambda, which cannot be pickled. Their description always can.
         return vars(self) | {"_setup": self._parameters()}
@@ -157,6 +174,30 @@ class Result:
         recipe = recipe_of(self, data.variables, {**result_types(), type(self).__name__: type(self)})
         recipe["attributes"].pop("_setup")
         return {"parameters": self._parameters(), "result": recipe}
+
+
+# `__getattr__` supplies these defaults. As attributes of the class, help() would list them for every subclass.
+for _name in _SWEPT_NAMES:
+    delattr(Result, _name)
+
+
+class _SignatureWithoutSweep(inspect.Signature):
+    """Holds every parameter of a constructor, but prints only those that mean something."""
+
+    def format(self, **options: Any) -> str:
+        """What help() calls from Python 3.13 on."""
+        return str(self)
+
+    def __str__(self) -> str:
+        shown = [each for name, each in self.parameters.items() if name not in _SWEPT_NAMES and name[0] != "_"]
+        return str(inspect.Signature(shown))
+
+
+def without_sweep(kind: type[Kind]) -> type[Kind]:
+    """Keep `rabi` and the like out of the help of a dataclass that inherits them but is no sweep."""
+    parameters = list(inspect.signature(kind.__init__).parameters.values())
+    kind.__init__.__signature__ = _SignatureWithoutSweep(parameters)  # type: ignore[attr-defined]
+    return kind
 
 
 def result_types(kind: type[Result] = Result) -> dict[str, type[Result]]:

@@ -6,18 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from photonstats._output.labelled import Labelled, Variable
+from photonstats._results.layout import DETUNING, PUMP, RABI, TIMES, entries
 
 from ._call import Call
-
-# Of a density matrix, from the slowest to the fastest: the name, label and unit of each possible axis.
-_AXES = (
-    ("pump", "pump rate", "1/s"),
-    ("rabi", "Rabi frequency", "rad/s"),
-    ("detuning", "detuning", "rad/s"),
-    ("time", "time", "s"),
-    ("row", "row", ""),
-    ("column", "column", ""),
-)
 
 
 def labelled_array(answer: Any, question: Call) -> Labelled:
@@ -31,14 +22,25 @@ def labelled_array(answer: Any, question: Call) -> Labelled:
     if answer.ndim == 1:
         field = Variable(("point",), answer, "detuning", "rad/s")
         return Labelled({"point": len(answer)}, {}, {"detuning": field}, ())
-    laser, levels = question.arguments["laser"], np.arange(answer.shape[-1])
-    given = (laser.arguments if laser else {}) | {"row": levels, "column": levels}
-    given["time"] = question.arguments.get("times")
+    lasers, levels = question.arguments["laser"], np.arange(answer.shape[-1])
+    # The axes of a density matrix, from the slowest to the fastest.
+    given = [each for axis in (PUMP, RABI, DETUNING) for each in entries(axis, _of_each(lasers, axis.name))]
+    given.append((TIMES, question.arguments.get("times")))
     coordinates = {
-        name: Variable((name,), np.ravel(given[name]), label, unit)
-        for name, label, unit in _AXES
-        if np.ndim(given.get(name, 0))
+        axis.name: Variable((axis.name,), np.ravel(values), axis.label, axis.unit)
+        for axis, values in given
+        if np.ndim(values)
     }
+    coordinates |= {name: Variable((name,), levels, name, "") for name in ("row", "column")}
     sizes = {name: each.values.size for name, each in coordinates.items()}
     field = Variable(tuple(sizes), answer.reshape(*sizes.values()), "density matrix", "")
     return Labelled(sizes, coordinates, {"values": field}, ())
+
+
+def _of_each(lasers: Any, name: str) -> Any:
+    """The argument `name` of the call that makes each laser, in the form in which a result would hold it."""
+    if isinstance(lasers, dict):
+        return {drive: _of_each(own, name) for drive, own in lasers.items()}
+    if isinstance(lasers, list):
+        return tuple(_of_each(laser, name) for laser in lasers)
+    return lasers and lasers.arguments.get(name)

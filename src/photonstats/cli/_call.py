@@ -1,6 +1,6 @@
 """A call of the library that is written down, and not yet made."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from ._parameters import Parameter
 
 @dataclass
 class Call:
-    """A call of `maker`, written at `key`. Arguments may be further calls, or lists of them."""
+    """A call of `maker`, written at `key`. Arguments may be further calls, or lists or dicts of them."""
 
     key: str
     maker: Maker
@@ -20,18 +20,15 @@ class Call:
     def walk(self) -> Iterator["Call"]:
         """This call and all within it."""
         yield self
-        for value in self.arguments.values():
-            for item in value if isinstance(value, list) else [value]:
-                if isinstance(item, Call):
-                    yield from item.walk()
+        yield from _calls_in(self.arguments)
 
     def at(self, values: Mapping[str, Any]) -> "Call":
         """A copy with these `values` in place of the parameters."""
-        return Call(self.key, self.maker, {name: _at(each, values) for name, each in self.arguments.items()})
+        return Call(self.key, self.maker, _mapped(lambda each: _at(each, values), self.arguments))
 
     def made_arguments(self) -> dict[str, Any]:
         """The arguments, with each call among them made into its object."""
-        return {name: _made(value) for name, value in self.arguments.items()}
+        return dict(_mapped(_made, self.arguments))
 
     def __call__(self) -> Any:
         arguments = self.made_arguments()
@@ -39,15 +36,26 @@ class Call:
             return self.maker(**arguments)
 
 
+def _calls_in(value: Any) -> Iterator[Call]:
+    if isinstance(value, Call):
+        yield from value.walk()
+    elif isinstance(value, list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _calls_in(item)
+
+
 def _at(value: Any, values: Mapping[str, Any]) -> Any:
     if isinstance(value, Parameter):
         return values[value.name]
-    if isinstance(value, list):
-        return [_at(item, values) for item in value]
     return value.at(values) if isinstance(value, Call) else value
 
 
 def _made(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_made(item) for item in value]
     return value() if isinstance(value, Call) else value
+
+
+def _mapped(function: Callable[[Any], Any], value: Any) -> Any:
+    """`value` with `function` applied to everything that its nested lists and dicts hold."""
+    if isinstance(value, dict):
+        return {name: _mapped(function, item) for name, item in value.items()}
+    return [_mapped(function, item) for item in value] if isinstance(value, list) else function(value)

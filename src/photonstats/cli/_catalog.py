@@ -32,7 +32,7 @@ def product_of(maker: Maker) -> Any:
 
 
 def alternatives(annotation: Any) -> list[Any]:
-    """The types and literal words in an annotation, at any depth and without None."""
+    """The types and literal words that an annotation names, at any depth, apart from None."""
     if inner := get_args(annotation):
         return [each for part in inner for each in alternatives(part)]
     return [] if annotation is type(None) else [annotation]
@@ -78,9 +78,10 @@ _HAND_WRITTEN = {
     "MasterEquation": ps.MasterEquation,
 }
 
+ENVELOPES = Family(_functions(ps.pulses), "shape")
 FAMILIES = (
     Family(_functions(ps.models) | _HAND_WRITTEN, "model"),
-    Family(_functions(ps.pulses), "shape"),
+    ENVELOPES,
     Family(_named_constructors(ps.Bath), "spectrum"),
     *(Family({kind.__name__: kind}) for kind in (ps.Laser, ps.Detector, ps.Filter)),
 )

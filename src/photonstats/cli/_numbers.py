@@ -14,10 +14,11 @@ from ._dimensions import REPETITION
 from ._mistakes import Mistake, choice, shown
 from ._parameters import Free, Parameter, Same, Scanned
 
+# A few characters can ask for a range of any size, so the points of one file are limited.
 MAX_POINTS = 10_000_000
 
 _SPACINGS = {"linear": np.linspace, "log": np.geomspace}
-# The key that leaves a number open, and those that may stand beside it.
+# The keys that leave a number open, each with the other keys that its table may have.
 _OPEN = {"scan": ("name",), "fit": ("name", "bounds"), "same": ()}
 
 
@@ -59,6 +60,11 @@ class Numbers:
         if isinstance(value, list | dict):
             return self._parameter(key, {"scan": value}, dimension)
         return whole(key, value) if dimension is None else self.real(key, value, dimension)
+
+    def complex_scalar(self, key: str, value: object, dimension: Dimension) -> Any:
+        """As `scalar`, for a number that may be complex."""
+        is_one = not isinstance(value, list | dict)
+        return self._one(key, value, dimension) if is_one else self.scalar(key, value, dimension)
 
     def span(self, key: str, table: dict[str, Any], dimension: Dimension) -> Span:
         span = Span(*self._ends(key, table, dimension))
@@ -125,17 +131,19 @@ class Numbers:
             raise Mistake(f"cannot read {shown(value)}: {error}", key) from None
         # Zero and infinity are the same in every unit.
         if dimension.power and amount.value and cmath.isfinite(amount.value):
-            self._require_one_system(f"{key} = {shown(value)}", amount.has_unit)
+            self.require_one_system(f"{key} = {shown(value)}", amount.has_unit)
         if dimension == REPETITION and amount.has_unit and not amount.cyclic:
             raise Mistake(
                 f"must be {dimension.description}, since {shown(value)} may or may not carry 2 pi.", key
             )
+        # In a model file Hz gains 2 pi in every key, although a rate of events in Hz is rarely meant so.
         if dimension == EVENT_RATE and amount.cyclic:
             message = f"{key}: Hz units gain 2 pi, so {shown(value)} is {amount.value:.6g} a second"
             warnings.warn(f"{message}; write /s if that is not meant.", stacklevel=1)
         return amount.value
 
-    def _require_one_system(self, entry: str, has_unit: bool) -> None:
+    def require_one_system(self, entry: str, has_unit: bool) -> None:
+        """Refuse a file in which some rates or times have a unit and others have none."""
         self._first.setdefault(has_unit, entry)
         if len(self._first) > 1:
             raise Mistake(

@@ -10,7 +10,7 @@ from photonstats.units._spelling import Dimension
 
 from ._mistakes import Mistake, choice
 
-# A scan's axis stands in one table with these, so it takes a longer name.
+# Results have axes with these names, so a scanned parameter takes a longer one.
 _OF_RESULTS = {"center", "delay", "detuning", "frequency", "pump", "rabi", "rate", "time", "width"}
 
 
@@ -40,7 +40,7 @@ class Same(Parameter):
 
 
 def name_parameters(parameters: list[Parameter]) -> dict[str, Parameter]:
-    """Each by name: that which it was given, or the shortest end of its key that nothing else has."""
+    """The parameters by name. One that the file does not name gets the shortest unique end of its key."""
     own = [each for each in parameters if not isinstance(each, Same)]
     ends = {each: _ends(each.key) for each in own if not each.name}
     used = [*(each.name for each in own), *(end for names in ends.values() for end in names)]
@@ -72,6 +72,6 @@ def name_parameters(parameters: list[Parameter]) -> dict[str, Parameter]:
 
 
 def _ends(key: str) -> list[str]:
-    """Of emitter.parts[0].gamma: gamma, parts_0_gamma and emitter_parts_0_gamma."""
+    """The possible names for a key. For emitter.parts[0].gamma they are gamma, parts_0_gamma and so on."""
     words = re.sub(r"\[(\d+)\]", r"_\1", key).split(".")
     return ["_".join(words[start:]) for start in reversed(range(len(words)))]

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import photonstats as ps
@@ -10,6 +11,7 @@ from photonstats.units._spelling import PURE, TIME
 
 from ._call import Call
 from ._catalog import (
+    ENVELOPES,
     QUESTIONS,
     Family,
     Maker,
@@ -24,10 +26,12 @@ from ._dimensions import dimension_of
 from ._mistakes import Mistake, choice, shown
 from ._numbers import Numbers, whole
 from ._parameters import Free, Scanned, name_parameters
+from ._responses import response
 from ._sweeps import spread_sweeps
 
+# The version of the model files' format.
 FORMAT = 1
-# Each may be an emitter of many megabytes.
+# The objects in one file are limited, since each may be an emitter of many megabytes.
 MAX_TABLES = 200
 
 # By argument name: the full key under which a value was written, and that value.
@@ -35,7 +39,7 @@ Entries = Mapping[str, tuple[str, Any]]
 
 
 @dataclass
-class Model:
+class ModelFile:
     """What a file says: one call, which can be made at any values of the parameters that it leaves open."""
 
     call: Call
@@ -49,8 +53,11 @@ class Model:
         return call
 
 
-def read_model(document: Mapping[str, Any], question: Maker | None = None) -> Model:
-    """A call of `question`, by default the one in [compute]. Its objects have tables of their own."""
+Model = ModelFile
+
+
+def read_model(document: Mapping[str, Any], question: Maker | None = None, folder: Path = Path()) -> ModelFile:
+    """A call of `question`, by default the one in [compute]. Files that it names are found from `folder`."""
     version = whole("format", document.get("format", FORMAT))
     if version != FORMAT:
         remedy = "install a later photonstats" if version > FORMAT else f"write format = {FORMAT}"
@@ -77,10 +84,10 @@ def read_model(document: Mapping[str, Any], question: Maker | None = None) -> Mo
             taken = [each for each in objects if each in parameters_of(question)]
             raise Mistake(f"{question.__name__} takes no such table, only {', '.join(taken)}.", name)
         entries[name] = name, document[name]
-    reader = _Reader()
+    reader = _Reader(folder)
     call = reader.call("compute", question, entries)
     named = name_parameters(reader.numbers.parameters)
-    return Model(
+    return ModelFile(
         call,
         {name: each for name, each in named.items() if isinstance(each, Scanned)},
         {name: each for name, each in named.items() if isinstance(each, Free)},
@@ -102,8 +109,9 @@ def _selected(key: str, table: object, family: Family) -> tuple[Maker, dict[str,
 class _Reader:
     """Reads each value as its parameter's annotation asks."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder: Path) -> None:
         self.numbers = Numbers()
+        self._folder = folder
         self._tables = 0
 
     def call(self, key: str, maker: Maker, entries: Entries) -> Call:
@@ -128,9 +136,13 @@ class _Reader:
 
     def _value(self, key: str, value: Any, parameter: inspect.Parameter, owner: Call) -> Any:
         if family := family_of(parameter):
-            if isinstance(value, list) and takes_list(parameter):
-                return [self._object(f"{key}[{index}]", item, family) for index, item in enumerate(value)]
-            return self._object(key, value, family)
+            if family is ENVELOPES:
+                return self._envelope(key, value)
+            if parameter.name == "laser" and isinstance(drives := _drives_of(owner), dict):
+                return self._named_lasers(key, value, family, drives)
+            return self._objects(key, value, family) if takes_list(parameter) else self._object(key, value, family)
+        if parameter.name == "afterpulsing":
+            return self._traps(key, value)
         accepted = alternatives(parameter.annotation)
         words = [each for each in accepted if isinstance(each, str) and each.isidentifier()]
         if words and (isinstance(value, str) or words == accepted):
@@ -146,26 +158,59 @@ class _Reader:
         if parameter.name == "exponent":
             # The unit of the strength depends on it, so it cannot be left open.
             return self.numbers.real(key, value, dimension)
-        if parameter.name == "jitter" and isinstance(value, dict) and value.keys() & {"times", "values"}:
-            return self._response(key, value)
+        if parameter.name == "jitter" and isinstance(value, dict) and value.keys() & {"times", "values", "file"}:
+            return response(key, value, self.numbers, self._folder)
+        if parameter.name in ("drive", "excitation") and isinstance(value, dict):
+            return {name: self.numbers.read(f"{key}.{name}", each, dimension) for name, each in value.items()}
+        if accepted == [complex]:
+            return self.numbers.complex_scalar(key, value, dimension)
         if takes_one_number(parameter):
             return self.numbers.scalar(key, value, dimension)
         if parameter.name == "detuning" and isinstance(value, dict) and value.keys() == {"from", "to"}:
             return self.numbers.span(key, value, dimension)
         return self.numbers.read(key, value, dimension)
 
-    def _response(self, key: str, table: dict[str, Any]) -> Call:
-        """A detector's measured response, which the library takes as the tuple (times, values)."""
-        dimensions = {"times": TIME, "values": PURE}
-        if table.keys() != dimensions.keys():
-            raise Mistake("a measured response has the keys times and values, and no other.", key)
-        arguments = {
-            name: self.numbers.read(f"{key}.{name}", table[name], each) for name, each in dimensions.items()
-        }
-        return Call(key, lambda times, values: (times, values), arguments)
-
     def _object(self, key: str, table: object, family: Family) -> Call:
         return self.call(key, *_selected(key, table, family))
+
+    def _objects(self, key: str, value: object, family: Family) -> Call | list[Call]:
+        """One object, or a list of them."""
+        if not isinstance(value, list):
+            return self._object(key, value, family)
+        return [self._object(f"{key}[{index}]", item, family) for index, item in enumerate(value)]
+
+    def _named_lasers(self, key: str, table: object, family: Family, drives: Mapping[str, Any]) -> Any:
+        if not isinstance(table, dict) or table.keys() != drives.keys():
+            tables = ", ".join(f"[{key}.{name}]" for name in drives)
+            raise Mistake(f"the emitter has named drives, so it needs the tables {tables[:200]} and no other.", key)
+        return {name: self._objects(f"{key}.{name}", each, family) for name, each in table.items()}
+
+    def _envelope(self, key: str, value: object) -> Call:
+        """An envelope, which its key `factor` multiplies, or the sum of a list of them."""
+        if isinstance(value, list) and value:
+            terms = [self._envelope(f"{key}[{index}]", item) for index, item in enumerate(value)]
+            return Call(key, lambda terms: sum(terms), {"terms": terms})
+        if not isinstance(value, dict) or "factor" not in value:
+            return self._object(key, value, ENVELOPES)
+        shape = self._object(key, {name: each for name, each in value.items() if name != "factor"}, ENVELOPES)
+        factor = self.numbers.complex_scalar(f"{key}.factor", value["factor"], PURE)
+        return Call(key, lambda factor, shape: factor * shape, {"factor": factor, "shape": shape})
+
+    def _traps(self, key: str, value: object) -> list[list[Any]]:
+        """A detector's afterpulsing, in which the two numbers of each pair have different dimensions."""
+        if not isinstance(value, list) or not all(isinstance(trap, list) and len(trap) == 2 for trap in value):
+            form = 'a list of [probability, lifetime] pairs, such as [[0.01, "50 ns"]]'
+            raise Mistake(f"must be {form}, but is {shown(value)}.", key)
+        return [
+            [self.numbers.scalar(f"{key}[{index}][{at}]", trap[at], each) for at, each in enumerate((PURE, TIME))]
+            for index, trap in enumerate(value)
+        ]
+
+
+def _drives_of(question: Call) -> object:
+    """The argument `drive` of the question's emitter, which is read before its laser."""
+    emitter = question.arguments.get("emitter")
+    return emitter and emitter.arguments.get("drive")
 
 
 def _integers(key: str, value: object) -> Any:

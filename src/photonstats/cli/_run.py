@@ -24,11 +24,11 @@ from ._destinations import check_data_path, check_picture_path
 from ._document import read_document
 from ._mistakes import Mistake, refusals
 from ._page import draw_page
-from ._reader import Model, read_model
+from ._reader import ModelFile, read_model
 from ._simulated import check_request, save_tags
 from ._sweeps import MAX_AXES
 
-# Each point is a call of its own, and its result is held until the end.
+# Each point of a scan is a call of its own, and every result stays in memory until the end.
 MAX_SCANNED = 100_000
 
 
@@ -45,18 +45,18 @@ def run(file: str, output: Path | None, plot: Path | None, units: str | None) ->
     draw(answer, plot, units)
 
 
-def read_file(file: str, question: Maker | None = None) -> tuple[dict[str, Any], Model]:
+def read_file(file: str, question: Maker | None = None) -> tuple[dict[str, Any], ModelFile]:
     """The tables of a model file, and what `read_model` makes of them."""
     try:
         document = read_document(file)
-        return document, read_model(document, question)
+        return document, read_model(document, question, Path(file).parent)
     except RecursionError:
         raise Mistake("its lists or tables are nested too deeply for a model file.", file) from None
     except Mistake as mistake:
         raise Mistake(str(mistake), file) from None
 
 
-def _answer(model: Model) -> Any:
+def _answer(model: ModelFile) -> Any:
     """A result, or labelled arrays. The parameters that are scanned lead the axes."""
 
     def ask(**values: Any) -> Any:
@@ -95,7 +95,7 @@ def _answer(model: Model) -> Any:
         return ps.Dataset(answers.reshape([axis.values.size for axis in axes.values()]), **axes)
 
 
-def _check_destinations(model: Model, output: Path | None, plot: Path | None, units: str | None) -> None:
+def _check_destinations(model: ModelFile, output: Path | None, plot: Path | None, units: str | None) -> None:
     kind = product_of(model.call.maker)
     if kind is ps.TimeTags:
         check_request(model, output, units)

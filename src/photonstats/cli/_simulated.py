@@ -12,12 +12,12 @@ from photonstats.units import picosecond
 
 from ._destinations import check_data_path
 from ._mistakes import Mistake
-from ._reader import Model
+from ._reader import ModelFile
 
 _HDF5 = (".h5", ".hdf5")
 
 
-def check_request(model: Model, output: Path | None, units: str | None) -> None:
+def check_request(model: ModelFile, output: Path | None, units: str | None) -> None:
     if model.scanned:
         raise Mistake(
             f"simulate makes one record, and cannot scan {', '.join(model.scanned)}; give one value."

@@ -1,4 +1,4 @@
-"""Give each swept argument of the laser and the filters an axis of its own."""
+"""Give each swept argument of the lasers and the filters an axis of its own."""
 
 from dataclasses import replace
 from typing import Any
@@ -46,6 +46,8 @@ def spread_sweeps(question: Call) -> None:
 def _points(question: Call, call: Call, name: str) -> NDArray[Any]:
     key, value = f"{call.key}.{name}", call.arguments[name]
     if isinstance(value, Span):
+        if question.arguments["laser"] is not call:
+            raise Mistake("points is missing; only a single laser's detuning finds its own.", key)
         laser = replace(call, arguments=call.arguments | {name: 0.0})
         arguments = {"emitter": question.arguments["emitter"], "laser": laser, **value._asdict()}
         # The stationary state that is reached may depend on the start.

@@ -68,7 +68,9 @@ def ramsey():
         "microwave": ps.Laser(25 * MHz, np.linspace(-2, 2, 41) * MHz, sequence),
         "light": ps.Laser(10 * MHz, envelope=ps.pulses.square(1e-6, 1.1e-6)),
     }
-    return ps.moments(spin, lasers, 2e-6, ps.Detector(efficiency=0.02, gate=(1.1e-6, 1.4e-6)), initial="ground")
+    return ps.moments(
+        spin, lasers, 2e-6, ps.Detector(efficiency=0.02, gate=(1.1e-6, 1.4e-6)), initial="ground"
+    )
 
 
 IN_PYTHON = {
@@ -358,7 +360,7 @@ def test_examples_are_all_tested_and_show_every_model_and_question(command, exam
 
 def test_the_manuals_files_run(run):
     tables = [run(text).table for text in re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)]
-    assert [len(table["intensity"]) for table in tables] == [101, 62, 18]
+    assert [len(table["intensity"]) for table in tables] == [101, 62, 11, 18]
 
 
 def test_the_manual_names_every_question():

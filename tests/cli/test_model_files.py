@@ -4,6 +4,7 @@ import copy
 import itertools
 import math
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ def test_every_argument_has_a_reading(name):
     """A new numeric argument fails here, with a KeyError, until cli/_dimensions.py says what it measures."""
     for parameter in parameters_of(MAKERS[name]).values():
         with pytest.raises(Mistake, match=r"^key: "):
-            _Reader()._value("key", "?", parameter, Call("", MAKERS[name], {}))
+            _Reader(Path())._value("key", "?", parameter, Call("", MAKERS[name], {}))
 
 
 def test_every_model_pulse_and_question_is_reached():

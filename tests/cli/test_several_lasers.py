@@ -53,7 +53,9 @@ def test_a_response_is_read_from_beside_the_model_file(command, example):
     np.savetxt("run/irf.txt", np.c_[counts * 0, counts])
     text = example("decay_curve")
     samples = text[text.index('times = ["-0.2') : text.index("# In place")]
-    Path("run/model.toml").write_text(text.replace(samples, 'file = "irf.txt"\ncolumn = 1\nbin_width = "50 ps"\n'))
+    Path("run/model.toml").write_text(
+        text.replace(samples, 'file = "irf.txt"\ncolumn = 1\nbin_width = "50 ps"\n')
+    )
     found = command("run", "run/model.toml").table
     response = ps.read_curve("run/irf.txt", "decay_curve", column=1, bin_width=50e-12)
     expected = ps.decay_curve(
@@ -72,13 +74,17 @@ def test_a_response_is_read_from_beside_the_model_file(command, example):
     ("text", "message"),
     [
         (f"{NAMED}[laser]\nrabi = 1\n", "needs the tables [laser.envelope] and no other"),
-        (f"{ATOM}[[laser]]\nrabi = 1\n[[laser]]\ndetuning = {{ from = 1, to = 2 }}\n", "only a single laser's"),
+        (
+            f"{ATOM}[[laser]]\nrabi = 1\n[[laser]]\ndetuning = {{ from = 1, to = 2 }}\n",
+            "only a single laser's",
+        ),
         (f"{ATOM}[laser]\nrabi = 1\n[detector]\nafterpulsing = [0.1, 2]\n", "[probability, lifetime] pairs"),
         (f'{ATOM}[laser]\nrabi = 1\n[detector]\nlocal_oscillator = "1 ns"\n', "square root of a time"),
         (f'{ATOM}[laser]\nrabi = 1\n[detector]\njitter.file = "irf.txt"\n', "has no unit but"),
+        ('[detector]\njitter.file = "C:\\Users\\irf.txt"\n', "write a path with /"),
         (f"{ATOM}[laser]\nrabi = 1\n[detector]\njitter.file = 3\n", "must be the name of a file"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_mistakes(run, text, message):
     assert message in run(text + STEADY).refusal

@@ -1,15 +1,15 @@
 import dataclasses
 import inspect
+import pickle
 import pydoc
 import re
-import dataclasses
-import pickle
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from output.synthetic import binomial, line_shape, poisson_moments, steady, two_colours
 
+import photonstats as ps
 from photonstats.statistics.covariance import Covariance
 
 RABI, DETUNING = np.array([1.0, 2.0]), np.array([3.0, -1.0, 0.0])

@@ -175,7 +175,7 @@ def test_outstanding_tasks_are_bounded_and_ctrl_c_cancels_them(monkeypatch):
 
 def test_quick_points_share_a_task_and_slow_ones_are_handed_back(monkeypatch):
     clock, calls = [0.0], []
-    monkeypatch.setattr(_batches, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(_batches, "perf_counter", lambda: clock[0])
 
     def slow_at_the_end(x):
         calls.append(x)

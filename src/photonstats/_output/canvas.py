@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # Keyword arguments for matplotlib.
 Style = Mapping[str, Any]
 
-# Points on these axes may crowd around zero by chance, so the scale is logarithmic only if they are exactly so.
+# Points on these axes may crowd around zero by chance, so only a geometric series gets a logarithmic scale.
 _OFFSETS = ("detuning", "center", "frequency", "count", "s", "bias", "sweep")
 # A logarithmic axis needs its largest point to be more than this many times its smallest: two decades.
 _LOGARITHMIC_SPAN = 99
@@ -141,14 +141,24 @@ def set_scale(ax: "Axes", side: str, direction: Direction, *, absolute: bool = F
 
 
 def draw_map(
-    ax: "Axes", x: Direction, y: Direction, values: Array, caption: str, style: Style, *, stripes: bool, panels: int
+    ax: "Axes",
+    x: Direction,
+    y: Direction,
+    values: Array,
+    caption: str,
+    style: Style,
+    *,
+    stripes: bool,
+    panels: int,
 ) -> None:
     """Colour `values[y, x]` in one of a figure's `panels`. With `stripes`, the gaps along `x` stay blank."""
     set_scale(ax, "y", y)
     ax.set_ylabel(y.caption)
     if not values.size:
         return
-    columns, values = _cells(ax.xaxis, x.positions, values.T, _MAP_STRIPES if stripes else _MAP_COLUMNS, stripes)
+    columns, values = _cells(
+        ax.xaxis, x.positions, values.T, _MAP_STRIPES if stripes else _MAP_COLUMNS, stripes
+    )
     rows, values = _cells(ax.yaxis, y.positions, values.T, _MAP_ROWS // panels, False)
     low, high = np.nanmin(values), np.nanmax(values)
     defaults: dict[str, Any] = {"rasterized": True}

@@ -10,7 +10,7 @@ from .labelled import Array, Labelled, Variable
 
 
 class Direction(NamedTuple):
-    """One axis of a picture. It runs through the dimensions in `sizes`, whose flat `order` sorts it."""
+    """One axis of a picture. It runs through the dimensions in `sizes`, flattened and sorted by `order`."""
 
     name: str
     coordinate: Variable
@@ -53,7 +53,7 @@ def directions_of(data: Labelled, along: str) -> list[Direction]:
     found = []
     for name, span in spans.items():
         shared = any(set(span) & set(other) for key, other in spans.items() if key != name)
-        # A block of values is one direction, unless something else varies within the block.
+        # A coordinate of several dimensions is flattened into one direction, unless another shares them.
         if span and set(span) <= set(free) and (len(span) == 1 or not shared):
             found.append(_direction(name, data.coordinates[name], {part: free.pop(part) for part in span}))
     found += [index_direction(name, {name: size}) for name, size in free.items()]

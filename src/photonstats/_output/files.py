@@ -54,7 +54,7 @@ def replacing(*paths: str | os.PathLike[str]) -> Iterator[list[Path]]:
     try:
         for draft, target in zip(drafts, targets, strict=True):
             draft.touch(exist_ok=False)
-            # Before the writing, so that the draft of a private file is private too.
+            # The permissions are copied before the writing, so that the draft of a private file is private.
             if target.exists():
                 shutil.copymode(target, draft)
         yield drafts
@@ -62,14 +62,17 @@ def replacing(*paths: str | os.PathLike[str]) -> Iterator[list[Path]]:
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
         for draft, target in zip(drafts, targets, strict=True):
-            draft.replace(target)
+            try:
+                draft.replace(target)
+            except PermissionError as error:
+                raise _in_use(repr(str(target))) from error
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)
 
 
 def check_destination(path: str | os.PathLike[str]) -> Path:
-    """The file that writing to `path` would replace, through any symbolic link. An OSError if it may not."""
+    """The file that `path` names, after any symbolic link. Raises an OSError if it cannot be written."""
     target, name = Path(os.path.realpath(os.path.expanduser(path))), repr(os.fspath(path))
     if target.is_dir():
         raise IsADirectoryError(f"{name} is a folder; name a file in it.")
@@ -77,7 +80,17 @@ def check_destination(path: str | os.PathLike[str]) -> Path:
         raise FileNotFoundError(f"the folder of {name} does not exist; create the folder first.")
     if target.exists() and not target.is_file():
         raise OSError(f"{name} is a pipe or a device, which saving would replace; name an ordinary file.")
-    # A rename takes no notice of write protection.
+    # A rename would replace even a write-protected file, so that is checked here.
     if not all(os.access(place, os.W_OK) for place in (target.parent, target) if place.exists()):
         raise PermissionError(f"{name} is not writable; choose another place.")
+    if target.exists():
+        try:
+            target.open("r+b").close()
+        except PermissionError as error:
+            raise _in_use(name) from error
     return target
+
+
+def _in_use(name: str) -> PermissionError:
+    """Windows neither writes nor replaces a file that a program such as Excel holds open."""
+    return PermissionError(f"{name} is in use or protected; close it in other programs, or choose another name.")

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import xarray
 
 FORMAT_VERSION = 1
+# A table is written in pieces of this many cells, so that its text is never all in memory.
 _CELLS_AT_ONCE = 50_000
 
 # What a file says beside its arrays, by name. Each is written as JSON.
@@ -32,11 +33,11 @@ class Contents(NamedTuple):
 
 
 def write_csv(file: TextIO, data: Labelled, *, name_units: bool = False) -> None:
-    """One row a point, in the shortest digits that read back exactly."""
+    """Write one row for each point, with the fewest digits that give each number back exactly."""
     sizes = {name: size for name, size in data.sizes.items() if name not in data.components}
     titles, columns = zip(*_columns(data, sizes, name_units), strict=True)
     file.write(",".join(map(_text_cell, titles)) + "\n")
-    # A coordinate is NaN only where it pads a scan, and there is no point.
+    # A coordinate is NaN only where it pads the shorter results of a scan. Such rows are left out.
     padded = [
         each
         for each in data.coordinates.values()
@@ -74,7 +75,7 @@ def _columns(data: Labelled, sizes: dict[str, int], name_units: bool) -> Iterato
 
 
 def _as_typed(axis: Array) -> Array:
-    """Without the rounding of a change of unit, which turns 10 MHz into 9.999999999999998."""
+    """The axis rounded to 15 digits. A change of unit would otherwise write 10 MHz as 9.999999999999998."""
     if axis.dtype.kind != "f":
         return axis
     return np.reshape([float(f"{value:.15g}") for value in axis.ravel().tolist()], axis.shape)
@@ -93,7 +94,7 @@ def _write_npz(path: Path, data: Labelled, notes: Notes) -> None:
     }
     arrays: dict[str, Any] = {name: variable.values for name, variable in variables.items()}
     if "result" in entries:
-        # It may hold long arrays, and NumPy spends four bytes on each character of text.
+        # The recipe may hold long arrays. As bytes it takes a quarter of the room that NumPy's text would.
         entries["result"] = entries["result"].encode()
     with path.open("wb") as file:
         np.savez(file, **arrays, **entries, variables=json.dumps(layout))

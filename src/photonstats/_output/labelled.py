@@ -45,7 +45,7 @@ class Labelled:
 
     @property
     def variables(self) -> dict[str, Variable]:
-        """Swept coordinates, then fields, then fixed coordinates."""
+        """Everything in the order of a table's columns: swept coordinates, fields, and fixed coordinates."""
         swept = {name: variable for name, variable in self.coordinates.items() if variable.dimensions}
         position = list(self.sizes).index
         names = sorted(swept, key=lambda name: position(swept[name].dimensions[0]))

@@ -146,7 +146,16 @@ def plot(
             # A map has room for one series. Of a matrix it shows the first element off the diagonal.
             name, chosen = list(series.items())[:2][-1]
             caption = _joined(literal(chosen.caption), name)
-            draw_map(panel, x, y, arranged(chosen, [y, x]), caption, style, stripes=draw is sticks, panels=len(axes))
+            draw_map(
+                panel,
+                x,
+                y,
+                arranged(chosen, [y, x]),
+                caption,
+                style,
+                stripes=draw is sticks,
+                panels=len(axes),
+            )
             if label:
                 axes[0].set_title(label)
             continue

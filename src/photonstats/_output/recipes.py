@@ -15,6 +15,7 @@ import numpy as np
 
 from .labelled import Array, Variable, varies
 
+# The kinds of NumPy array that hold plain data, and no Python objects.
 _FLAGS_NUMBERS_AND_TEXT = "biufcU"
 
 
@@ -38,7 +39,7 @@ def recipe_of(value: Any, variables: Mapping[str, Variable], kinds: Mapping[str,
         try:
             attributes[field.name] = recipe_of(state.get(field.name, field.default), variables, kinds)
         except TypeError:
-            # What is no data, such as a function, comes back as the field's default.
+            # A field that holds no plain data, such as a function, is restored with its default.
             if field.default is field.default_factory is dataclasses.MISSING:
                 raise
     return {"type": type(value).__name__, "attributes": attributes}
@@ -78,7 +79,7 @@ def restored(kind: type, attributes: Mapping[str, Any]) -> Any:
 def _array_recipe(array: Array, variables: Mapping[str, Variable]) -> dict[str, Any]:
     if array.dtype.kind not in _FLAGS_NUMBERS_AND_TEXT:
         raise TypeError(f"an array of {array.dtype} is no plain data, and cannot be saved.")
-    # A file holds a full mesh as one of its rows.
+    # An array that only repeats itself along an axis, as a mesh does, is stored without those repeats.
     row = array[(..., *(slice(None if varies(array, axis) else 1) for axis in range(-array.ndim, 0)))]
     layout = {"dtype": array.dtype.str, "shape": array.shape}
     for stored in (array, row):

@@ -9,9 +9,10 @@ from .labelled import Array, Labelled, Variable, varies
 
 
 def stacked(points: Sequence[Labelled], axes: Mapping[str, Variable]) -> Labelled:
-    """The `points` of the grid of `axes`, whose last runs fastest. Shorter arrays are padded with NaN.
+    """Join the `points` of the grid that `axes` span, listed with the last axis running fastest.
 
-    A coordinate of the points gains the dimensions along which it changes.
+    Shorter arrays are padded with NaN. If a coordinate differs between points, it gains the grid's
+    dimensions along which it changes.
     """
     first, grid = points[0], {name: axis.values.size for name, axis in axes.items()}
     if any(_layout(point) != _layout(first) for point in points):
@@ -25,7 +26,7 @@ def stacked(points: Sequence[Labelled], axes: Mapping[str, Variable]) -> Labelle
         coordinate = _without_repeats(
             _gathered([point.coordinates[name] for point in points], grid), len(grid)
         )
-        # Where the scan's axis is the result's own, the result knows its label and unit.
+        # If the scan's axis is also one of the result's, the result's label and unit are kept.
         is_other = name in axes and not _same(coordinate, axes[name])
         coordinates[f"result_{name}" if is_other else name] = coordinate
     sizes = grid | {name: max(point.sizes[name] for point in points) for name in first.sizes}

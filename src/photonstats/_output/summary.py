@@ -5,11 +5,12 @@ import numpy as np
 from .labelled import Array, Labelled
 from .wording import shown
 
+# An array with more values than this is shown by its range.
 _MOST_LISTED = 4
 
 
 def summary(title: str, data: Labelled) -> str:
-    """One row a variable: its name, its dimensions, and its values or their range."""
+    """One row for each variable: its name, its dimensions, and its values or their range."""
     rows = [
         (name, f"({', '.join(variable.dimensions)})" if variable.dimensions else "", _brief(variable.values))
         for name, variable in data.variables.items()
@@ -28,5 +29,5 @@ def _brief(values: Array) -> str:
         return ", ".join(f"{value:.6g}" for value in values.flat) or "empty"
     if np.iscomplexobj(values):
         return f"complex, modulus {_brief(abs(values))}"
-    # These pass over the NaN that pads a scan.
+    # fmin and fmax ignore the NaN that pads the shorter results of a scan.
     return f"{np.fmin.reduce(values, None):.6g} to {np.fmax.reduce(values, None):.6g}"

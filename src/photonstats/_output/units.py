@@ -8,14 +8,14 @@ from .labelled import Labelled, Variable
 
 
 class Unit(NamedTuple):
-    """A unit of "time", angular "frequency", event "rate" or "power", and its `size` in SI units."""
+    """A unit of "time", angular "frequency", event "rate", "power" or "length", and its SI `size`."""
 
     name: str
     kind: str
     size: float
 
 
-# By kind. A kind that is absent stays as it is.
+# The chosen unit of each kind. Quantities of a kind that is absent are not converted.
 Units = Mapping[str, Unit]
 
 _KINDS = {"s": "time", "rad/s": "frequency", "1/s": "rate", "W": "power"}

@@ -5,6 +5,7 @@ import reprlib
 import unicodedata
 from collections.abc import Collection
 
+# Shortens a value so that a message about it still fits on a line or two.
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
 _SHORT.maxlevel = 2

@@ -106,7 +106,7 @@ class Dataset(Result):
             picture = plots.Picture(fields, along, plots.points if "errors" in data.fields else plots.line)
         if not (points := self._curves(data, picture)):
             return plots.plot(data, picture, ax, label, chosen, style)
-        # Too many for a legend run through a colour map, and only its ends are named.
+        # If there are too many curves for a legend, a colour map orders them and only the ends are named.
         many = len(points) > plots.MOST_CURVES
         for at, point in enumerate(points):
             named = self._scanned if not many or at in (0, len(points) - 1) else ()

@@ -47,7 +47,10 @@ DETUNING = Axis("detuning", "detuning", "detuning", "rad/s")
 RABI = Axis("rabi", "rabi", "Rabi frequency", "rad/s")
 PUMP = Axis("pump", "pump", "pump rate", "1/s")
 OF_LASERS = (DETUNING, RABI, PUMP)
-OF_FILTERS = (Axis("center", "center", "filter center", "rad/s"), Axis("width", "width", "filter width", "rad/s"))
+OF_FILTERS = (
+    Axis("center", "center", "filter center", "rad/s"),
+    Axis("width", "width", "filter width", "rad/s"),
+)
 # If several of these vary along the same dimension, the first gives that dimension its name.
 SWEPT = (*OF_LASERS, *OF_FILTERS)
 

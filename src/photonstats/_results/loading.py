@@ -52,7 +52,7 @@ def load(path: str | os.PathLike[str]) -> Any:
             f"path must end in .npz or .nc, but got {name}; only those say which result they hold. "
             "Read a CSV table with ps.read_curve or numpy.genfromtxt, and time tags with ps.read_tags."
         )
-    # A missing or forbidden file keeps its own error. Any later one is about what the file holds.
+    # A missing or forbidden file raises its usual error here. Any later error is about the file's contents.
     file.open("rb").close()
     try:
         contents = archive.read(file)
@@ -101,7 +101,7 @@ def _without_recipe(contents: Contents, parameters: Mapping[str, Any]) -> Any:
         values = variables[name].values
         if values.size == np.prod(shape):
             return values.reshape(shape)
-        # A mesh was stored as one of its rows. The sweep's axes end where the question's own begin.
+        # A mesh was stored without its repeats. Its dimensions are those just before the place `last`.
         return variables[name].spread(dict(zip(dimensions[last - len(shape) : last], shape, strict=True)))
 
     last = len(dimensions) - len([axis for axis in quantities[0].axes if not isinstance(axis, Axis)])
@@ -126,7 +126,7 @@ def _without_recipe(contents: Contents, parameters: Mapping[str, Any]) -> Any:
 
 
 def _shape(described: Any) -> tuple[int, ...]:
-    """That of an array as `parameters` records it."""
+    """The shape of an array, from the way in which a file's parameters record it."""
     if isinstance(described, dict):
         return tuple(described["shape"]) if "shape" in described else _shape(described["real"])
     return tuple(np.shape(described))

@@ -176,7 +176,7 @@ class Result:
         return {"parameters": self._parameters(), "result": recipe}
 
 
-# `__getattr__` supplies these defaults. As attributes of the class, help() would list them for every subclass.
+# `__getattr__` supplies these defaults. As attributes of the class, help() would list them for any subclass.
 for _name in _SWEPT_NAMES:
     delattr(Result, _name)
 
@@ -189,7 +189,9 @@ class _SignatureWithoutSweep(inspect.Signature):
         return str(self)
 
     def __str__(self) -> str:
-        shown = [each for name, each in self.parameters.items() if name not in _SWEPT_NAMES and name[0] != "_"]
+        shown = [
+            each for name, each in self.parameters.items() if name not in _SWEPT_NAMES and name[0] != "_"
+        ]
         return str(inspect.Signature(shown))
 
 

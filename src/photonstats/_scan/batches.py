@@ -14,22 +14,25 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
 from itertools import chain, islice
 from queue import Empty, SimpleQueue
-from time import monotonic
+from time import perf_counter
 from typing import Any, NamedTuple
 
 from .._runtime.progress import quiet
 
+# A batch stops after this long. That is far above the cost of a task, yet short enough to share work evenly.
 _BATCH_SECONDS = 0.25
+# Beyond this many points, a larger batch saves nothing and its message only grows.
 _LARGEST_BATCH = 1000
+# At most this many batches wait in the executor, so that a huge grid is not all submitted at once.
 _MOST_OUTSTANDING = 512
-# An untimed wait cannot be interrupted on Windows.
+# Results are awaited in steps of this length, since Ctrl-C cannot interrupt an endless wait on Windows.
 _POLL_SECONDS = 0.2
 
 Point = dict[str, Any]
 
 
 class Failure(NamedTuple):
-    """An `error` at the point `number`. If the executor raised it, that is only the first point it lost."""
+    """An `error` at the point `number`. If the executor itself failed, that is the first point it lost."""
 
     number: int
     error: BaseException
@@ -37,7 +40,7 @@ class Failure(NamedTuple):
 
 
 class _Batch:
-    """A plain object, since Dask would search a list or a tuple for tasks of its own."""
+    """Points for one task. It is no list or tuple, since Dask would search those for tasks of its own."""
 
     def __init__(self, function: Callable[..., Any], points: list[Point]) -> None:
         self.function, self.points = function, points
@@ -54,7 +57,8 @@ class _Outcome:
         self.seconds = 0.0
 
     def __getstate__(self) -> dict[str, Any]:
-        # Dask waits for ever for an answer that it cannot pickle. Its workers have cloudpickle loaded.
+        # Dask would wait for ever for an answer that it cannot pickle, so each value is tried here first.
+        # On a Dask worker cloudpickle is loaded, and is what will be used.
         dumps = sys.modules.get("cloudpickle", pickle).dumps
         for index, value in enumerate(self.values):
             try:
@@ -75,14 +79,14 @@ def _portable(error: Exception) -> Exception:
 
 
 def _scan_batch(batch: _Batch) -> _Outcome:
-    outcome, start = _Outcome(), monotonic()
+    outcome, start = _Outcome(), perf_counter()
     with quiet():
         for point in batch.points:
             try:
                 outcome.values.append(batch.function(**point))
             except Exception as error:
                 outcome.error = error
-            outcome.seconds = monotonic() - start
+            outcome.seconds = perf_counter() - start
             if outcome.error is not None or outcome.seconds > _BATCH_SECONDS:
                 break
     return outcome
@@ -113,7 +117,7 @@ class Evaluation:
     def on(self, executor: Executor, advance: Callable[[int], None]) -> None:
         try:
             while len(self.values) < self._total and not self.failures:
-                # Results come first: they size the next batch, and may end the scan.
+                # Results are collected first, since they set the size of the next batch or end the scan.
                 if not self._arrivals.empty() or not self._submit(executor):
                     advance(self._await_batch())
             self._cancel()
@@ -143,7 +147,7 @@ class Evaluation:
         return True
 
     def _await_batch(self) -> int:
-        """The number of points that a short wait brought."""
+        """Wait a short time for a batch, and return the number of points that have finished meanwhile."""
         before = len(self.values)
         with suppress(Empty):
             self._collect(self._arrivals.get(timeout=_POLL_SECONDS))
@@ -170,10 +174,10 @@ class Evaluation:
         return any(isinstance(failure.error, BrokenExecutor) for failure in self.failures)
 
     def _cancel(self) -> None:
-        # A broken pool fails its own futures. Before Python 3.12 a cancelled one derails that clean-up.
+        # A broken pool marks its own futures as failed, and before Python 3.12 it crashes on a cancelled one.
         if self._is_broken():
             return
-        # The latest go first, or the workers would start each one just ahead of its cancellation.
+        # The newest are cancelled first. Otherwise the workers would start each just before it is cancelled.
         for future in reversed(list(self._outstanding)):
             if not future.done() and future.cancel():
                 del self._outstanding[future]

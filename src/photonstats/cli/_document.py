@@ -4,13 +4,15 @@ import json
 import re
 import sys
 import tomllib
+from collections.abc import Iterator
 from typing import Any
 
 from ._mistakes import Mistake, shown
 
+# No model that is written by hand is larger, and the limit bounds the parser's time.
 MAX_BYTES = 1_000_000
 
-# Text in a model file is only ever a name or a number, so typography can be undone everywhere at once.
+# Word processors put in typographic spaces, quotes and dashes. They are all turned back into plain ones.
 _PLAIN = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u201c\u201d\u201e", '"')
@@ -19,7 +21,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u200b\ufeff\x1a", "")
 )
 
-# Closing quotes are optional, so that an open string is scanned only once.
+# The closing quotes are optional, so that a string which is never closed is not searched again and again.
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
     r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?"
@@ -29,6 +31,7 @@ _STRING_OR_COMMENT = re.compile(
 _ENDLESS_KEY = re.compile(r'(?:\.[ \t]*+(?:[\w-]++|"")[ \t]*+){32}')
 
 _LINE_NUMBER = re.compile(r"\(at line (\d+), column \d+\)$")
+# The likely causes of a syntax error, by a pattern in its line once strings and comments are taken out.
 _CAUSES = {
     r"^```": "remove the Markdown fence that was copied with the text",
     r"=\s*[-+]?\d+,\d": "a decimal comma is ambiguous, so write a point and no separators",
@@ -37,6 +40,7 @@ _CAUSES = {
     r"=\s*(?!true|false|inf)[^\W\d]": 'a name needs quotes, as in "tls"',
     r"[=\[,]\s*[-+]?\.\d|\d\.(?!\d)": "write a digit on both sides of the point",
 }
+# Only this many characters of a line are searched for a cause.
 _LONGEST_EXPLAINED = 300
 
 
@@ -65,7 +69,7 @@ def read_document(path: str) -> dict[str, Any]:
 
 
 def _decoded(data: bytes) -> str:
-    # TOML starts with an ASCII character as JSON does, so the same rule finds UTF-16 with no mark.
+    # TOML starts with an ASCII character, as JSON does. So JSON's rule finds UTF-16 with no byte-order mark.
     encoding = json.detect_encoding(data)
     if encoding.startswith("utf-8"):
         text = "\n".join(map(_decoded_line, data.splitlines()))
@@ -96,6 +100,8 @@ def _explained(complaint: str, text: str) -> str:
     place = _LINE_NUMBER.search(complaint)
     number = int(place[1]) if place else len(text.rstrip().split("\n"))
     line = lines[number - 1].strip()[:_LONGEST_EXPLAINED]
-    causes = (cause for pattern, cause in _CAUSES.items() if re.search(pattern, _syntax(line)))
+    causes: Iterator[str] = (cause for pattern, cause in _CAUSES.items() if re.search(pattern, _syntax(line)))
+    if re.search(r"escape|hex value", complaint) and "\\" in line:
+        causes = iter(["a backslash starts an escape, so write a path with / or in 'single quotes'"])
     cause = next(causes, complaint.rsplit(" (at ", 1)[0][:_LONGEST_EXPLAINED])
     return f"line {number}, {shown(line)}, is not valid TOML: {cause}."

@@ -56,7 +56,9 @@ class ModelFile:
 Model = ModelFile
 
 
-def read_model(document: Mapping[str, Any], question: Maker | None = None, folder: Path = Path()) -> ModelFile:
+def read_model(
+    document: Mapping[str, Any], question: Maker | None = None, folder: Path = Path()
+) -> ModelFile:
     """A call of `question`, by default the one in [compute]. Files that it names are found from `folder`."""
     version = whole("format", document.get("format", FORMAT))
     if version != FORMAT:
@@ -140,7 +142,11 @@ class _Reader:
                 return self._envelope(key, value)
             if parameter.name == "laser" and isinstance(drives := _drives_of(owner), dict):
                 return self._named_lasers(key, value, family, drives)
-            return self._objects(key, value, family) if takes_list(parameter) else self._object(key, value, family)
+            return (
+                self._objects(key, value, family)
+                if takes_list(parameter)
+                else self._object(key, value, family)
+            )
         if parameter.name == "afterpulsing":
             return self._traps(key, value)
         accepted = alternatives(parameter.annotation)
@@ -158,7 +164,11 @@ class _Reader:
         if parameter.name == "exponent":
             # The unit of the strength depends on it, so it cannot be left open.
             return self.numbers.real(key, value, dimension)
-        if parameter.name == "jitter" and isinstance(value, dict) and value.keys() & {"times", "values", "file"}:
+        if (
+            parameter.name == "jitter"
+            and isinstance(value, dict)
+            and value.keys() & {"times", "values", "file"}
+        ):
             return response(key, value, self.numbers, self._folder)
         if parameter.name in ("drive", "excitation") and isinstance(value, dict):
             return {name: self.numbers.read(f"{key}.{name}", each, dimension) for name, each in value.items()}
@@ -182,7 +192,9 @@ class _Reader:
     def _named_lasers(self, key: str, table: object, family: Family, drives: Mapping[str, Any]) -> Any:
         if not isinstance(table, dict) or table.keys() != drives.keys():
             tables = ", ".join(f"[{key}.{name}]" for name in drives)
-            raise Mistake(f"the emitter has named drives, so it needs the tables {tables[:200]} and no other.", key)
+            raise Mistake(
+                f"the emitter has named drives, so it needs the tables {tables[:200]} and no other.", key
+            )
         return {name: self._objects(f"{key}.{name}", each, family) for name, each in table.items()}
 
     def _envelope(self, key: str, value: object) -> Call:
@@ -198,11 +210,16 @@ class _Reader:
 
     def _traps(self, key: str, value: object) -> list[list[Any]]:
         """A detector's afterpulsing, in which the two numbers of each pair have different dimensions."""
-        if not isinstance(value, list) or not all(isinstance(trap, list) and len(trap) == 2 for trap in value):
+        if not isinstance(value, list) or not all(
+            isinstance(trap, list) and len(trap) == 2 for trap in value
+        ):
             form = 'a list of [probability, lifetime] pairs, such as [[0.01, "50 ns"]]'
             raise Mistake(f"must be {form}, but is {shown(value)}.", key)
         return [
-            [self.numbers.scalar(f"{key}[{index}][{at}]", trap[at], each) for at, each in enumerate((PURE, TIME))]
+            [
+                self.numbers.scalar(f"{key}[{index}][{at}]", trap[at], each)
+                for at, each in enumerate((PURE, TIME))
+            ]
             for index, trap in enumerate(value)
         ]
 

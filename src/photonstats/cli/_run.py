@@ -1,5 +1,6 @@
 """``photonstats run``: read a model file, ask its question and deliver the answer."""
 
+import errno
 import math
 import sys
 from collections.abc import Mapping
@@ -39,9 +40,12 @@ def run(file: str, output: Path | None, plot: Path | None, units: str | None) ->
     # The numbers go first, so that a picture which cannot be drawn does not lose them.
     try:
         _deliver(answer, output, units if _is_table(output) else None, document)
-    except BrokenPipeError:
+    except OSError as error:
+        # If the reader of a pipe has gone, Windows reports an invalid argument.
+        if output or not (isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL):
+            raise
         draw(answer, plot, units)
-        raise
+        raise BrokenPipeError from error
     draw(answer, plot, units)
 
 

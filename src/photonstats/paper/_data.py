@@ -35,6 +35,7 @@ Lines = dict[str, ps.EmissionLines]
 
 # Halfway between the absorption lines, from below the 0-0 line to above the last that the basis holds.
 LINE_EDGES = (np.arange(LEVELS + 1) - 0.5) * QUANTUM
+# The laser's detunings in the figures of emission.
 _EXCITATIONS = np.array([0, 2, 4]) * QUANTUM
 
 
@@ -52,7 +53,7 @@ class LineAreas(NamedTuple):
 
 @contextmanager
 def _as_the_paper_did() -> Iterator[None]:
-    """The paper has too few levels, and baths that ignore the laser and give negative rates."""
+    """Silence the warnings that the paper's parameters are known to raise. docs/paper.md lists them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ps.ValidityWarning)
         yield

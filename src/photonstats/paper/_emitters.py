@@ -11,18 +11,20 @@ from photonstats.units import K
 
 Parameters = dict[str, Any]
 
-# P = alpha / (2 r^3), with alpha in nm^3 / s and r in nm.
+# The coupling is P = alpha / (2 r^3), with alpha in nm^3 / s and r in nm.
 _GLASS: Parameters = {"coupling": 3.75e11 / (2 * 5.72**3), "phonon_coupling": 3.9e8 / K**3, "kT": 1.7 * K}
 WEAK_SLOW = _GLASS | {"gamma": 1e8, "asymmetry": 2.8 * K, "tunneling": 3e-4 * K}
 WEAK_FAST = WEAK_SLOW | {"phonon_coupling": 3.9e18 / K**3}
 STRONG_SLOW = _GLASS | {"gamma": 4e7, "asymmetry": 0.006 * K, "tunneling": 0.008 * K}
 STRONG_FAST = STRONG_SLOW | {"phonon_coupling": 3.9e12 / K**3}
 
+# The angular frequency of the paper's vibration.
 QUANTUM = 3.77e13
+# The paper keeps this many vibrational levels in each electronic state.
 LEVELS = 10
-# With these, Figure 7's peaks are within 0.1% in height, and 0.002 in Q, of those with 44.
+# With this many, Figure 7's peaks differ from those with 44 levels by under 0.1% in height and 0.002 in Q.
 CONVERGED_LEVELS = 36
-# m w x^2 / (2 hbar), for a mass of 1e5 electrons that is displaced by 0.11 angstrom.
+# This is m w x^2 / (2 hbar), for a mass of 1e5 electrons that is displaced by 0.11 angstrom.
 HUANG_RHYS = 1e5 * constants.m_e * QUANTUM * (0.11 * constants.angstrom) ** 2 / (2 * constants.hbar)
 
 _MODE: Parameters = {"frequency": QUANTUM, "huang_rhys": HUANG_RHYS, "kT": 10 * K, "levels": LEVELS}

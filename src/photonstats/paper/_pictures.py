@@ -21,7 +21,7 @@ _DRAW: dict[int, Callable[[Figure, Any], None]] = {
 
 
 def picture(number: int, curves: Mapping[str, Any]) -> Figure:
-    """A bare Figure, unlike one from pyplot, needs no display and is entered in no global list."""
+    """The figure is made without pyplot, so it needs no display and is freed once it has been saved."""
     figure = Figure(dpi=130, layout="constrained")
     _DRAW[number](figure, curves)
     return figure

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import arrays, becker_hickl, photon_hdf5, photon_hdf5_reader, picoquant, qutag, swabian, text
+from . import arrays, becker_hickl, photon_hdf5, picoquant, qutag, swabian, text
 from .becker_hickl_histograms import read_sdt
 from .picoquant_histograms import read_phd, read_phu
 from .records import are_times, first_records
@@ -85,7 +85,7 @@ _FORMATS = (
         "a spreadsheet", _zip_with("xl/workbook.xml", "xl/workbook.bin", "content.xml"), table=read_workbook
     ),
     Format("an Excel 97 workbook", _starts(b"\xd0\xcf\x11\xe0"), table=read_workbook),
-    Format("a Photon-HDF5 file", photon_hdf5_reader.is_photon_hdf5, photon_hdf5_reader.read_hdf5, ("spot",)),
+    Format("a Photon-HDF5 file", photon_hdf5.is_photon_hdf5, photon_hdf5.read_hdf5, ("spot",)),
     Format("an HDF5 file", _starts(photon_hdf5.SIGNATURE, b"MATLAB 7.3 MAT-file"), table=arrays.read_hdf5),
     Format("a MATLAB file", _starts(b"MATLAB 5.0 MAT-file"), table=arrays.read_matlab),
     Format("a PicoQuant PTU file", _starts(b"PQTTTR\0"), picoquant.read_ptu),

@@ -9,7 +9,16 @@ from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
-from .cells import MISSING, cells_of, is_comment, is_damaged_row, is_data, is_number, starts_with_word, words_in
+from .cells import (
+    MISSING,
+    cells_of,
+    is_comment,
+    is_damaged_row,
+    is_data,
+    is_number,
+    starts_with_word,
+    words_in,
+)
 from .source import Unreadable
 
 # Beside a long table, up to this many lines of numbers of another width are settings, and not a table.

@@ -19,7 +19,9 @@ def read_workbook(path: Path, choice: TableChoice) -> Table:
         workbook = CalamineWorkbook.from_filelike(file)
         titles = workbook.sheet_names
         sheets = [workbook.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles]
-    filled = [k for k, sheet in enumerate(sheets) if any(_holds_number(cell) for row in sheet for cell in row)]
+    filled = [
+        k for k, sheet in enumerate(sheets) if any(_holds_number(cell) for row in sheet for cell in row)
+    ]
     if len(sheets) == 1 and choice.block not in titles:
         return _table(sheets[0], choice)
     sheet = (

@@ -68,6 +68,10 @@ class WordFormat:
     suspect: str = "are of no defined kind and were left out; the file may be damaged"
 
 
+# Released pickles of a record that stays in its file know the class by this name.
+Layout = WordFormat
+
+
 @dataclass(frozen=True)
 class Words:
     """The records of a file, which start at byte `offset`."""
@@ -75,7 +79,7 @@ class Words:
     file: File
     offset: int
     size: int
-    fields: WordFormat
+    layout: WordFormat
     period: float
     resolution: float
 
@@ -84,7 +88,7 @@ def source_of(
     path: Path,
     offset: int,
     claimed: int | None,
-    fields: WordFormat,
+    layout: WordFormat,
     *,
     tick: float,
     period: float = 1,
@@ -104,8 +108,8 @@ def source_of(
         remarks.append(f"should have {claimed:,} records by its header, but has {size:,}, which were read.")
     elif spare:
         remarks.append(f"ends within a record; the {size:,} whole ones were read.")
-    read = partial(_read, Words(file, offset, size, fields, period, resolution))
-    if fields.micro.width:
+    read = partial(_read, Words(file, offset, size, layout, period, resolution))
+    if layout.micro.width:
         return Source(read, size, tick, period, resolution, duration, tuple(remarks))
     return Source(read, size, tick, None, period, duration, tuple(remarks))
 
@@ -113,18 +117,18 @@ def source_of(
 def _read(words: Words, log: Log) -> Iterator[Chunk]:
     from .word_kernel import decode
 
-    fields, period = words.fields, float(words.period)
-    kinds = np.array([fields.kinds.get(code, _UNDEFINED) for code in range(fields.code.mask + 1)], np.int64)
+    layout, period = words.layout, float(words.period)
+    kinds = np.array([layout.kinds.get(code, _UNDEFINED) for code in range(layout.code.mask + 1)], np.int64)
     places = (
-        fields.code.lowest,
-        fields.channel.lowest,
-        fields.channel.mask,
-        fields.count.lowest,
-        fields.count.mask,
+        layout.code.lowest,
+        layout.channel.lowest,
+        layout.channel.mask,
+        layout.count.lowest,
+        layout.count.mask,
     )
-    micro = (fields.micro.lowest, fields.micro.mask, fields.micro.mask * fields.reversed_micro)
-    last_count = int(LAST_TICK / 2 / period) - fields.count.mask
-    clock = (fields.wrap, fields.markers, last_count)
+    micro = (layout.micro.lowest, layout.micro.mask, layout.micro.mask * layout.reversed_micro)
+    last_count = int(LAST_TICK / 2 / period) - layout.count.mask
+    clock = (layout.wrap, layout.markers, last_count)
     times = (period, float(words.resolution), latest(period, words.resolution))
     counted = suspect = late = blank = 0
     for batch, zeros in _batches(words):
@@ -136,7 +140,7 @@ def _read(words: Words, log: Log) -> Iterator[Chunk]:
         yield Chunk(ticks[:size], channels[:size])
     log.clock = int(counted * period)
     for number, remark in [
-        (suspect, f"records that {fields.suspect}."),
+        (suspect, f"records that {layout.suspect}."),
         (late, "photons whose time after the sync is longer than the period; check the sync's rate."),
         (blank, "records of nothing but zeros, which were left out; the file may be damaged."),
     ]:

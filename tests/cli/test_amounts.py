@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from photonstats.cli._dimensions import dimension_of
-from photonstats.units._spelling import EVENT_RATE, FREQUENCY, PURE, ROOT_OF_RATE, TIME, parse_amount
+from photonstats.units.spelling import EVENT_RATE, FREQUENCY, PURE, ROOT_OF_RATE, TIME, parse_amount
 
 TURN = 2 * math.pi
 HBAR = 6.62607015e-34 / TURN

@@ -16,7 +16,7 @@ from photonstats._results.layout import SWEPT, Axis
 from photonstats._results.result import result_types
 from photonstats.cli._dimensions import _ARGUMENTS, dimension_of
 from photonstats.measured.measurement import QUESTIONS
-from photonstats.units._spelling import _registry
+from photonstats.units.spelling import _registry
 
 HERE = Path(__file__).parent
 ATOM = ps.models.two_level(gamma=1)

@@ -54,7 +54,9 @@ def test_a_closed_pipe_that_reports_an_invalid_argument(tmp_path, monkeypatch):
         def write(self, text):
             raise OSError(errno.EINVAL, "Invalid argument")
 
-    model = 'emitter = { model = "two_level", gamma = 1 }\nlaser.rabi = [1, 2]\ncompute.quantity = "steady_state"'
+    model = (
+        'emitter = { model = "two_level", gamma = 1 }\nlaser.rabi = [1, 2]\ncompute.quantity = "steady_state"'
+    )
     (tmp_path / "model.toml").write_text(model)
     monkeypatch.setattr(sys, "stdout", ClosedPipe())
     assert main(["run", str(tmp_path / "model.toml"), "--plot", str(tmp_path / "line.png")]) == 141

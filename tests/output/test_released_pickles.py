@@ -23,7 +23,12 @@ def released(module, name, state, *arguments):
 
 
 def test_a_fit(tmp_path):
-    curve = {"question": "g2", "axis": np.arange(3.0), "values": np.array([0.1, 0.8, 1]), "errors": np.ones(3)}
+    curve = {
+        "question": "g2",
+        "axis": np.arange(3.0),
+        "values": np.array([0.1, 0.8, 1]),
+        "errors": np.ones(3),
+    }
     curve |= dict.fromkeys(["counts", "exposure", "edges", "replicates", "channels", "window", "period"])
     seen = released("measured.measurement", "Measurement", curve | {"_setup": {"question": "g2"}})
     state = {
@@ -69,7 +74,9 @@ def test_a_scan_error():
 
 def test_a_result_from_before_the_pump():
     state = {"rabi": np.array(1.0), "detuning": np.array(0.0), "center": None, "width": None, "_setup": {}}
-    correlation = released("statistics.g2", "G2", state | {"delays": np.arange(2.0), "values": np.arange(2.0)})
+    correlation = released(
+        "statistics.g2", "G2", state | {"delays": np.arange(2.0), "values": np.arange(2.0)}
+    )
     assert correlation.pump is None
     assert "delay" in repr(correlation)
 
@@ -79,7 +86,14 @@ def test_the_readers_of_a_record_that_stays_in_its_file(tmp_path):
     from photonstats.measured._formats import picoquant, words
 
     ps.TimeTags([3, 14, 15], tick=1e-9).save(path := tmp_path / "run.h5")
-    state = {"file": File.at(path), "group": "photon_data", "size": 3, "period": 1, "step": None, "ignored": ()}
+    state = {
+        "file": File.at(path),
+        "group": "photon_data",
+        "size": 3,
+        "period": 1,
+        "step": None,
+        "ignored": (),
+    }
     (chunk,) = released("measured._formats.photon_hdf5", "_Spot", state)(Log())
     assert_array_equal(chunk.ticks, [3, 14, 15])
     (path := tmp_path / "run.ptu").write_bytes(np.array([3, 14, 15], "<u4").tobytes())

@@ -93,4 +93,6 @@ def check_destination(path: str | os.PathLike[str]) -> Path:
 
 def _in_use(name: str) -> PermissionError:
     """Windows neither writes nor replaces a file that a program such as Excel holds open."""
-    return PermissionError(f"{name} is in use or protected; close it in other programs, or choose another name.")
+    return PermissionError(
+        f"{name} is in use or protected; close it in other programs, or choose another name."
+    )

@@ -12,7 +12,7 @@ from .._output.directions import directions_of
 from .._output.labelled import Array, Labelled, Variable
 from .._output.stacking import one_point, stacked
 from .._output.wording import shown, unknown
-from ..units._spelling import chosen_units
+from ..units.spelling import chosen_units
 from .result import Result, result_types
 from .scan_axes import swept_axes
 

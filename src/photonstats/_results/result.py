@@ -11,7 +11,7 @@ from .._output.labelled import Labelled
 from .._output.parameters import describe
 from .._output.recipes import recipe_of
 from .._output.summary import summary
-from ..units._spelling import chosen_units
+from ..units.spelling import chosen_units
 from .layout import SWEPT, Quantity, given_axes, labelled
 
 if TYPE_CHECKING:

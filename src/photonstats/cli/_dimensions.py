@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from photonstats.units._spelling import CHIRP, EVENT_RATE, FREQUENCY, PURE, ROOT_OF_RATE, TIME, Dimension
+from photonstats.units.spelling import CHIRP, EVENT_RATE, FREQUENCY, PURE, ROOT_OF_RATE, TIME, Dimension
 
 # A decay rate is read as any frequency is, but the axis of its scan is labelled 1/s.
 _DECAY_RATE = FREQUENCY._replace(unit="1/s")

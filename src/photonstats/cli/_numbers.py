@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
-from photonstats.units._spelling import EVENT_RATE, PURE, Amount, Dimension, parse_amount
+from photonstats.units.spelling import EVENT_RATE, PURE, Amount, Dimension, parse_amount
 
 from ._dimensions import REPETITION
 from ._mistakes import Mistake, choice, shown

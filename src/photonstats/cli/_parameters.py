@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from photonstats.units._spelling import Dimension
+from photonstats.units.spelling import Dimension
 
 from ._mistakes import Mistake, choice
 

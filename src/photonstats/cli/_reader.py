@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import photonstats as ps
-from photonstats.units._spelling import PURE, TIME
+from photonstats.units.spelling import PURE, TIME
 
 from ._call import Call
 from ._catalog import (

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import photonstats as ps
-from photonstats.units._spelling import PURE, TIME
+from photonstats.units.spelling import PURE, TIME
 
 from ._call import Call
 from ._mistakes import Mistake, choice, refusals, shown

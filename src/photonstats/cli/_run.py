@@ -17,7 +17,7 @@ from photonstats._output.canvas import save_figure
 from photonstats._output.labelled import Labelled, Variable
 from photonstats._output.parameters import describe
 from photonstats._output.stacking import stacked
-from photonstats.units._spelling import chosen_units
+from photonstats.units.spelling import chosen_units
 
 from ._arrays import labelled_array
 from ._catalog import Maker, product_of

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ... import _checks
 from ..._checks import described, refusal
-from ...units._spelling import size_in
+from ...units.spelling import size_in
 from .source import Unreadable
 from .table import MOST_LISTED
 

@@ -12,8 +12,10 @@ import sys
 import time
 import warnings
 from collections import Counter
+from functools import partialmethod
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from mpmath import mp
@@ -23,6 +25,7 @@ import photonstats as ps
 if __name__ == "__main__":
     sys.path[0] = str(Path(__file__).parents[1])
 
+from trust.exact import Bath
 from trust.families import FAMILIES
 from trust.questions import EPSILON, Case
 from trust.refusals import FAINTEST, judged
@@ -43,6 +46,8 @@ _WARNINGS = {
 # The one warning that is about the numbers, and not the model, excuses as much as it admits.
 _ADMITTED = re.compile(r"relative error of up to (\de[-+]\d+)")
 _THREE_DIGITS = 1e-3
+# A bath's spectrum is evaluated in doubles, and may be off by this fraction.
+_RATE_ERROR = 16 * EPSILON
 _FIRST_FAMILY, *_ = FAMILIES
 
 
@@ -133,14 +138,25 @@ def _exception(case, compare, fields, messages, tolerance):
     if case.faintest < FAINTEST:
         return "a rate below 1e-28 gamma", _THREE_DIGITS
     if case.pulse or case.dead_time:
-        case.stretch = 1 + EPSILON
-        stretched = zip(_exactly(compare, _MORE_BITS), fields, strict=True)
+        with patch.object(case, "stretch", 1 + EPSILON):
+            stretched = zip(_exactly(compare, _MORE_BITS), fields, strict=True)
         change, _ = _largest_error(
             [(name, new[2], old, floor) for new, (name, _, old, floor) in stretched], case.smooth
         )
         if tolerance < change < np.inf:
             return "the last bit of a time", tolerance + change
+    if case.model.baths:
+        with patch.object(Bath, "spectrum", partialmethod(_rounded_rate, Bath.spectrum, case)):
+            if _largest_error(_exactly(compare, _MORE_BITS), case.smooth)[0] <= tolerance:
+                return "the last bits of a bath's rates", np.inf
     return "", tolerance
+
+
+def _rounded_rate(bath, spectrum, case, frequency):
+    """The double that the emitter's own bath gives for this rate, if that is right but for rounding."""
+    own = next(b for a, b in zip(case.model.baths, case.emitter.baths, strict=True) if a is bath)
+    rate, rounded = spectrum(bath, frequency), mp.mpf(own.spectrum([float(frequency)]).item())
+    return rounded if abs(rounded - rate) <= _RATE_ERROR * rate else rate
 
 
 def report(outcomes):

@@ -54,6 +54,9 @@ AT_THE_EDGE = {
     "the spectrum of a nearly dark state": ("pump", 500123),
     "the variance of a state that relaxes at 1e-24 of the Rabi frequency": ("block LU with GMRES", 800006),
     "g2 of a nearly dark state": ("squaring in doubles", 700186),
+    "a Q of 1e-32 behind a filter that is 5e11 widths from the line": ("filter", 500180),
+    "an error of just over 1e-9, which the warning must not round down": ("filter", 500178),
+    "a third cumulant in which the bath's rates cancel to 1e-7": ("interpolation", 700162),
     "a dark state behind a filter": ("filter", 84),
     "a projection on a start whose rounding outweighs the damping": ("Krylov projection", 500090),
     "a faint mode that grows after a smooth pulse": ("smooth pulse", 600127),
@@ -68,8 +71,6 @@ KNOWN_MISSES = {
     "the state after a square pulse, off by 2e-3": ("square pulse", 600074),
     "a faint factorial moment from a given state, off by 3e-5": (CONSTANT, 700011),
     "a spectrum 2e9 line widths from the laser, off by 4e-6": (CONSTANT, 700039),
-    "a Q of 1e-32 behind a filter, off by 3e-9": ("filter", 500180),
-    "a Q behind a filter, off by more than the warning admits": ("filter", 500178),
 }
 
 

@@ -94,6 +94,9 @@ class Validity:
 
     def rounding(self, points: Integers, errors: Floats) -> None:
         text = "Rounding leaves a relative error of up to {size:.0e}{where}."
+        # The message shows one digit, which must not understate the error.
+        units = 10 ** np.floor(np.log10(errors, where=errors > 0, out=np.zeros(errors.shape)))
+        errors = np.ceil(errors / units) * units
         self._note(points, errors, _NINE_DIGITS, text, _NO_MORE_DIGITS)
 
     def stability(self, generator: Generator, grid: Grid) -> None:

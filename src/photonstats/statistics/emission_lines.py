@@ -10,12 +10,14 @@ from .._checks import instance
 from .._experiment.experiment import Experiment
 from .._experiment.long_time import long_time_series
 from .._experiment.question import question
+from .._experiment.takes import Takes
 from .._output.plots import Picture, sticks
 from .._results.layout import Axis, Quantity
 from .._results.result import Result, Values
 from .._solvers import orders
 from .._solvers.stationary.cumulants import Expansion
-from ..physics import Emitter, Laser
+from ..physics import Emitter
+from ..physics.lasers import LaserLike
 from ..physics.lines import transition_frequencies
 from ..physics.rounding import cluster
 from ..physics.state import Initial
@@ -56,7 +58,7 @@ class EmissionLines(Result):
 
 
 @question
-def emission_lines(emitter: Emitter, laser: Laser, *, initial: Initial = None) -> EmissionLines:
+def emission_lines(emitter: Emitter, laser: LaserLike, *, initial: Initial = None) -> EmissionLines:
     """The long-time count rate and Q of each emission line: the paper's emission spectra.
 
     Each photon is given the frequency of its transition, so the lines have no width; `emission_spectrum`
@@ -66,8 +68,8 @@ def emission_lines(emitter: Emitter, laser: Laser, *, initial: Initial = None) -
     ----------
     emitter : Emitter
         What emits.
-    laser : Laser
-        What drives it. Arrays in it are swept.
+    laser : Laser or list of them
+        What drives it. Arrays in it are swept. Results are averaged over a train or a beat.
     initial : str or array_like, optional
         Picks among several stationary states, as in `steady_state`.
 
@@ -87,7 +89,7 @@ def emission_lines(emitter: Emitter, laser: Laser, *, initial: Initial = None) -
     instance(
         "emitter", emitter, Emitter, remedy="for a MasterEquation, use covariance with one detector a jump"
     )
-    with Experiment(emitter, laser, initial=initial) as experiment:
+    with Experiment(emitter, laser, initial=initial, takes=Takes.LASERS | Takes.BEAT) as experiment:
         allowed = emitter.dipole != 0
         frequencies, labels = transition_frequencies(emitter)[allowed], np.full(allowed.shape, -1)
         labels[allowed] = cluster(frequencies, max(abs(emitter.ground).max(), abs(emitter.excited).max()))

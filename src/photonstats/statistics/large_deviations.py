@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Floats, Integers
 from .._assembly.operators import is_lindblad
 from .._checks import real_array, refusal
 from .._experiment.evolution import RATE_NOISE
 from .._experiment.experiment import Experiment
+from .._experiment.long_time import with_constant_counters
 from .._experiment.question import question
+from .._experiment.takes import Takes
 from .._output.plots import Picture
 from .._results.layout import Axis, Quantity
 from .._results.result import Result, Values
@@ -17,12 +20,14 @@ from .._runtime.progress import progress
 from .._solvers.grid import Grid
 from .._solvers.stationary.cumulants import stationary_states
 from .._solvers.stationary.leading_eigenvalue import LeadingEigenvalue
-from ..physics import Detector, Emitter, Laser, MasterEquation
+from ..physics import Detector, Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 from ..physics.state import Initial
 
 _BIAS = Axis("bias", "bias", "bias")
 # Eigenvectors are held in batches of about this many numbers.
 _BATCH_NUMBERS = 2**20
+_TAKES = Takes.LASERS | Takes.OSCILLATOR | Takes.VARYING_OSCILLATOR
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -64,7 +69,7 @@ class LargeDeviations(Result):
 @question
 def large_deviations(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     bias: ArrayLike,
     detector: Detector | None = None,
     *,
@@ -80,8 +85,9 @@ def large_deviations(
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
-        A constant laser. Arrays in it are swept. None, or left out, for a `MasterEquation` with no drive.
+    laser : Laser, list or dict of them, or None
+        Constant lasers that do not beat. Arrays in them are swept. None, or left out, for a `MasterEquation`
+        with no drive.
     bias : array_like
         Real numbers, of any shape and in any order. The results must fit in a double.
     detector : Detector, optional
@@ -101,32 +107,37 @@ def large_deviations(
     array([0. , 0.5, 1. ])
     """
     biases = real_array("bias", bias)
-    with Experiment(emitter, laser, [detector], initial=initial) as experiment:
+    with Experiment(emitter, laser, [detector], initial=initial, takes=_TAKES) as experiment:
         experiment.require_constant_laser("large_deviations")
         experiment.require_no_filter("large_deviations")
         experiment.timing.treated("jitter", "delay")
-        table, generator = experiment.table(biases.size, 3, copies=2), experiment.assemble(depth=1)
-        leading, rows = LeadingEigenvalue(generator, lindblad=is_lindblad(emitter)), table.reshape(-1, 3)
-        length = max(1, _BATCH_NUMBERS // generator.levels**2)
-        with progress(len(rows), "solving") as advance:
-            for start in range(0, len(rows), length):
-                points, places = np.divmod(np.arange(start, min(start + length, len(rows))), biases.size)
-                distinct, repeats = np.unique(points, return_inverse=True)
-                grid = Grid(experiment.grid.at(distinct))
-                states, rates = stationary_states(generator, grid)
-                settings = experiment.grid.at(points) | {"bias": biases.ravel()[places]}
-                values, vectors = leading.at(
-                    settings, leading.seeded(grid, states[0])[:, repeats], rates[0, repeats]
-                )
-                if (huge := np.isinf(values).any(axis=0)).any():
-                    remedy = "it is the logarithm of the weight of each count"
-                    got = f"{settings['bias'][huge][0]:g}"
-                    raise ValueError(refusal("bias", "leave the results below 1e308", got, remedy))
-                rows[start : start + length] = values.T
-                # A large bias may climb out of a basis that holds the stationary state well.
-                experiment.validity.populations(points, vectors[: generator.levels])
-                experiment.validity.rates(points, values[1], noise=RATE_NOISE * abs(rates).max())
-                experiment.timing.reaches(values[1].max())
-                advance(len(points))
+        table, assembled = experiment.table(biases.size, 3, copies=2), experiment.assemble(depth=1)
+        length = max(1, _BATCH_NUMBERS // assembled.levels**2)
+        with progress(experiment.grid.size * biases.size, "solving") as advance:
+            for generator, among in with_constant_counters(experiment, assembled):
+                leading = LeadingEigenvalue(generator, lindblad=is_lindblad(emitter))
+                count = biases.size * (experiment.grid.size if among is None else len(among))
+                for start in range(0, count, length):
+                    points, places = np.divmod(np.arange(start, min(start + length, count)), biases.size)
+                    points = points if among is None else among[points]
+                    table[points, places] = _solve(experiment, leading, points, biases.ravel()[places]).T
+                    advance(len(points))
         growth, intensity, cost = (experiment.shaped(table[..., k].copy(), *biases.shape) for k in range(3))
         return LargeDeviations(bias=biases, growth=growth, intensity=intensity, rate_function=cost)
+
+
+def _solve(experiment: Experiment, leading: LeadingEigenvalue, points: Integers, biases: Floats) -> Floats:
+    """The growth, the intensity and the rate function as rows, for pairs of a point and a bias."""
+    distinct, repeats = np.unique(points, return_inverse=True)
+    grid = Grid(experiment.grid.at(distinct))
+    states, rates = stationary_states(leading.generator, grid)
+    settings = experiment.grid.at(points) | {"bias": biases}
+    values, vectors = leading.at(settings, leading.seeded(grid, states[0])[:, repeats], rates[0, repeats])
+    if (huge := np.isinf(values).any(axis=0)).any():
+        remedy = "it is the logarithm of the weight of each count"
+        raise ValueError(refusal("bias", "leave the results below 1e308", f"{biases[huge][0]:g}", remedy))
+    # A large bias may climb out of a basis that holds the stationary state well.
+    experiment.validity.populations(points, vectors[: leading.generator.levels])
+    experiment.validity.rates(points, values[1], noise=RATE_NOISE * abs(rates).max())
+    experiment.timing.reaches(values[1].max())
+    return values

@@ -5,22 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Integers
+from .._assembly.generator import Generator
 from .._checks import real_array
 from .._experiment.evolution import inspect_states
 from .._experiment.experiment import Experiment
+from .._experiment.long_time import with_constant_counters
 from .._experiment.question import question
+from .._experiment.takes import Takes
 from .._output.plots import Picture
 from .._results.layout import Axis, Quantity
 from .._results.result import Result, Values
+from .._runtime.threads import each_with_progress
 from .._solvers.stationary.linear.resolvent import Resolvent
 from .._solvers.stationary.spectrum import Response
 from .._validity.lost_digits import watched_states
-from ..physics import Detector, Emitter, Laser, MasterEquation
+from ..physics import Detector, Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 from ..physics.response import transmission as jitter_transmission
 from ..physics.state import Initial
 
 _FREQUENCIES = Axis("frequency", "frequencies", "frequency", "rad/s")
 _BYTES_PER_FREQUENCY = 64
+_TAKES = Takes.LASERS | Takes.OSCILLATOR | Takes.VARYING_OSCILLATOR
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -52,7 +59,7 @@ class NoiseSpectrum(Result):
 @question
 def noise_spectrum(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     frequencies: ArrayLike,
     detector: Detector | None = None,
     *,
@@ -66,12 +73,14 @@ def noise_spectrum(
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
-        A constant laser. Arrays in it are swept. None, or left out, for a `MasterEquation` with no drive.
+    laser : Laser, list or dict of them, or None
+        Constant lasers that do not beat. Arrays in them are swept. None, or left out, for a `MasterEquation`
+        with no drive.
     frequencies : array_like
         Angular frequencies, of either sign.
     detector : Detector, optional
-        What is counted; by default every photon. Its jitter damps all but the shot noise.
+        What is counted; by default every photon. Its jitter damps all but the shot noise. With a local
+        oscillator this is the spectrum of homodyne detection, which shows squeezing.
     initial : str or array_like, optional
         Picks among several stationary states, as in `steady_state`.
 
@@ -87,20 +96,28 @@ def noise_spectrum(
     """
     given = real_array("frequencies", frequencies, working_bytes=_BYTES_PER_FREQUENCY)
     distinct, places = np.unique(abs(given.ravel()), return_inverse=True)
-    with Experiment(emitter, laser, [detector], initial=initial) as experiment:
+    with Experiment(emitter, laser, [detector], initial=initial, takes=_TAKES) as experiment:
         experiment.require_constant_laser("noise_spectrum")
         experiment.timing.treated("jitter", "delay")
-        table, generator = experiment.table(given.size, copies=5), experiment.assemble(depth=2)
-        response = Response(Resolvent(generator), generator.counters, generator.counters)
-        transmission = jitter_transmission(experiment.detectors[0].jitter, distinct)
+        table, assembled = experiment.table(given.size, copies=5), experiment.assemble(depth=2)
+        resolvent, transmission = (
+            Resolvent(assembled),
+            jitter_transmission(experiment.detectors[0].jitter, distinct),
+        )
 
-        def solve(point: int) -> None:
-            settings = experiment.grid.point(point)
-            state, rates = watched_states(experiment, generator, np.array([point]))
-            inspect_states(experiment, generator, point, state[0])
-            excess = response.at(settings, state, distinct)[0] if rates[0, 0] else 0.0
-            table[point] = (rates[0, 0] + 2 * transmission * excess)[places]
-            experiment.validity.rates(point, table[point], what="noise spectrum")
+        def solve_points(generator: Generator, points: Integers) -> None:
+            response = Response(resolvent, generator.counters, generator.counters)
 
-        experiment.each_point(solve, 40.0 * generator.size**2 * (generator.size + given.size))
+            def solve(place: int) -> None:
+                point = points.item(place)
+                state, rates = watched_states(experiment, generator, np.array([point]))
+                inspect_states(experiment, generator, point, state[0])
+                excess = response.at(experiment.grid.point(point), state, distinct)[0] if rates[0, 0] else 0.0
+                table[point] = (rates[0, 0] + 2 * transmission * excess)[places]
+                experiment.validity.rates(point, table[point], what="noise spectrum")
+
+            each_with_progress(solve, len(points), 40.0 * generator.size**2 * (generator.size + given.size))
+
+        for generator, points in with_constant_counters(experiment, assembled):
+            solve_points(generator, np.arange(experiment.grid.size) if points is None else points)
         return NoiseSpectrum(frequencies=given, values=experiment.shaped(table, *given.shape))

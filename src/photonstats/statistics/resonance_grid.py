@@ -31,7 +31,7 @@ def resonance_grid(
     emitter : Emitter or MasterEquation
         What emits. A master equation needs a `drive`.
     laser : Laser
-        A constant laser, whose detuning is ignored. The grid serves all its Rabi frequencies and pumps.
+        One constant laser, whose detuning is ignored. The grid serves all its Rabi frequencies and pumps.
     low, high : float
         The range of detunings, in the emitter's unit of angular frequency.
     initial : str or array_like, optional
@@ -52,7 +52,7 @@ def resonance_grid(
     if isinstance(emitter, MasterEquation) and emitter.drive is None:
         remedy = "without drive= and excitation= it has no laser to tune"
         raise TypeError(refusal("emitter", "take a laser", "a MasterEquation with no drive", remedy))
-    instance("laser", laser, Laser)
+    instance("laser", laser, Laser, remedy="resonance_grid tunes one laser on one drive")
     low, high = real_number("low", low), real_number("high", high)
     if not low < high:
         raise ValueError(refusal("high", f"be above low, {low}", str(high), "swap the two"))

@@ -153,6 +153,7 @@ cdef class Iteration:
         cdef bint settling, stalled, solved, finished = True
         # In double-doubles, corrections are only samples of the error, and need a margin.
         cdef double tolerance = LAST_CORRECTION / (10 if self.double_double else 1)
+        cdef double settled = POLISHED if self.polish else LAST_CORRECTION
         self.any_suspect = False
         for point in range(points):
             change, previous = ratio(self.step_norm[point], self.norm[point]), self.previous[point]
@@ -166,7 +167,7 @@ cdef class Iteration:
                 self.doubted[row, point] = size < self.reach[row] * self.norm[point] and size + moved > 0
                 if self.doubted[row, point]:
                     self.any_suspect, self.unsettled[row, point] = True, moved > size
-                    settling |= ratio(moved, size) > LAST_CORRECTION and step < SUSPECT_STEPS
+                    settling |= ratio(moved, size) > settled and step < SUSPECT_STEPS
                 elif size == 0:
                     # An iterative preconditioner may not have come this far yet.
                     settling |= self.reach[row] > 0 and self.filled[point] > self.filled_before[point]

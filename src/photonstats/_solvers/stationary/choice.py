@@ -10,6 +10,7 @@ from ..._assembly.cascade import Cascade, filter_settings
 from ..._assembly.generator import Generator
 from ..._numerics.linear.sparse_solver import SMALLEST_ITERATED, Factorisation, uses
 from ..._runtime.limits import MAX_DENSE_UNKNOWNS
+from .harmonics import Harmonics
 from .linear.block_lu import as_method, block_lu, complete_block_lu
 from .linear.block_triangular import Hierarchy
 from .linear.dense_lu import dense_lu
@@ -50,6 +51,8 @@ def stationary_choice(generator: Generator) -> Choice:
     def methods(sample: System, points: int) -> list[Method]:
         if sample.size < SMALLEST_ITERATED:
             return block_lu(sample, points)
+        if isinstance(generator.basis, Harmonics):
+            return general_methods(sample, points)
         iterated = sylvester(generator.basis, sample)
         found = general_methods(sample, points, iterated.operations)
         if sample.size > MAX_DENSE_UNKNOWNS or iterated.operations < found[0].operations:

@@ -21,14 +21,16 @@ from ..._numerics.double_double.kernels import add_scaled
 from ..._numerics.double_double.sparse_matrix import SparseMatrix
 from ..._numerics.linear.refinement import refine
 from ..._numerics.linear.sparse_solver import SMALLEST_ITERATED
+from ...physics.rounding import ROUNDING
 from ..grid import Grid
 from .choice import stationary_choice
+from .harmonic_balance import Beats, balance, truncation
 from .sweep import sweep
 from .system import Preconditioner, Store, System
 
 
 class Expansion(NamedTuple):
-    """l_1 .. l_order for one counter, with `weights` w_1, w_2, ..."""
+    """A request for l_1 .. l_order of one counter, with the `weights` w_1, w_2, ..."""
 
     counter: int
     order: int
@@ -47,6 +49,7 @@ class _Batch:
         self.state, self.rates, self.solved = refine(
             system.matrix, preconditioner, unit_trace, readout.compiled, True, noise=self.noise[0]
         )
+        self.truncation = truncation(generator, self.state[0])[None]
 
     def expand(self, expansion: Expansion, rate: DoubleDoubles, readout: SparseMatrix) -> list[DoubleDoubles]:
         """l_1 .. l_order, each in the first row of a block whose other rows are the rest of `readout`."""
@@ -58,9 +61,10 @@ class _Batch:
                 add_scaled(source, earlier, coefficient[:, 0].copy())
             for weight, earlier in zip(expansion.weights, reversed(states), strict=False):
                 counter.accumulate(source, earlier, np.zeros(points) - weight)
-            # Where nothing is counted, all that is left is rounding.
+            # The first equation sets the trace of r_k, which is zero.
             source[:, 0] = 0
             if np.count_nonzero(rate[0, 0]) < points:
+                # Where nothing is counted, the source holds only rounding errors.
                 source[:, :, rate[0, 0] == 0] = 0
             polish = order < expansion.order
             x, read, solved = refine(
@@ -76,7 +80,10 @@ class _Batch:
 
 
 def _readout(generator: Generator, counters: Sequence[int]) -> SparseMatrix:
-    """The count rates of these counters, then the traces that the higher orders of a filter rest on."""
+    """Rows that give the count rates of these counters, and then the mean quanta of any filters.
+
+    Refinement goes on until each row is right, and the higher orders behind a filter depend on the latter.
+    """
     copies = generator.basis.levels // generator.levels
     if copies == len(counters) == 1:
         return generator.count_rates[counters[0]]
@@ -85,10 +92,10 @@ def _readout(generator: Generator, counters: Sequence[int]) -> SparseMatrix:
 
 
 def _coincidences(generator: Generator) -> SparseMatrix:
-    """tr J_b J_a rho, on which g2 rests. An iteration must not end before it is right, however faint."""
+    """Rows that give tr J_b J_a rho. g2 depends on it, so GMRES must get it right however small it is."""
     rows = np.array(
         [
-            rate.rounded().toarray()[0] / max(rate.row_norms()[0], 1e-300) @ counter.rounded()
+            rate.rounded().toarray()[0] / max(rate.row_norms()[0], np.finfo(float).tiny) @ counter.rounded()
             for rate in generator.count_rates
             for counter in generator.counters
         ]
@@ -96,65 +103,102 @@ def _coincidences(generator: Generator) -> SparseMatrix:
     return SparseMatrix.from_dense(rows)
 
 
-def _split_background(counter: SparseMatrix) -> tuple[SparseMatrix, float]:
-    """A counter without its constant diagonal, and that. Its rounding in a source could swamp faint light."""
+def _split_background(generator: Generator, counter: SparseMatrix) -> tuple[SparseMatrix, float]:
+    """The counter of the light alone, and the rate of dark counts, whose rounding could swamp faint light.
+
+    Dark counts are a constant on the diagonal. So is the intensity of a local oscillator, but that must stay,
+    since it interferes with the emitter's field.
+    """
     diagonal = counter.indices == counter.row_of_element
     rates = counter.high[diagonal]
     if len(rates) != counter.rows or (rates != rates[0]).any() or counter.low[diagonal].any():
         return counter, 0.0
     high = np.where(diagonal, 0, counter.high)
-    return SparseMatrix(counter.indptr, counter.indices, high, counter.low, counter.columns), float(rates[0])
+    light = SparseMatrix(counter.indptr, counter.indices, high, counter.low, counter.columns)
+    return (counter, 0.0) if _can_be_negative(generator, light) else (light, float(rates[0]))
 
 
-def stationary_states(generator: Generator, grid: Grid) -> tuple[DoubleDoubles, Floats]:
-    """The states (2, size, points), and a column for each of the counters' rates and the filters' moments.
+def _can_be_negative(generator: Generator, counter: SparseMatrix) -> bool:
+    """Whether some superposition of two levels would have a negative count rate."""
+    weights, levels = counter.sum_of_rows(generator.levels).dense()[0, 0], generator.basis.levels
+    weights[levels:] /= 2
+    roots = np.sqrt(np.maximum(weights[:levels], 0))
+    bounds = (1 + ROUNDING) * np.outer(roots, roots)
+    return bool((abs(generator.basis.matrix(weights)) > bounds).any())
 
-    Those that are only rounding noise, as in a dark state, are exactly zero.
+
+def stationary_states(
+    generator: Generator, grid: Grid, *, beats: Beats | None = None
+) -> tuple[DoubleDoubles, Floats]:
+    """The states (2, size, points), and a column for each of the counters' rates and the filters' quanta.
+
+    A rate that is only rounding noise, as in a dark state, is exactly zero. Under `beats` all are means over
+    a period.
     """
-    readout = _readout(generator, range(len(generator.counters)))
-    table = np.empty((2 * generator.size + readout.rows, grid.size))
-    if generator.cascade is None and generator.size >= SMALLEST_ITERATED:
-        readout = SparseMatrix.stack([readout, _coincidences(generator)])
+    size, counters = generator.size, range(len(generator.counters))
+    table = np.empty((2 * size + _readout(generator, counters).rows, grid.size))
 
-    def task(system: System, preconditioner: Preconditioner) -> tuple[Floats, Flags]:
-        batch = _Batch(generator, system, preconditioner, readout)
-        return np.concatenate([*batch.state, batch.rates[0]]), batch.solved
+    def solve(generator: Generator, grid: Grid, store: Store) -> None:
+        readout = _readout(generator, counters)
+        rows = readout.rows
+        if generator.cascade is None and generator.size >= SMALLEST_ITERATED:
+            readout = SparseMatrix.stack([readout, _coincidences(generator)])
+
+        def task(system: System, preconditioner: Preconditioner) -> tuple[Floats, Flags]:
+            batch = _Batch(generator, system, preconditioner, readout)
+            columns = [batch.truncation, *batch.state[:, :size], batch.rates[0, :rows]]
+            return np.concatenate(columns), batch.solved
+
+        sweep(stationary_choice(generator), grid, task, store)
 
     def store(points: Integers, columns: Floats) -> None:
-        table[:, points] = columns[: len(table)]
+        table[:, points] = columns
 
-    sweep(stationary_choice(generator), grid, task, store)
-    return table[: 2 * generator.size].reshape(2, generator.size, grid.size), table[2 * generator.size :]
+    balance(generator, grid, beats, solve, store, unchecked=2 * size)
+    return table[: 2 * size].reshape(2, size, grid.size), table[2 * size :]
 
 
 def cumulant_series(
-    generator: Generator, grid: Grid, expansions: Sequence[Expansion], store: Store, *, cross: bool = False
+    generator: Generator,
+    grid: Grid,
+    expansions: Sequence[Expansion],
+    store: Store,
+    *,
+    cross: bool = False,
+    beats: Beats | None = None,
 ) -> None:
     """Hand `store` a column for each point: the state's noise, the populations, then each expansion's l_k.
 
-    The noise is relative, and 0 unless doubles have failed.
-    With `cross`, each l_k is followed by tr J_b r_(k-1) for every counter b.
+    The noise is the relative error that rounding leaves. It is 0 unless the methods in doubles have failed.
+    With `cross`, each l_k is followed by tr J_b r_(k-1) for every counter b. Under `beats` all are means over
+    a period.
     """
     counters, backgrounds = range(len(generator.counters)), [0.0] * len(generator.counters)
     if any(len(counter.indices) >= generator.size for counter in generator.counters):
-        light, backgrounds[:] = zip(*map(_split_background, generator.counters), strict=True)
+        light, backgrounds[:] = zip(
+            *(_split_background(generator, J) for J in generator.counters), strict=True
+        )
         generator = replace(generator, counters=light)
-    everything = _readout(generator, counters)
-    # Which rows of `everything` each expansion follows, its own first.
+    # The counters whose rates each expansion reads, its own first.
     followed = [[expansion.counter, *(counters if cross else ())] for expansion in expansions]
-    readouts = [everything if rows == [*counters] else _readout(generator, rows) for rows in followed]
 
-    def task(system: System, preconditioner: Preconditioner) -> tuple[Floats, Flags]:
-        batch = _Batch(generator, system, preconditioner, everything)
-        columns = [batch.noise, batch.state[0, : generator.levels]]
-        for expansion, rows, readout in zip(expansions, followed, readouts, strict=True):
-            rate = batch.rates.take([*rows, *range(len(counters), everything.rows)], axis=1)
-            series = [block[0, : len(rows)] for block in batch.expand(expansion, rate, readout)]
-            if any(backgrounds):
-                # It only shifts the eigenvalue, by (s - 1) times its rate.
-                for index, weight in enumerate(expansion.weights[: len(series)]):
-                    series[index] = series[index] + weight * np.take(backgrounds, rows)[:, None]
-            columns += series
-        return np.concatenate(columns), batch.solved
+    def solve(generator: Generator, grid: Grid, store: Store) -> None:
+        everything = _readout(generator, counters)
+        readouts = [everything if rows == [*counters] else _readout(generator, rows) for rows in followed]
 
-    sweep(stationary_choice(generator), grid, task, store, linear=1 + generator.levels)
+        def task(system: System, preconditioner: Preconditioner) -> tuple[Floats, Flags]:
+            batch = _Batch(generator, system, preconditioner, everything)
+            columns = [batch.truncation, batch.noise, batch.state[0, : generator.levels]]
+            for expansion, rows, readout in zip(expansions, followed, readouts, strict=True):
+                rate = batch.rates.take([*rows, *range(len(counters), everything.rows)], axis=1)
+                series = [block[0, : len(rows)] for block in batch.expand(expansion, rate, readout)]
+                if any(backgrounds):
+                    # Dark counts only add (s - 1) times their rate to the eigenvalue.
+                    for index, weight in enumerate(expansion.weights[: len(series)]):
+                        series[index] = series[index] + weight * np.take(backgrounds, rows)[:, None]
+                columns += series
+            return np.concatenate(columns), batch.solved
+
+        sweep(stationary_choice(generator), grid, task, store, linear=2 + generator.levels)
+
+    balance(generator, grid, beats, solve, store, unchecked=1 + generator.levels)

@@ -54,7 +54,7 @@ class LeadingEigenvalue:
     """Each matrix has the sum of its populations' rows for its first, so a small g is not rounded away."""
 
     def __init__(self, generator: Generator, *, lindblad: bool) -> None:
-        self._generator, self._lindblad, size = generator, lindblad, generator.size
+        self.generator, self._lindblad, size = generator, lindblad, generator.size
         nothing = SparseMatrix.empty(1, size)
 
         def headed(matrix: SparseMatrix, first: SparseMatrix = nothing) -> SparseMatrix:
@@ -78,11 +78,11 @@ class LeadingEigenvalue:
 
     def seeded(self, grid: Grid, states: Floats) -> Floats:
         """The starts. In the stationary `states`, a branch that leads at some bias may be too faint."""
-        levels, seeded = self._generator.levels, states.copy()
+        levels, seeded = self.generator.levels, states.copy()
         faint = abs(states[:levels]) < _FAINT
         for point in np.flatnonzero(faint.any(axis=0)).tolist():
             # A level that is never entered must stay empty.
-            for group in closed_groups(self._generator, grid.point(point)):
+            for group in closed_groups(self.generator, grid.point(point)):
                 seeded[group, point] += _SEED * faint[group, point]
         return seeded
 
@@ -91,12 +91,12 @@ class LeadingEigenvalue:
 
         It starts from the `seeded` states. `rates` are the stationary count rates.
         """
-        bias, size = settings["bias"], self._generator.size
+        bias, size = settings["bias"], self.generator.size
         values, vectors = np.outer([0, 1, 0], rates), np.vstack([states, np.zeros(states.shape)])
         pending = (bias != 0) & (rates != 0)
         (active,) = np.nonzero(pending & (bias <= _LARGEST_BIAS))
         # No state has a higher count rate than this.
-        weights, levels = abs(self._generator.count_rates[0].rounded().toarray()[0]), self._generator.levels
+        weights, levels = abs(self.generator.count_rates[0].rounded().toarray()[0]), self.generator.levels
         trial = 2 * np.maximum(np.expm1(bias), 0) * (weights[:levels].max() + weights[levels:].sum())
         above, below, tests = trial.copy(), np.full(len(bias), -np.inf), np.full(len(bias), 2)
         for _ in range(_MOST_SHIFTS):
@@ -119,7 +119,7 @@ class LeadingEigenvalue:
             active = active[pending[active] & solved & (trial[active] != own["trial"])]
         for point in pending.nonzero()[0]:
             own = {name: each[point] for name, each in settings.items()}
-            exact = in_decimals(self._generator, own, int(states[:levels, point].argmax()))
+            exact = in_decimals(self.generator, own, int(states[:levels, point].argmax()))
             # A root above the shifts belongs to a dark superposition, which is never entered.
             if exact is None or (self._lindblad and exact[0] - above[point] > _NEAR * abs(exact[0])):
                 raise _unresolved(own)
@@ -128,7 +128,7 @@ class LeadingEigenvalue:
 
     def _iterated(self, settings: Settings, vectors: Floats, units: Floats) -> Floats:
         """For each point: how many tests its shift passed, the three values, and the new r and r'."""
-        table, trace = np.full((4 + len(vectors), len(units)), np.nan), self._generator.trace.compiled
+        table, trace = np.full((4 + len(vectors), len(units)), np.nan), self.generator.trace.compiled
 
         def task(system: System, preconditioner: Preconditioner) -> tuple[Floats, Flags]:
             places, solved = system.settings["place"].astype(int), np.ones(system.points, bool)
@@ -163,7 +163,7 @@ class LeadingEigenvalue:
 
     def _iterate(self, solve: Solve, bias: Floats, vectors: Floats, unit: Floats) -> Floats:
         """Sources are multiplied by the rate `unit`, so that solutions are pure numbers."""
-        generator, positive = self._generator, np.full(len(bias), 2)
+        generator, positive = self.generator, np.full(len(bias), 2)
         state, slope = (widened(part) for part in np.split(vectors, 2))
         for _ in range(_ITERATIONS):
             y, source = solve(self._identity @ _scaled(state, unit)), self._identity @ _scaled(slope, unit)
@@ -185,7 +185,7 @@ class LeadingEigenvalue:
 
     def _positivity(self, states: Floats) -> Integers:
         """1 for a positive trace, and 2 if the whole matrix is positive too."""
-        populations, matrices = states[: self._generator.levels], self._generator.basis.matrix(states)
+        populations, matrices = states[: self.generator.levels], self.generator.basis.matrix(states)
         (faintest, smallest, least), largest = _POSITIVITY[self._lindblad], abs(populations).max(axis=0)
         scale = np.sqrt(abs(populations) + smallest * largest)
         whole = np.linalg.eigvalsh(np.nan_to_num(matrices / scale / scale[:, None]).T)[:, 0] > least

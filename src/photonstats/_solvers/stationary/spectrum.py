@@ -123,13 +123,20 @@ class Spectrum:
             self._fields.append((rate, Response(resolvent, parts, parts)))
 
     def at(
-        self, settings: Settings, state: DoubleDoubles, frequencies: Floats, floor: float
+        self,
+        settings: Settings,
+        state: DoubleDoubles,
+        frequencies: Floats,
+        floor: float,
+        frames: Sequence[float] | None = None,
     ) -> tuple[Floats, float]:
-        """The inelastic density at `frequencies`, and the elastic weight, in the stationary `state`."""
+        """The inelastic density at `frequencies`, and the elastic weight, in the stationary `state`.
+
+        `frames` holds the frequency of each field's rotating frame.
+        """
         density, elastic = np.zeros(len(frequencies)), 0.0
-        for rate, response in self._fields:
-            values, mean = response.at(
-                settings, state, frequencies, settings["detuning"], floor * np.pi / rate
-            )
+        frames = [settings["detuning"]] * len(self._fields) if frames is None else frames
+        for (rate, response), frame in zip(self._fields, frames, strict=True):
+            values, mean = response.at(settings, state, frequencies, frame, floor * np.pi / rate)
             density, elastic = density + rate / np.pi * values, elastic + rate * abs(mean) ** 2
         return density, elastic

@@ -101,7 +101,8 @@ class Hierarchy:
 
     def _shifts(self, system: System) -> dict[Block, Complexes]:
         centers, widths = self._passbands(system)
-        decay = self._cascade.occupations @ (0.5 * widths + 1j * (centers - system.settings["detuning"]))
+        offsets = centers - self._cascade.laser_quanta[:, None] * system.settings["detuning"]
+        decay = self._cascade.occupations @ (0.5 * widths + 1j * offsets)
         return {(m, n): decay[m] + decay[n].conj() for m, n in self._sectors}
 
     def _prepare(

@@ -11,6 +11,7 @@ from ..physics import Emitter
 from ..physics.kinetic_scheme import KineticScheme
 from .basis import Basis
 from .cascade import Cascade, Mode, filter_settings
+from .colour import quanta_carried
 from .counters import counter_term, oscillator_term
 from .generator import Generator
 from .operators import (
@@ -18,6 +19,7 @@ from .operators import (
     Process,
     Source,
     emission,
+    excitation,
     excitation_numbers,
     jumps,
     processes,
@@ -83,7 +85,7 @@ def assemble(
 
     if filtered:
         modes = [
-            Mode(index, rate, operator)
+            Mode(index, rate, operator, quanta_carried(operator, excitation(source)))
             for index, counting in enumerate(filtered)
             for rate, operator in radiated_fields(source, counting.chosen)
         ]
@@ -154,7 +156,7 @@ def _terms(basis: Basis, acting: Sequence[Process], cascade: Cascade | None = No
             drift = -1j * (hamiltonian if copies == 1 else np.kron(np.eye(copies), hamiltonian))
             if cascade is not None and name == "detuning":
                 # The frame rotates with the laser, and so do the filters' quanta.
-                drift += 1j * cascade.number()
+                drift += 1j * cascade.excitation()
         matrices = [
             superoperator(basis, drift, each and each.repeated(copies, levels), loss=True)
             for each in dissipators

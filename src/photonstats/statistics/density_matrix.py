@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Complexes
+from .._arrays import Complexes, Integers
 from .._experiment.evolution import Evolution, Initial, inspect_states
 from .._experiment.experiment import Experiment
 from .._experiment.question import question
@@ -11,8 +11,10 @@ from .._experiment.takes import Takes
 from .._experiment.times import Times
 from .._solvers.stationary.cumulants import stationary_states
 from .._solvers.transient import moments as counts
+from .._solvers.transient.tilted_generator import TiltedGenerator
 from ..physics import Emitter, MasterEquation
 from ..physics.lasers import LaserLike
+from ..physics.schedule import Schedule
 
 
 @question
@@ -62,11 +64,13 @@ def density_matrix(
         else:
             evolution = Evolution(experiment, "steady" if times is None else initial, 1, states=True)
 
-            def solve(point: int) -> None:
-                schedule = experiment.schedule_at(point, instants.distinct.max(initial=0))
-                states = counts.states_at(evolution.tilted(point), schedule, instants.distinct)
-                evolution.inspect_states(point, states)
-                table[point] = evolution.generator.basis.matrix(states[:, instants.places]).transpose(2, 0, 1)
+            def solve(points: Integers, tilted: TiltedGenerator, schedule: Schedule | None) -> None:
+                states = counts.states_at(tilted, schedule, instants.distinct)
+                evolution.inspect_states(points.repeat(len(instants.distinct)), states)
+                chosen = states.reshape(len(states), len(points), len(instants.distinct))[
+                    ..., instants.places
+                ]
+                table[points] = evolution.generator.basis.matrix(chosen).transpose(2, 3, 0, 1)
 
-            experiment.each_point(solve, evolution.operations)
+            evolution.sweep(instants.distinct, solve)
         return np.asarray(experiment.shaped(table, *instants.shape, emitter.size, emitter.size))

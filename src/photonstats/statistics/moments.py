@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from .._experiment.evolution import RATE_NOISE, Evolution, Initial, without_noise
+from .._arrays import Integers
+from .._experiment.evolution import Evolution, Initial, without_noise
 from .._experiment.experiment import Experiment
 from .._experiment.long_time import checked_order
 from .._experiment.question import question
@@ -15,8 +16,10 @@ from .._results.layout import ORDER, TIMES, Quantity
 from .._results.result import Result, Values
 from .._solvers import orders
 from .._solvers.transient.moments import count_moments
+from .._solvers.transient.tilted_generator import TiltedGenerator
 from ..physics import Detector, Emitter, MasterEquation
 from ..physics.lasers import LaserLike
+from ..physics.schedule import Schedule
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -112,21 +115,22 @@ def moments(
         evolution = Evolution(experiment, initial, depth + 1)
         detected = experiment.timing.in_windows(windows.distinct, initial)
 
-        def solve(point: int) -> None:
-            tilted = detected(ideal := evolution.tilted(point))
-            schedule = experiment.schedule_at(point, windows.distinct.max(initial=0))
+        def solve(points: Integers, ideal: TiltedGenerator, schedule: Schedule | None) -> None:
+            tilted = detected(ideal)
             counts = count_moments(tilted, schedule, windows.distinct, depth)
             for table, values in zip(series, counts[:3], strict=True):
-                table[point] = orders.finite(values).T[windows.places]
-            rate[point] = without_noise(counts.rate, counts.rate_scale)[windows.places]
-            experiment.validity.rates(point, counts.rate, noise=RATE_NOISE * counts.rate_scale)
+                table[points] = orders.finite(values).transpose(1, 2, 0)[:, windows.places]
+            rates = without_noise(counts.rate, counts.rate_scale)
+            rate[points] = rates[:, windows.places]
+            experiment.validity.rates(points, rates.T)
             if tilted is ideal:
-                experiment.validity.populations(point, counts.populations)
+                populations = counts.populations.reshape(len(counts.populations), counts.rate.size)
+                experiment.validity.populations(points.repeat(len(windows.distinct)), populations)
             else:
                 # Those populations are only the part in which the detector is awake.
-                evolution.inspect(point, ideal, windows.distinct)
+                evolution.inspect(points.item(), ideal, windows.distinct)
 
-        experiment.each_point(solve, evolution.operations)
+        evolution.sweep(windows.distinct, solve)
         series[2][..., 1] = without_noise(series[2][..., 1], series[2][..., 0])
         factorial_moments, factorial_cumulants, cumulants = (
             experiment.shaped(table[..., :order], *windows.shape, order) for table in series

@@ -1,6 +1,7 @@
 """What is read off a propagated series: moments, cumulants, the generating function, rates and states."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,63 +10,73 @@ from ..._arrays import Complexes, DoubleDoubles, Floats
 from ..._numerics.double_double.sparse_matrix import SparseMatrix
 from ...physics.schedule import LIT, Schedule, duration_of
 from ..orders import HIGHEST_CONVERTED, cumulants_from_factorial, exponential_weights, factorials
+from .methods.propagator import Precision, Run
 from .pivoting import PivotCheck, on_a_full_pivot
 from .propagation import Reading, is_smooth, propagate, smooth_duration, verified
 from .series import Columns, Series, add_into
-from .tilted_generator import TiltedGenerator
+from .tilted_generator import UNDRIVEN, TiltedGenerator
 from .timeline import Timeline
 
-# Cumulants are verified down to the first share of the mean, which leaves an error below the mean's own
-# rounding. Q may be far smaller, so the factorial ones go on to k! times the second share. The doubles
-# of a smooth drive end at the third.
-_CUMULANT_FLOOR, _FACTORIAL_FLOOR, _SMOOTH_CUMULANT_FLOOR = 1e-6, 1e-16, 1e-5
+# Cumulants are verified down to this share of the mean, which leaves an error below the mean's own rounding.
+_CUMULANT_FLOOR = 1e-6
+# Mandel's Q may be far smaller, so a factorial cumulant of order k is verified down to k! times this share.
+_FACTORIAL_FLOOR = 1e-16
+# A smooth pulse is stepped through in doubles, which verify cumulants only down to this share.
+_SMOOTH_CUMULANT_FLOOR = 1e-5
 # Probabilities and rates, which decay or pass through zero, are verified down to this share of their largest.
 DECAY_FLOOR = 1e-2
 # No rate is verified on a smaller scale than this share of the emission rate, which leaves 1e-30 of it.
 _FAINTEST_RATE = 1e-18
 # A state that serves only to check the model's validity is verified on this scale, which leaves about 1e-5.
 _VALIDITY_FLOOR = 1e5
+# Within this many times the shortest time scale, the rounding in an empty pivot adds no visible light.
+_PIVOT_REACH = 1e3
 
 
 class WindowMoments(NamedTuple):
-    """Orders or levels, then times."""
+    """The last two axes are the points of a batch and the times. Any other is the order or the level."""
 
     factorial_moments: Floats
     factorial_cumulants: Floats
     cumulants: Floats
     rate: Floats
     populations: Floats
-    # The size of the rate while it lasted, which sets the rounding error of a decayed one.
-    rate_scale: float
+    # The size of each point's rate while it lasted, which sets the rounding error of a rate that has decayed.
+    rate_scale: Floats
 
 
 def count_moments(
     tilted: TiltedGenerator, schedule: Schedule | None, times: Floats, order: int
 ) -> WindowMoments:
+    """The moments up to `order` of the number of counts between time 0 and each of the ascending `times`."""
     from ..._numerics.double_double.power_series import series_exp
 
-    generator, scale = tilted.generator, factorials(order)[:, None]
-    converted = order <= HIGHEST_CONVERTED
+    generator, scale, converted = tilted.generator, factorials(order)[:, None], order <= HIGHEST_CONVERTED
     duration = min(times.max(initial=0) or np.inf, smooth_duration(schedule) or np.inf)
+    faintest = _FAINTEST_RATE * generator.count_rates[0].row_norms()[0]
     # The count rate is a sum of a few functionals of the state, whose weights may depend on time.
     weights = _rate_weights(tilted, schedule, times)
-    sizes = abs(weights).max(axis=1, keepdims=True, initial=np.finfo(float).tiny)
+    sizes = abs(weights).max(axis=2, keepdims=True, initial=np.finfo(float).tiny)
 
-    def rate_scale(rate: Floats, mean: Floats) -> float:
-        faintest = _FAINTEST_RATE * generator.count_rates[0].row_norms()[0]
-        return float(max(abs(rate).max(initial=0), abs(mean).max(initial=0) / duration, faintest))
+    def by_point(rows: Floats) -> Floats:
+        return rows.reshape(*rows.shape[:-1], tilted.points, rows.shape[-1] // tilted.points)
 
-    def read(columns: Columns) -> Reading:
+    def rate_scale(rates: Floats, mean: Floats) -> Floats:
+        largest = abs(sizes * by_point(rates)).max(axis=(0, 2), initial=faintest)
+        return np.asarray(np.maximum(largest, abs(by_point(mean)).max(axis=1, initial=0) / duration)[:, None])
+
+    def read(tilted: TiltedGenerator, columns: Columns) -> Reading:
         log, states = _log_trace(columns), tilted.states(columns.x[:, 0])
         rates = (tilted.rate_rows @ states)[0]
         # Where the count is nearly certain, its variance is a small difference of two factorial cumulants.
         # It is taken in double-doubles, and only those two are verified.
         variance = (log[:, 1] + 2 * log[:, min(order, 2)]).sum(axis=0, keepdims=True)
+        rate_floor = (DECAY_FLOOR * rate_scale(rates, log[0, 1]) / sizes)[..., 0]
         rows = [log[0, 1:], variance, rates, states[0, : generator.levels]]
         floors: list[Floats | float] = [
             cumulant_floor(log[0, 1:], schedule),
             np.inf,
-            DECAY_FLOOR * rate_scale(sizes * rates, log[0, 1]) / sizes,
+            rate_floor.repeat(columns.width // tilted.points, axis=1),
             _VALIDITY_FLOOR,
         ]
         if converted:
@@ -74,38 +85,61 @@ def count_moments(
         floor = [np.broadcast_to(floor, row.shape) for floor, row in zip(floors, rows, strict=True)]
         return Reading(np.concatenate(rows), np.concatenate(floor))
 
-    def read_moments(columns: Columns) -> Reading:
+    def read_moments(_: TiltedGenerator, columns: Columns) -> Reading:
         return Reading(columns.x[0, 1:, 0], _moment_floor(columns.x[0, 1:, 0], schedule))
 
-    values = propagate(tilted, Series(order + 1, centred=True), schedule, times, read)
+    values = _counted(tilted, Series(order + 1, centred=True), schedule, times, read)
     factorial_cumulants, variance, rates, populations, moments = np.split(
         values, np.cumsum([order, 1, len(weights), generator.levels])
     )
-    rate = (weights * rates).sum(axis=0)
     factorial_cumulants = scale * factorial_cumulants
     if converted:
         cumulants = cumulants_from_factorial(factorial_cumulants)
         cumulants[1:2] = variance
     else:
-        moments = propagate(tilted, Series(order + 1), schedule, times, read_moments)
+        moments = _counted(tilted, Series(order + 1), schedule, times, read_moments)
         cumulants = scale * log_series(tilted, schedule, times, order, exponential_weights(order))
     return WindowMoments(
-        scale * moments,
-        factorial_cumulants,
-        cumulants,
-        rate,
-        populations,
-        rate_scale(weights * rates, cumulants[0]),
+        by_point(scale * moments),
+        by_point(factorial_cumulants),
+        by_point(cumulants),
+        (weights * by_point(rates)).sum(axis=0),
+        by_point(populations),
+        rate_scale(rates, cumulants[0]),
     )
 
 
 def _rate_weights(tilted: TiltedGenerator, schedule: Schedule | None, times: Floats) -> Floats:
-    """The factor of each of `tilted.rate_rows` in the count rate at each time."""
-    weights = tilted.rate_weights(LIT.shape, times)
+    """The factor of each of `tilted.rate_rows` in the count rate, as (rows, points, times)."""
+    weights = tilted.rate_weights(LIT.shape, np.tile(times, (tilted.points, 1)))
     if schedule is not None and tilted.counter_varies:
         for piece, places, since in schedule.locate(times):
-            weights[:, places] = tilted.rate_weights(piece.shape, since)
+            weights[..., places] = tilted.rate_weights(piece.shape, np.tile(since, (tilted.points, 1)))
     return weights
+
+
+def _counted(
+    tilted: TiltedGenerator,
+    series: Series,
+    schedule: Schedule | None,
+    times: Floats,
+    read: Callable[[TiltedGenerator, Columns], Reading],
+) -> Floats:
+    """As `propagate`, with a pivot whose level does not end up empty in a long window."""
+
+    def attempt(tilted: TiltedGenerator, check_pivot: PivotCheck) -> Floats:
+        def check(run: Run, columns: Columns) -> None:
+            if run.precision is Precision.DOUBLE_DOUBLE:
+                count = columns.width // tilted.points
+                check_pivot(run, tilted.states(columns.x[:, 0, :, count - 1 :: count]))
+
+        long = tilted.norms[UNDRIVEN] * times.max(initial=0) > _PIVOT_REACH
+        at_risk = long and not (tilted.dead_time or tilted.detector)
+        return propagate(
+            tilted, series, schedule, times, partial(read, tilted), check=check if at_risk else None
+        )
+
+    return on_a_full_pivot(tilted, attempt, restart=False)
 
 
 def log_series(
@@ -117,11 +151,11 @@ def log_series(
 ) -> Floats:
     """The coefficients 1 .. order of ln G at each time."""
 
-    def read(columns: Columns) -> Reading:
+    def read(_: TiltedGenerator, columns: Columns) -> Reading:
         log = _log_trace(columns)[0, 1:]
         return Reading(log, cumulant_floor(log, schedule, weights))
 
-    return propagate(tilted, Series(order + 1, weights, centred=True), schedule, times, read)
+    return _counted(tilted, Series(order + 1, weights, centred=True), schedule, times, read)
 
 
 def train_rates(
@@ -226,13 +260,17 @@ def _log_trace(columns: Columns) -> DoubleDoubles:
 
 
 def _moment_floor(series: Floats, schedule: Schedule | None) -> Floats:
-    """A share of a Poisson stream's moments, or of the mean. A single photon's are zero beyond the first."""
+    """The floor of factorial moments, which vanish beyond the first for a single photon.
+
+    It is a share of the moments that Poisson light of the same mean has, or of the mean if that is less.
+    """
     poisson = (abs(series[0]) / np.arange(1, len(series) + 1)[:, None]).cumprod(axis=0)
     poisson = np.minimum(poisson, abs(series[0]))
     return np.asarray((_SMOOTH_CUMULANT_FLOOR if is_smooth(schedule) else _FACTORIAL_FLOOR) * poisson)
 
 
 def cumulant_floor(log: Floats, schedule: Schedule | None, weights: tuple[float, ...] = (1.0,)) -> Floats:
+    """The floor of the coefficients 1, 2, ... of ln G. Several `weights` make them ordinary cumulants."""
     mean, order = abs(log[0]), len(log)
     if is_smooth(schedule):
         return np.asarray(_SMOOTH_CUMULANT_FLOOR * mean * np.minimum(mean, 1) ** np.arange(order)[:, None])

@@ -1,9 +1,10 @@
-"""Propagate by the cheapest method that can be shown to be enough.
+"""Propagate by the cheapest method that can be shown to be accurate enough.
 
 The error of a run is estimated by its distance from a perturbed run: see `Run`.
 """
 
 from collections.abc import Callable
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -15,41 +16,52 @@ from ..._runtime.limits import require_memory
 from ..._runtime.threads import each
 from ...physics.schedule import LIT, Schedule
 from ..orders import finite
-from .choice import Methods, candidates
+from .choice import ALWAYS_DOUBLE_DOUBLE, Methods, candidates
 from .methods.drive import driving_rate
-from .methods.propagator import Precision, Run
+from .methods.propagator import OPERATIONS_BETWEEN_CHECKPOINTS, Precision, Run
+from .methods.squaring import squaring_operations
 from .series import Columns, Series
 from .tilted_generator import FIRST_DRIVEN, TiltedGenerator
 from .timeline import Timeline
 
-# Rounding grows no faster than (fastest rate) x (time). Within this reach double-doubles need no check,
-# nor do the doubles of a smooth pulse within the second. Cumulants, which cancel, always need one.
-_SAFE_REACH, _SAFE_SMOOTH_REACH = 1e17, 1e5
-# So does a value so far below the largest in its row that this much rounding a step could show.
+# The *reach* of a propagation is its time times the fastest rate, and rounding errors grow no faster than it.
+# Within this reach, double-doubles need no second run. Cumulants always need one, since their terms cancel.
+_SAFE_REACH = 1e17
+# The same for a smooth pulse, which is stepped through in doubles.
+_SAFE_SMOOTH_REACH = 1e5
+# What double-doubles may lose for each unit of reach, relative to the largest value of a quantity.
 _STEP_ROUNDING = 1e-31
+# Beyond this reach the number of steps would overflow.
 _MAX_REACH = 1e200
-# Probabilities and the elements of a state stay below this.
+# Probabilities and the elements of a state stay below this, unless a mode grows.
 _BOUNDED = 2
-# How closely the two runs must agree, under a piecewise constant and under a smooth drive.
-_TOLERANCE, _SMOOTH_TOLERANCE = 1e-10, 2e-9
-# Under a smooth drive, errors are relative to the pulse as a whole and not to its first flank.
+# How closely the two runs must agree under constant pieces: ten times closer than the promised nine digits.
+_TOLERANCE = 1e-10
+# The same under a smooth pulse, where eight digits are promised.
+_SMOOTH_TOLERANCE = 2e-9
+# Under a smooth pulse, no value is held to less than this share of its largest size at any time.
 _SMOOTH_FLOOR = 1e-4
-# A value that passes through zero is held to this share of its smaller neighbour in time.
+# A value that passes through zero is held to this share of the smaller of its two neighbours in time.
 _CROSSING = 1e-2
-# So a failed time is tried again beside this many later ones.
+# A time that has failed is therefore tried again together with this many later ones.
 _NEIGHBOURS = 1
-# A value that has yet to rise above its floor, as in the antibunching dip, is exact under rounding. Under a
-# projection it is held to this share of the floor.
+# A projection has errors even in a value that has yet to rise above its floor, as in the antibunching dip.
+# Such a value is held to this share of the floor.
 _RISING_FLOOR = 1e-2
-# Shorter work than this many operations is judged by its dense products alone.
+# Work of fewer operations than this is spread over threads only if its dense products are large.
 _LONG = 1e8
+# The series at all the times of one run may take this many bytes. More times are split among several runs.
 _STATE_BYTES = 2**29
-# The vectors that a run holds, for each block; and the typical number of squarings.
-_VECTORS, _SQUARINGS = 100, 30
+# The series of a batch of points hold at most this many numbers, so that they stay in the cache.
+_BATCH_NUMBERS = 2**17
+# About how many vectors a run holds for each block.
+_VECTORS = 100
+# The typical number of squarings.
+_SQUARINGS = 30
 
 
 class Reading(NamedTuple):
-    """Values (rows, times), and a size below which their relative error does not matter."""
+    """Values with the shape (rows, times), and a size below which their relative error does not matter."""
 
     values: Floats
     floor: Floats | float = 0.0
@@ -72,9 +84,19 @@ def is_smooth(schedule: Schedule | None) -> bool:
 
 
 def smooth_duration(schedule: Schedule | None) -> float:
-    """Of the opening and one cycle."""
+    """The time that smooth pieces take up in the opening and one cycle."""
     pieces = [*schedule.opening, *schedule.cycle] if schedule else []
     return sum(float(piece.duration) for piece in pieces if callable(piece.shape))
+
+
+def batch_length(size: int, blocks: int, schedule: Schedule | None, times: int) -> int:
+    """How many points of a sweep may be propagated together, to this many times."""
+    if size > ALWAYS_DOUBLE_DOUBLE or is_smooth(schedule) or (schedule is not None and schedule.last is None):
+        return 1
+    work = squaring_operations(size, blocks, 2.0**_SQUARINGS, Precision.DOUBLE_DOUBLE)
+    return max(
+        1, min(int(OPERATIONS_BETWEEN_CHECKPOINTS / work), _BATCH_NUMBERS // (size * blocks * times or 1))
+    )
 
 
 def propagate(
@@ -85,19 +107,33 @@ def propagate(
     read: Callable[[Columns], Reading],
     *,
     coherences: bool = False,
+    check: Callable[[Run, Columns], None] | None = None,
 ) -> Floats:
-    """What `read` makes of the series at `times`, which ascend."""
-    length = max(1, _STATE_BYTES // (16 * series.blocks * max(tilted.size, 256)))
+    """What `read` makes of the series at `times`, which ascend. `check` is shown each run's series first.
+
+    For a batch, the columns that are read and returned run over the points, and within each over the times.
+    """
+    length, points = max(1, _STATE_BYTES // (16 * series.blocks * max(tilted.size, 256))), tilted.points
+
+    def attempt(times: Floats, timeline: Timeline) -> Reading:
+        columns = timeline.at(times)
+        if check is not None:
+            check(timeline.run, columns)
+        values, floor = read(columns)
+        if points == 1:
+            return Reading(values, floor)
+        # Errors are judged along the times, so each point gets rows of its own.
+        shape = len(values) * points, len(times)
+        return Reading(values.reshape(shape), np.broadcast_to(floor, values.shape).reshape(shape))
 
     def part(times: Floats) -> Floats:
         def first(count: int) -> tuple[float, Attempt]:
-            return times.item(count - 1) if count else 0.0, lambda timeline: read(timeline.at(times[:count]))
+            return times.item(count - 1) if count else 0.0, partial(attempt, times[:count])
 
         return verified(tilted, series, schedule, *first(len(times)), coherences=coherences, first=first)
 
-    return np.concatenate(
-        [part(times[start : start + length]) for start in range(0, max(len(times), 1), length)], axis=1
-    )
+    parts = [part(times[start : start + length]) for start in range(0, max(len(times), 1), length)]
+    return np.concatenate(parts, axis=1).reshape(len(parts[0]) // points, points * len(times))
 
 
 def verified(
@@ -113,8 +149,9 @@ def verified(
 ) -> Floats:
     """The values of the first `attempt` up to `time` that its perturbed run confirms, or that needs none.
 
-    One that forms `maps` propagates the identity, and not one state. Where columns are ascending times,
-    `first` gives the same arguments for so many of them.
+    An attempt that forms `maps` propagates the identity, and not one state. If its columns are ascending
+    times, `first(count)` gives the time and the attempt for the first `count` of them, so that a surer method
+    need repeat only those that have failed.
     """
     require_room(tilted.size, series.blocks)
     pieces = [piece for pieces in schedule or () for piece in pieces] or [LIT]
@@ -203,6 +240,7 @@ def confirms(reading: Reading, other: Reading, *, smooth: bool) -> bool:
 
 
 def _scale(values: Floats, floor: Floats | float, smooth: bool) -> Floats:
+    """The size against which the error of each value is measured."""
     size = abs(values)
     scale = size + floor + np.finfo(float).tiny / _TOLERANCE
     scale[:, 1:-1] += _CROSSING * np.minimum(size[:, :-2], size[:, 2:])

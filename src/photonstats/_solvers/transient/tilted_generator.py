@@ -4,6 +4,7 @@ The trace takes the place of the largest population among the coordinates. The t
 exactly zero, so no rounding can make probability leak, however long the window.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -38,6 +39,12 @@ FIRST_DRIVEN = 2
 
 @dataclass(frozen=True, eq=False)
 class TiltedGenerator:
+    """The operator and its initial state, in its own coordinates.
+
+    A `start` with several columns makes it a batch of points, of which each has its own column. The settings
+    that differ among them have the shape (points, 1). Only scaling and squaring takes a batch.
+    """
+
     generator: Generator
     settings: Settings
     # The weight of each of the generator's counters in J.
@@ -59,9 +66,21 @@ class TiltedGenerator:
     awake: bool = True
 
     @classmethod
-    def of(cls, generator: Generator, settings: Settings, state: DoubleDoubles, counters: Floats) -> Self:
-        """The operator that counts with these weights of the counters, from a `state` of unit trace."""
-        fixed, driven = _by_variation(generator.terms)
+    def of(
+        cls,
+        generator: Generator,
+        settings: Settings,
+        state: DoubleDoubles,
+        counters: Floats,
+        *,
+        pivot: int | None = None,
+    ) -> Self:
+        """The operator that counts with these weights of the counters, from a `state` of unit trace.
+
+        By default the pivot is the fullest level of that state.
+        """
+        swept = [name for name, value in settings.items() if np.ndim(value)] if state.shape[2] > 1 else []
+        fixed, driven = _by_variation(generator.terms, swept)
         scales = coefficients_of(fixed, settings)
         # Each entry is a matrix, the part that it goes to, and its weight there.
         entries = [
@@ -80,9 +99,10 @@ class TiltedGenerator:
             weights[part, column] = weight
         traced, counting = [COUNTER, *range(first_counting, len(weights))], np.zeros(len(weights), bool)
         counting[traced] = True
-        pivot, start = int(state[0, : generator.levels, 0].argmax()), state.copy()
+        pivot = int(state[0, : generator.levels].sum(axis=1).argmax()) if pivot is None else pivot
+        start = state.copy()
         start[:, pivot] = start[:, 0]
-        start[:, 0, 0] = 1, 0
+        start[0, 0], start[1, 0] = 1, 0
         matrices = [matrix.compiled for matrix, _, _ in entries]
         arrays, norms = weighted_sums(matrices, weights, generator.levels, pivot, traced)
         parts = SparseMatrix(*arrays, generator.size)
@@ -93,13 +113,20 @@ class TiltedGenerator:
         return self.generator.size
 
     @property
+    def points(self) -> int:
+        return int(self.start.shape[2])
+
+    @property
     def counter_varies(self) -> bool:
         """Whether a gate or a local oscillator makes J follow the schedule."""
         return len(self.counting) > FIRST_DRIVEN and bool(self.counting[-1])
 
     def drives(self, envelope: Level) -> Floats:
-        """The coefficient of each driven part during a constant piece."""
-        return coefficients_of(self.driven, {**self.settings, ENVELOPE: envelope})
+        """The coefficient of each driven part during a constant piece. A batch has one for each point."""
+        settings = {**self.settings, ENVELOPE: envelope}
+        if self.points == 1:
+            return coefficients_of(self.driven, settings)
+        return coefficients_of(self.driven, settings, (self.points, 1))[..., 0]
 
     def drives_along(self, shape: Level | Smooth, times: Floats) -> Floats:
         """The same at these times of any piece, which run along the further axes."""
@@ -122,7 +149,10 @@ class TiltedGenerator:
         return SparseMatrix.stack(rows) if rows else SparseMatrix.empty(0, self.size)
 
     def rate_weights(self, shape: Level | Smooth, times: Floats) -> Floats:
-        """The factor of each of `rate_rows` in the count rate, at these times of a piece."""
+        """The factor of each of `rate_rows` in the count rate, at these times of a piece.
+
+        For a batch, the times must have the shape (points, times).
+        """
         settings, listed = self.settings_along(shape, times), _counter_terms(self.generator, self.counters)
         rows = [weight * coefficients_of(terms, settings, times.shape) for terms, weight in listed]
         return np.concatenate([np.zeros((0, *times.shape)), *rows])
@@ -148,12 +178,23 @@ class TiltedGenerator:
         kinds[self.pivot], kinds[0] = kinds[0], 0
         return kinds
 
+    def part_weights(self, series: Series, envelope: Level) -> Floats:
+        """The weights of the parts in each block of the series, with no shift, as (blocks, parts, points)."""
+        scales, counter = self._scales(envelope)
+        return np.array([scales, *(weight * counter for weight in series.weights[: series.blocks - 1])])
+
     def blocks(self, series: Series, envelope: Level) -> DoubleDoubles:
         """The series' dense matrices during a constant piece, up to the last that is not zero."""
-        scales = np.array([1.0, 1.0, *self.drives(envelope).tolist()])
-        counter = scales * self.counting
-        weights = np.array([scales - counter, *(w * counter for w in series.weights[: series.blocks - 1])])
-        return self._sums(series, weights, counter).dense(parts=2).reshape(2, -1, self.size, self.size)
+        counter = self._scales(envelope)[1][:, 0] if series.shift else None
+        sums = self._sums(series, self.part_weights(series, envelope)[..., 0], counter)
+        return sums.dense(parts=2).reshape(2, -1, self.size, self.size)
+
+    def _scales(self, envelope: Level) -> tuple[Floats, Floats]:
+        """The weights of the parts in L and in J, as (parts, points)."""
+        scales = np.ones((len(self.norms), self.points))
+        scales[FIRST_DRIVEN:] = self.drives(envelope).reshape(-1, self.points)
+        counter = scales * self.counting[:, None]
+        return scales - counter, counter
 
     def shifted_parts(self, series: Series) -> SparseMatrix:
         """The parts, with the real shift times the constant counter added to the undriven one."""
@@ -196,7 +237,7 @@ class TiltedGenerator:
         x[:, self.pivot] = population
         return x
 
-    def _sums(self, series: Series, weights: Floats, counter: Floats) -> SparseMatrix:
+    def _sums(self, series: Series, weights: Floats, counter: Floats | None) -> SparseMatrix:
         """A sum of the parts for each row of `weights`.
 
         The first sum also gains the real shift times the sum with the weights `counter`. The terms of that
@@ -211,11 +252,14 @@ class TiltedGenerator:
         return SparseMatrix(*arrays, self.size)
 
 
-def _by_variation(terms: tuple[Term, ...]) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
-    """The terms that never change, and those that follow the schedule."""
+def _by_variation(
+    terms: tuple[Term, ...], swept: Sequence[str] = ()
+) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
+    """The terms that never change, and those that follow the schedule or one of the `swept` settings."""
+    varying = ENVELOPE, *swept
     return (
-        tuple(term for term in terms if ENVELOPE not in term.coefficients.settings),
-        tuple(term for term in terms if ENVELOPE in term.coefficients.settings),
+        tuple(term for term in terms if term.coefficients.settings.isdisjoint(varying)),
+        tuple(term for term in terms if not term.coefficients.settings.isdisjoint(varying)),
     )
 
 

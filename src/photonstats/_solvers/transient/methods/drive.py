@@ -42,7 +42,7 @@ def peak_drives(tilted: TiltedGenerator, piece: Piece) -> Floats:
         if callable(piece.shape):
             tilted.memory[key] = piece, abs(tilted.drives_along(piece.shape, piece.samples)).max(axis=1)
         else:
-            tilted.memory[key] = piece, abs(tilted.drives(piece.shape))
+            tilted.memory[key] = piece, abs(tilted.drives(piece.shape)).reshape(-1, tilted.points).max(axis=1)
     return np.asarray(tilted.memory[key][1])
 
 

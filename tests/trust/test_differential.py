@@ -40,6 +40,11 @@ HARD_CASES = {
     "a population of 1e-26 behind a dead time": ("dead time", 30),
     "g2 of such a population": ("dead time", 122),
     "the state under 1e12 smooth pulses, which needs no relative accuracy": ("smooth train", 2),
+    "a coherence that rings for 3e16 radians after a square pulse": ("square pulse", 600074),
+    "faint light long after an excited start has decayed": (CONSTANT, 700011),
+    "high factorial moments of such light": ("high orders", 900025),
+    "the same beside a dark level": ("high orders", 500038),
+    "the same with two ground levels": ("high orders", 900166),
 }
 # Here the last bits of the processor's arithmetic decide between a right value, a value within a documented
 # exception, and a refusal. Any of these passes. A wrong value never does.
@@ -65,11 +70,6 @@ AT_THE_EDGE = {
 }
 # Cases that are known to give a wrong value with no warning. docs/accuracy.md lists them.
 KNOWN_MISSES = {
-    "a high factorial moment, off by 3e-6": ("high orders", 900025),
-    "a high factorial moment, off by 7e-9": ("high orders", 500038),
-    "a high factorial moment, off by 2e-9": ("high orders", 900166),
-    "the state after a square pulse, off by 2e-3": ("square pulse", 600074),
-    "a faint factorial moment from a given state, off by 3e-5": (CONSTANT, 700011),
     "a spectrum 2e9 line widths from the laser, off by 4e-6": (CONSTANT, 700039),
 }
 

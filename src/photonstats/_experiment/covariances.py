@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Floats, Integers
 from .._runtime.threads import each_with_progress
+from .._solvers.orders import exponential_weights
 from .._solvers.stationary.cumulants import Expansion
 from .._solvers.transient import moments as counts
 from .._solvers.transient.tilted_generator import TiltedGenerator
@@ -28,9 +29,9 @@ def long_time_covariances(experiment: Experiment, table: Floats) -> None:
     if table.shape[1] == 1:
 
         def store(points: Integers, series: Floats) -> None:
-            table[points, 0, 0] = series[0, 0] + 2 * series[0, 1]
+            table[points, 0, 0] = 2 * series[0, 1]
 
-        long_time_series(experiment, [Expansion(0, 2)], store)
+        long_time_series(experiment, [Expansion(0, 2, exponential_weights(2))], store)
         return
     experiment.require_lasting()
     treat_timing(experiment)

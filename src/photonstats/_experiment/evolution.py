@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import DoubleDoubles, Flags, Floats, Integers
 from .._assembly.generator import Generator
+from .._assembly.sectors import fed_sector
 from .._assembly.terms import ENVELOPE, Settings
 from .._errors import ConvergenceError
 from .._numerics.double_double.sparse_matrix import widened
@@ -38,10 +39,19 @@ class Evolution:
 
     Filters are followed to the order of that series. Coherences that nothing feeds change no count, but one
     that never decays makes the long-time state ambiguous. So they are kept if the question wants the `states`
-    that follow from it.
+    that follow from it. A question about `colour` gets collective emission, and finds the generator with all
+    its coherences as `complete`.
     """
 
-    def __init__(self, experiment: Apparatus, initial: Initial, blocks: int, *, states: bool = False) -> None:
+    def __init__(
+        self,
+        experiment: Apparatus,
+        initial: Initial,
+        blocks: int,
+        *,
+        states: bool = False,
+        colour: bool = False,
+    ) -> None:
         self.experiment, self._states, envelopes = experiment, states, experiment.lasers.envelopes
         # By default the constant lasers have always been on, and those with an envelope have been off.
         self._off = [k for k, envelope in enumerate(envelopes) if envelope] if initial is None else []
@@ -49,7 +59,11 @@ class Evolution:
             initial = "thermal" if envelopes and all(envelopes) else "steady"
         self._named, self._given = named_or_given(initial, experiment.emitter.size)
         complete = states and self._named == "steady"
-        self.generator = experiment.assemble(depth=blocks - 1, initial=self._given, complete=complete)
+        self.generator = self.complete = experiment.assemble(
+            depth=blocks - 1, initial=self._given, complete=complete, colour=colour
+        )
+        if colour and not complete:
+            self.generator = fed_sector(self.complete, self._given)
         require_room(self.generator.size, blocks)
         self.operations, self._order = operations(self.generator.size, blocks), blocks - 1
 

@@ -1,6 +1,5 @@
 """The `with` block in which a question works."""
 
-import warnings
 from types import TracebackType
 from typing import Self
 
@@ -8,11 +7,12 @@ import numpy as np
 
 from .._assembly.terms import ENVELOPE, Settings
 from .._errors import ConvergenceError, NonUniqueSteadyStateError, ValidityWarning
+from .._runtime.withholding import warn
 from .._solvers.stationary.linear.double_double_lu import LARGEST_DOUBLE_DOUBLE
 from .._solvers.stationary.system import SingularError, UnsolvedError
 from .._solvers.stationary.uniqueness import SLOWEST_RATE, closed_groups
-from .._validity.validity import withheld
 from .apparatus import Apparatus
+from .left_out import report_left_out
 
 # The frames from the warning to the user's line are __exit__, the question, its wrapper and the caller.
 _USER_FRAME = 4
@@ -34,16 +34,13 @@ class Experiment(Apparatus):
     ) -> None:
         try:
             if error is None and self.timing.left_out:
-                self.timing.report(self, self.assemble(depth=1))
+                report_left_out(self)
         finally:
             self._floating_point.__exit__(kind, error, trace)
         if isinstance(error, SingularError | UnsolvedError):
             raise self._failure(error) from None
         if error is None and (message := self.validity.message()):
-            if (messages := withheld.get()) is None:
-                warnings.warn(message, ValidityWarning, stacklevel=_USER_FRAME)
-            else:
-                messages.add(message)
+            warn(message, ValidityWarning, stacklevel=_USER_FRAME)
 
     def _failure(self, error: SingularError | UnsolvedError) -> Exception:
         where, generator = self.where(error.settings), self._generator

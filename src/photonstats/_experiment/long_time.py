@@ -1,7 +1,6 @@
 """Long-time series of cumulants, under constant lasers, a beat or a pulse train."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -14,8 +13,9 @@ from .._runtime.threads import each_with_progress
 from .._solvers.stationary.cumulants import Expansion
 from .._solvers.stationary.system import Store
 from .._solvers.transient import moments as counts
-from .._solvers.transient.dead_time import dead_time_rates
+from .._solvers.transient.detected import behind, detected_rates
 from .._validity.lost_digits import watched_series
+from ..physics.detector_states import DetectorStates
 from ..physics.schedule import Schedule
 from .evolution import Evolution
 from .experiment import Experiment
@@ -41,8 +41,8 @@ def long_time_series(
         store(points, series)
 
     treat_timing(experiment)
-    if dead_time := experiment.timing.dead_time():
-        _behind_dead_time(experiment, dead_time, expansions, order, checked)
+    if states := experiment.timing.detector_states():
+        _behind_detector(experiment, states, expansions, order, checked)
         return
     periodic = periodic_points(experiment)
     if not (len(periodic) and len(periodic) == experiment.grid.size):
@@ -104,14 +104,14 @@ def with_constant_counters(
         yield generator.at({"rabi": rabi}), own
 
 
-def _behind_dead_time(
-    experiment: Experiment, dead_time: float, expansions: Sequence[Expansion], order: int, store: Store
+def _behind_detector(
+    experiment: Experiment, states: DetectorStates, expansions: Sequence[Expansion], order: int, store: Store
 ) -> None:
     evolution = Evolution(experiment, "steady", order + 1)
 
     def solve(point: int) -> None:
-        tilted = replace(evolution.tilted(point), dead_time=dead_time)
-        rates = [dead_time_rates(tilted, order, tuple(each.weights)) for each in expansions]
+        tilted = behind(evolution.tilted(point), states)
+        rates = [detected_rates(tilted, order, tuple(each.weights)) for each in expansions]
         store(np.array([point]), np.array(rates))
         evolution.inspect_states(point, tilted.states(tilted.start)[0])
 

@@ -103,7 +103,8 @@ def steady_state(
         factorial, ordinary = experiment.table(order, copies=3), experiment.table(order)
         mandel_q, scale = experiment.table(), orders.factorials(depth)[:, None]
         expansions = [Expansion(0, depth)]
-        if depth > orders.HIGHEST_CONVERTED:
+        # Behind a saturated detector the counts are so regular that a conversion would cancel at any order.
+        if depth > orders.HIGHEST_CONVERTED or experiment.timing.detector_states():
             expansions.append(Expansion(0, depth, orders.exponential_weights(depth)))
 
         def store(points: Integers, series: Floats) -> None:

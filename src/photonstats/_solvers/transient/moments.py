@@ -134,7 +134,7 @@ def _counted(
                 check_pivot(run, tilted.states(columns.x[:, 0, :, count - 1 :: count]))
 
         long = tilted.norms[UNDRIVEN] * times.max(initial=0) > _PIVOT_REACH
-        at_risk = long and not (tilted.dead_time or tilted.detector)
+        at_risk = long and not tilted.detector
         return propagate(
             tilted, series, schedule, times, partial(read, tilted), check=check if at_risk else None
         )

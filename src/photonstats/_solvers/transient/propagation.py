@@ -217,7 +217,7 @@ def verified(
         tried.add(methods[:3])
         # Often only the earliest times fail, and a surer method reaches those for little.
         count = 1 + int(np.flatnonzero(~(errors <= tolerance))[-1]) + _NEIGHBOURS
-        if first is not None and count < len(errors) and not (tilted.dead_time or tilted.detector):
+        if first is not None and count < len(errors) and not tilted.detector:
             (time, attempt), later = first(count), [values[:, count:], *later]
             waiting = [one for one in candidates(tilted, series, schedule, time) if one[:3] not in tried]
     if error is None:

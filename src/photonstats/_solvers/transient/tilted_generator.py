@@ -62,8 +62,6 @@ class TiltedGenerator:
     memory: dict[Any, Any] = field(default_factory=dict)
     # The dead time and traps of the detector, which only a constant laser and a constant counter may have.
     detector: DetectorStates = IDEAL
-    dead_time: float = 0.0
-    awake: bool = True
 
     @classmethod
     def of(

@@ -23,7 +23,9 @@ class Pulse(NamedTuple):
 
     def __add__(self, other):
         return Pulse(
-            self.envelope + other.envelope, lambda t: self.formula(t) + other.formula(t), self.edges + other.edges
+            self.envelope + other.envelope,
+            lambda t: self.formula(t) + other.formula(t),
+            self.edges + other.edges,
         )
 
     def __rmul__(self, factor):
@@ -31,11 +33,17 @@ class Pulse(NamedTuple):
 
     def repeated(self, period):
         """The pulse must lie within the first period."""
-        return Pulse(ps.pulses.train(self.envelope, period), lambda t: self.formula(t % period), self.edges, period)
+        return Pulse(
+            ps.pulses.train(self.envelope, period), lambda t: self.formula(t % period), self.edges, period
+        )
 
 
 def square(duration, start):
-    return Pulse(ps.pulses.square(duration, start), lambda t: 1.0 * (start <= t < start + duration), (start, start + duration))
+    return Pulse(
+        ps.pulses.square(duration, start),
+        lambda t: 1.0 * (start <= t < start + duration),
+        (start, start + duration),
+    )
 
 
 def gaussian(sigma, center, chirp=0.0):
@@ -152,7 +160,9 @@ class Sequenced:
         for begin, end in pairwise(cuts):
             if end - begin > 1e-12:
                 inside = begin + 2e-14, end - 2e-14
-                solved = solve_ivp(slope, (begin, end), x.ravel(), "DOP853", args=inside, rtol=1e-12, atol=1e-15)
+                solved = solve_ivp(
+                    slope, (begin, end), x.ravel(), "DOP853", args=inside, rtol=1e-12, atol=1e-15
+                )
                 x = solved.y[:, -1].reshape(x.shape)
             found[end] = x
         return np.array([found[time] for time in times])

@@ -153,7 +153,9 @@ def test_g2_at_five_powers_tells_the_lifetime_from_the_pump():
     assert alone.errors == {"gamma": np.inf, "pump": np.inf}
     # Only their sum is determined.
     ratio = alone.values["pump"] / alone.values["gamma"]
-    assert f"gamma rises by {min(ratio, 1):.2g}% and pump falls by {min(1 / ratio, 1):.2g}%" in str(caught[0].message)
+    assert f"gamma rises by {min(ratio, 1):.2g}% and pump falls by {min(1 / ratio, 1):.2g}%" in str(
+        caught[0].message
+    )
 
 
 def test_a_parameter_without_effect_leaves_the_others_their_errors():

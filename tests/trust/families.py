@@ -9,6 +9,7 @@ import numpy as np
 from mpmath import mp
 from trust import dead_time_questions as blind
 from trust import questions as ask
+from trust import sequence_questions
 from trust.exact import Filter, logarithm
 from trust.exact_in_time import Pulse
 from trust.random_models import detector_of
@@ -206,4 +207,5 @@ FAMILIES = {
     ),
     "pencil": _each([partial(sweep, lengths=(13, 61, 301)) for sweep in _SWEEPS], pencil),
     "interpolation": _each([*_DENSE_SWEEPS, ask.emission_spectrum], interpolation),
+    **{name: _each(questions) for name, questions in sequence_questions.QUESTIONS.items()},
 }

@@ -4,6 +4,7 @@ The other side is `sequenced.py`, which integrates in doubles. So the rates here
 of magnitude, and every case is held to the tolerance of a smooth pulse.
 """
 
+from contextlib import nullcontext
 from functools import cache, partial
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -29,7 +30,10 @@ class Experiment:
         self.draw, self.random, self.period = case.draw, case.draw.random, None
         case.pulse = SimpleNamespace(shape=True)
         ladder = self.draw.chance(0.5)
-        self.drives = {"first": _flip(1, 0), "second": _flip(2, ladder * 1) * np.exp(2j * self.random.normal())}
+        self.drives = {
+            "first": _flip(1, 0),
+            "second": _flip(2, ladder * 1) * np.exp(2j * self.random.normal()),
+        }
         self.numbers = {"first": np.diag([0.0, 1, ladder]), "second": np.diag([0.0, 0, 1])}
         self.counted = [self.rate() ** 0.5 * drive.conj().T for drive in self.drives.values()]
         self.beams, self.options = [Beam(3 * self.rate(), self.random.normal(0, 2), drive="first")], [{}, {}]
@@ -45,7 +49,9 @@ class Experiment:
             excitation={name: each for name, each in self.numbers.items() if name in names},
         )
         self.detectors = [
-            ps.Detector(transitions=[0], efficiency=self.random.uniform(0.1, 0.5), background=0.1 * k, **options)
+            ps.Detector(
+                transitions=[0], efficiency=self.random.uniform(0.1, 0.5), background=0.1 * k, **options
+            )
             for k, options in enumerate(self.options)
         ]
         self.random.shuffle(self.detectors)
@@ -104,7 +110,11 @@ def pulses(experiment):
 
 def sums(experiment):
     weights = experiment.draw.complex(2)
-    total = experiment.pulse() + weights[0].item() * experiment.pulse() + weights[1].real.item() * experiment.pulse()
+    total = (
+        experiment.pulse()
+        + weights[0].item() * experiment.pulse()
+        + weights[1].real.item() * experiment.pulse()
+    )
     experiment.beams[0] = experiment.beams[0]._replace(pulse=total)
 
 
@@ -132,11 +142,15 @@ def oscillators(experiment):
 
 def _moments(experiment):
     detector, start = experiment.detectors[0], experiment.state.ravel(order="F")
-    answer = ps.moments(experiment.system, experiment.lasers, experiment.times, detector, initial=experiment.state)
+    answer = ps.moments(
+        experiment.system, experiment.lasers, experiment.times, detector, initial=experiment.state
+    )
 
     def fields():
         exact = experiment.plain(detector).moments(start, experiment.times)
-        return zip(("mean", "variance", "rate"), (answer.mean, answer.variance, answer.rate), exact, strict=True)
+        return zip(
+            ("mean", "variance", "rate"), (answer.mean, answer.variance, answer.rate), exact, strict=True
+        )
 
     return fields
 
@@ -168,7 +182,9 @@ def _distribution(experiment):
 
 
 def _density_matrix(experiment):
-    answer = ps.density_matrix(experiment.system, experiment.lasers, experiment.times, initial=experiment.state)
+    answer = ps.density_matrix(
+        experiment.system, experiment.lasers, experiment.times, initial=experiment.state
+    )
 
     def fields():
         series = experiment.plain().evolved(experiment.state.ravel(order="F"), experiment.times, 0)
@@ -201,8 +217,8 @@ def _covariance(experiment):
 
 def _asked(question, features, case):
     # Half of the smooth pulses go to collocation, which a small model would not otherwise get.
-    forced = {"_RADAU_STEPS": 0} if case.draw.chance(0.5) else {"__doc__": None}
-    with patch.multiple("photonstats._solvers.transient.choice", **forced):
+    forced = patch("photonstats._solvers.transient.choice._RADAU_STEPS", 0)
+    with forced if case.draw.chance(0.5) else nullcontext():
         fields = question(Experiment(case, features))
     return cache(lambda: [(*field, _FLOOR) for field in fields()])
 

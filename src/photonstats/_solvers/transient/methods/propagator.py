@@ -62,7 +62,7 @@ class Propagator(ABC):
     def evolve_exactly(
         self, piece: Piece, columns: Columns, times: DoubleDoubles, origins: Integers
     ) -> Columns:
-        """The same for times in double-doubles. Methods that step never get far enough to need the low part."""
+        """The same for times in double-doubles. Methods that step never get far enough to need them."""
         return self.evolve(piece, columns, times[0].copy(), origins)
 
     def across(self, piece: Piece, guides: Columns | None) -> LinearMap:

@@ -44,6 +44,14 @@ def test_each_curve_of_an_export_has_its_own_bin_width(write, between):
     assert_decay(path, SECOND, 4e-12, column=1)
 
 
+def test_each_curve_of_an_export_has_its_own_axis(write):
+    path = write(
+        "Time[ns]\tcrv[0] [Cnts.]\tTime[ns]\tcrv[1] [Cnts.]\n" + lines(TIMES, FIRST, TIMES * 4, SECOND)
+    )
+    assert_decay(path, FIRST, column=1)
+    assert_decay(path, SECOND, 1e-9, column=3)
+
+
 def test_bin_widths_that_fit_no_columns_are_refused(write):
     with pytest.raises(ValueError, match="states 3 bin widths for 2 columns; pass bin_width="):
         ps.read_curve(write("ns/bin\t1\t2\t4\n" + lines(FIRST, SECOND)), "decay_curve", column=1)
@@ -70,6 +78,11 @@ ONE_TABLE = {
     ),
     "unit with a number": ("time unit: 250 ps\n" + lines(range(10), FIRST), {}),
     "unit in words": ("Dead time (us): 5\nDelays in nanoseconds\nsample 3\n" + lines(TIMES, FIRST), {}),
+    "a block's title": (
+        "  ID : \x04Data File\x04\n*BLOCK 1 of 1\nDecay ( Time[ns]  Photons )\n"
+        + lines(TIMES, FIRST, between=" "),
+        {},
+    ),
     "numbered bins": ("Chan\tData\n" + lines(range(1, 11), FIRST), {"bin_width": 0.25e-9}),
     "numbered bins as the axis": (lines(range(10), FIRST), {"bin_width": 0.25e-9, "axis": 0}),
     "Fortran": (
@@ -115,6 +128,7 @@ def test_one_of_several_tables(write, content):
 def test_a_comment_within_a_table_does_not_split_it(write):
     text = f"t (ns)\tn\n{lines(TIMES[:5], FIRST[:5])}# refocused\n\n{lines(TIMES[5:], FIRST[5:])}"
     assert_decay(write(text), FIRST, block=0)
+    assert_decay(write(lines(TIMES, FIRST).replace("\n", "\n# checked\n", 3)), FIRST, unit="ns")
 
 
 def test_repeated_sweeps_are_joined_with_a_warning(write):
@@ -310,9 +324,10 @@ def test_time_tags_are_not_taken_for_a_curve(write):
         picoquant_export("\t"),
         SEVERAL["titles"],
         lines(LAGS, EXCESS),
+        lines(np.rint(1e6 * np.exp(-np.arange(99) / 20))),
         saved(np.save, np.c_[np.arange(10), FIRST]),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_histogram_is_not_taken_for_time_tags(write, content):
     with pytest.raises(ValueError, match="use read_curve"):

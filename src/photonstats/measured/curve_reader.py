@@ -98,7 +98,7 @@ def read_curve(
         if found.table is None:
             raise Unreadable(f"is {found.name}, which holds time tags and no curve; use read_tags.")
         table = curve_columns.upright(found.table(file, TableChoice(block, column, decimal)))
-        along = curve_columns.axis_column(table, kind, axis, bin_width is not None)
+        along = curve_columns.axis_column(table, kind, axis, column, bin_width is not None)
         roles = curve_columns.columns_by_role(table, kind, along, column, errors)
         data = {role: table.floats(k) for role, k in roles.items()}
         if len({len(each) for each in data.values()}) > 1:

@@ -81,7 +81,8 @@ def is_damaged_row(cells: list[str]) -> bool:
 
 
 def starts_with_word(cells: list[str]) -> bool:
-    return cells[0][:1].isalpha() and cells[0].lower() not in MISSING and not is_damaged_row(cells)
+    first = cells[0].lstrip("*[$(")
+    return first[:1].isalpha() and cells[0].lower() not in MISSING and not is_damaged_row(cells)
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:

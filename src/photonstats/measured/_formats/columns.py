@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Integers
+from ..._arrays import Floats, Integers
 from .._record import CHANNEL, LAST_TICK, Chunk, Held, in_order
 from . import header, headings, text
 from .curve_columns import is_even
@@ -19,19 +19,22 @@ from .table import SeveralTables, Table, TableChoice
 
 _NAMES_OF_TIMES = "time|tag|tick|stamp|arrival|t\\b|t_"
 _NAMES_OF_CHANNELS = "ch\\b|ch_|chan|det|rout|input"
+_NAMES_OF_CURVES = "count|correl|g2|intensity|signal"
 _NAMES_OF_MICRO_TIMES = "micro|nano_?time|dtime|tcspc|tac\\b|adc\\b"
 # The layout of a long text file is learned from this many bytes at its start.
 _HEAD_BYTES = 2**16
 # No time tagger has more inputs, so a column with more values than this is unlikely to hold channels.
 _MOST_CHANNELS = 64
-# A histogram is told from time tags by this many rows at the start of its table.
+# A histogram is told from time tags by about this many rows, spread through its table.
 _ROWS_JUDGED = 4096
 # With fewer rows than this, time tags could look like a histogram by chance.
 _FEWEST_ROWS_JUDGED = 8
 # The column of times rises at least this many times as often as it falls, even if it is sorted by channel.
 _RISES_PER_FALL = 9
 # Beside evenly spaced times, a column with more values than this holds counts and not channels.
-_MOST_CHANNELS_OF_A_GENERATOR = 4
+_FEW_CHANNELS = 4
+# Two values of a column are close if they differ by less than this fraction of its range.
+_NEAR = 0.05
 
 
 def source_of_columns(path: Path, found: Format, options: TagOptions) -> Source:
@@ -88,9 +91,9 @@ def _plain_integers(path: Path, choice: TableChoice) -> Table | None:
 
 def _is_histogram(table: Table) -> bool:
     """Whether no column rises in the irregular steps of arrival times, and one looks like counts in bins."""
-    first = Table(table.names, [column[:_ROWS_JUDGED] for column in table.columns], lines=table.lines)
+    sample = Table(table.names, [column[:: len(column) // _ROWS_JUDGED + 1] for column in table.columns])
     try:
-        columns = [values[~np.isnan(values)] for values in map(first.floats, first.numeric())]
+        columns = [values[~np.isnan(values)] for values in map(sample.floats, sample.numeric())]
     except Unreadable:
         # A mistyped cell matters only if its column is used.
         return False
@@ -104,8 +107,14 @@ def _is_histogram(table: Table) -> bool:
         is_named = len(others) == 1 and headings.named(
             table.names, _NAMES_OF_CHANNELS, range(1, len(columns))
         )
-        return variety > _MOST_CHANNELS_OF_A_GENERATOR and not is_named
-    return header.states_bin_width(table) or 2 * variety < len(columns[0])
+        return variety > _FEW_CHANNELS and not is_named
+    return header.states_bin_width(table) or 2 * variety < len(columns[0]) or all(map(_is_curve, columns))
+
+
+def _is_curve(values: Floats) -> bool:
+    """Whether neighbouring values are close, unlike shuffled times, and yet do not end at their largest."""
+    near = _NEAR * np.ptp(values)
+    return bool(np.median(abs(np.diff(values))) < near < values.max() - values[-1])
 
 
 def _mostly_rises(values: Any) -> bool:
@@ -137,8 +146,13 @@ def _roles(table: Table, numbers: Any, column: Any, remarks: list[str]) -> tuple
     # A column that has a name holds the channels only if that name says so.
     is_misnamed = others and not channels and names[others[0]] and column is None
     if len(times) != 1 or len(others) > 1 or is_misnamed:
+        hint = (
+            ", and may hold a curve for read_curve"
+            if headings.named(names, _NAMES_OF_CURVES, numeric)
+            else ""
+        )
         raise Unreadable(
-            f"has {headings.listing(names)}; say which hold the times and the channels with "
+            f"has {headings.listing(names)}{hint}; say which hold the times and the channels with "
             "column=(time, channel), or column=(time, None)."
         )
     if not others:

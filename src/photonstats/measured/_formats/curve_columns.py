@@ -58,7 +58,7 @@ def is_saved_measurement(table: Table, kind: Kind) -> bool:
     return [name.split(" (")[0] for name in table.names[:2]] == [kind.axis, "values"]
 
 
-def axis_column(table: Table, kind: Kind, axis: object, has_bin_width: bool) -> int | None:
+def axis_column(table: Table, kind: Kind, axis: object, column: object, has_bin_width: bool) -> int | None:
     """The column of the axis, or None if the bins are only numbered by their rows."""
     if axis is not None:
         return headings.chosen_column("axis", axis, table.names)
@@ -66,6 +66,11 @@ def axis_column(table: Table, kind: Kind, axis: object, has_bin_width: bool) -> 
     if len(numeric) == 1 or has_bin_width or table.bin_widths:
         return None
     if base and (with_unit := [k for k in numeric if headings.unit_in(names[k], base)]):
+        # If each curve comes with an axis of its own, that is the one just before it.
+        axes = with_unit if base == "s" else [k for k in with_unit if names[k] == names[with_unit[0]]]
+        if column is not None and _alternate(axes):
+            curve = headings.chosen_column("column", column, names)
+            return max((k for k in axes if k < curve), default=axes[0])
         # A count rate may be given in Hz too, and then the first column is the axis.
         return with_unit[0] if base == "s" or len(with_unit) == 1 else numeric[0]
     # Arrays are stored in no particular order, so their axis is the one that rises.
@@ -75,6 +80,11 @@ def axis_column(table: Table, kind: Kind, axis: object, has_bin_width: bool) -> 
     first = numeric[len(numeric) > 2 and not names[numeric[0]] and bool(names[numeric[1]])]
     stated = kind.binned and header.states_bin_width(table)
     return None if stated and not is_monotonic(table.floats(first)) else first
+
+
+def _alternate(axes: list[int]) -> bool:
+    """Whether there are several of these columns, with others between them."""
+    return len(axes) > 1 and bool((np.diff(axes) > 1).all())
 
 
 def columns_by_role(

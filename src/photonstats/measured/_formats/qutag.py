@@ -67,7 +67,7 @@ def _read(records: Records, log: Log) -> Iterator[Chunk]:
     undefined = 0
     for batch in records:
         defined = _are_defined(batch)
-        undefined += len(batch) - np.count_nonzero(defined)
+        undefined += int(np.count_nonzero(~defined))
         photons = defined & (batch["channel"] < _FIRST_MARKER)
         yield Chunk(batch["time"][photons].astype(np.int64), batch["channel"][photons].astype(CHANNEL))
     if undefined:

@@ -38,9 +38,10 @@ class Section(NamedTuple):
 
     @property
     def title(self) -> str:
-        """The last line above the table that is not a setting with its value."""
-        lines = (line.strip(" \t\"'#%!*[],;") for line in reversed(self.above[-_LINES_OF_TITLE:]))
-        return next((line for line in lines if re.search(r"\w", line) and "=" not in line), "")
+        """The last line above the table that is not a setting with its value, or else the last setting."""
+        stripped = (line.strip(" \t\"'#%!*[],;") for line in reversed(self.above[-_LINES_OF_TITLE:]))
+        lines = [line for line in stripped if re.search(r"\w", line)]
+        return min(lines, key=lambda line: "=" in line, default="")
 
 
 class Page:
@@ -56,16 +57,16 @@ class Page:
             raise Unreadable("holds no table of numbers.")
         runs = self._without_settings(self._runs(rows))
         header = {line for at, line in self.lines.items() if at < runs[0][0]}
-        tables = [runs[0]]
+        tables = [list(runs[0])]
         for before, run in pairwise(runs):
             between = [at for at in range(before[-1] + 1, run[0]) if self._has_words(at)]
             # A program that appends to its file may write the same header again.
             titles = [at for at in between if self.lines[at] not in header]
             long = min(len(before), len(run)) > 1
             if titles or (long and self.width(before) != self.width(run)):
-                tables.append(run)
+                tables.append(list(run))
             else:
-                tables[-1] = tables[-1] + run
+                tables[-1] += run
         for table in tables:
             self._refuse_damaged_neighbours(table)
         return tables
@@ -109,7 +110,8 @@ class Page:
         width = self.width(longest)
         # A header may give each value on the line after its name.
         lone = next((k for k, run in enumerate(runs) if len(run) > 1), 0)
-        if lone > 1 or (lone and width == 1):
+        opening = [run[0] for run in runs[: lone + 1]] + runs[lone][1:2]
+        if (lone > 1 and not self._runs_on(opening)) or (lone and width == 1):
             runs = runs[lone:]
         most = min(_MOST_LINES_OF_SETTINGS, len(longest) // 2)
         runs = [run for run in runs if len(run) > most or not self._stands_apart(run, longest)]
@@ -137,15 +139,18 @@ class Page:
                 )
 
     def _starts_again(self, before: Rows, run: Rows) -> bool:
-        if min(len(before), len(run)) < 2:
+        if min(len(before), len(run)) < 2 or self._runs_on([*before[-2:], *run[:2]]):
             return False
-        firsts = [self.cells[at][0].replace(",", ".") for at in (*before[-2:], *run[:2])]
-        if all(map(is_number, firsts)):
-            steps = [float(b) - float(a) for a, b in pairwise(firsts)]
-            if min(steps) > 0 or max(steps) < 0:
-                return False
         commented = any(at in self.lines for at in range(before[-1] + 1, run[0]))
         return commented or len(before) == len(run) or self.cells[before[0]][0] == self.cells[run[0]][0]
+
+    def _runs_on(self, rows: Rows) -> bool:
+        """Whether the first numbers of these rows rise or fall all the way, as those of one axis do."""
+        firsts = [next(filter(None, self.cells[at])).replace(",", ".") for at in rows]
+        if not all(map(is_number, firsts)):
+            return False
+        steps = [float(b) - float(a) for a, b in pairwise(firsts)]
+        return min(steps) > 0 or max(steps) < 0
 
 
 def _split(rows: Rows, cuts: list[bool]) -> list[Rows]:

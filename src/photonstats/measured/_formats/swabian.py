@@ -47,7 +47,7 @@ def _read(records: Records, log: Log) -> Iterator[Chunk]:
     others = missed = 0
     for batch in records:
         photons = _are_photons(batch)
-        others += len(batch) - np.count_nonzero(photons)
+        others += int(np.count_nonzero(~photons))
         missed += int(batch["missed"][batch["type"] == _MISSED_EVENTS].sum(dtype=np.int64))
         yield Chunk(batch["time"][photons].astype(np.int64), batch["channel"][photons].astype(CHANNEL))
     if others:

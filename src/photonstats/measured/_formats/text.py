@@ -18,7 +18,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+# Text has none of these. It may have character 4, with which Becker & Hickl mark an entry of their header.
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x03\x05-\x08\x0e-\x19\x1b-\x1f]")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2019": "'", "\ufeff": "", "\u200b": "", "\u207b": "^-"})
 # The delimiter is judged by about this many lines, spread through the file.
 _LINES_JUDGED = 200

@@ -21,12 +21,14 @@ from .predictions import Bins
 
 # This many groups catch nearly all that the noise does to a parameter, which depends on it smoothly.
 _GROUPS = 16
-# A decay curve can show the noise of single bins, so its groups are halved up to this number.
-_MOST_GROUPS = 512
-# The halving ends when it adds less to the expected deviance than this share of the deviance's own scatter.
-_UNNOTICED = 0.25
-# The next count of a response may come this share of its length before its first one, or after its last.
-_MARGIN = 0.1
+# A decay curve can show the noise of single bins, so it starts with this many groups.
+_FIRST_GROUPS = 32
+# They are halved until there are this many, or until that no longer matters.
+_MOST_GROUPS = 1024
+# It does not if the noise within the groups adds less to the deviance than this share of its own scatter.
+_UNNOTICED = 0.1
+# A response may go on unseen, for this share of its length before its pulse and after it.
+_MARGIN = 0.5
 # A slope is found by raising the group's counts by this fraction.
 _RAISED = 1e-2
 # The rate without jitter is tabulated at no more times than this.
@@ -41,8 +43,12 @@ class Sensitivity(NamedTuple):
     slopes: Floats
 
     def modes(self) -> Floats:
-        """The change of the prediction for one standard deviation of each group."""
-        return np.asarray(self.slopes * np.sqrt(_sums(variances(self.response), self.bounds)))
+        """The change of the prediction for one standard deviation of each group.
+
+        A group that counted n may well expect n + 1, and an empty one is not known to be exactly empty.
+        """
+        unseen = float(self.response.histogram.counts is not None)
+        return np.asarray(self.slopes * np.sqrt(_sums(variances(self.response), self.bounds) + unseen))
 
     def by_bin(self, per_group: Floats) -> Floats:
         """Rows for all the response's bins from rows for its groups, each times the bin's noise."""
@@ -72,12 +78,11 @@ def noisy_responses(detectors: list[Detector]) -> list[CountedResponse]:
 
 
 def variances(response: CountedResponse) -> Floats:
-    """The variance of what each bin adds to the response. Each margin of the pulse could hold one count."""
+    """The variance of what each bin adds to the response. In the margins a floor may hide as much."""
     histogram, pulse = response.histogram, response.pulse
     found = np.zeros(len(histogram.axis))
     if histogram.counts is not None:
-        first, stop = _with_margins(response)
-        found[first : pulse.start], found[pulse.stop : stop] = 2 * [1 / _margin(response)]
+        found[slice(*_with_margins(response))] = response.floor
         found[pulse] = histogram.counts[pulse]
     elif histogram.errors is not None:
         found[pulse] = np.nan_to_num(histogram.errors * np.diff(response.edges))[pulse] ** 2
@@ -110,15 +115,16 @@ def by_convolution(
     errors = histogram.errors
     for response in noisy_responses(detectors):
         slopes_of = _convolver(arrangement, detectors, response, histogram)
-        groups, before = _GROUPS, -np.inf
+        groups, bins = _FIRST_GROUPS, response.pulse.stop - response.pulse.start
         while True:
             bounds = _groups(response, groups)
             found = Sensitivity(response, bounds, slopes_of(bounds))
-            added_deviance = float(((found.modes() / errors[:, None]) ** 2).sum())
-            settled = added_deviance - before < _UNNOTICED * np.sqrt(2 * len(errors))
-            if settled or groups >= _MOST_GROUPS or np.diff(bounds[1:-1]).max(initial=1) == 1:
+            # Within a group the slope varies about evenly, over the difference between two neighbours.
+            between = np.diff(found.slopes, axis=1) / errors[:, None]
+            unresolved = (between**2).sum(axis=0) @ _sums(variances(response), bounds)[1:] / 12
+            if groups >= min(bins, _MOST_GROUPS) or unresolved < _UNNOTICED * np.sqrt(2 * len(errors)):
                 break
-            groups, before = 2 * groups, added_deviance
+            groups *= 2
         yield found
 
 
@@ -164,10 +170,19 @@ def _convolver(
 
 
 def _groups(response: CountedResponse, count: int) -> Integers:
-    """The bounds of about so many groups, which are narrow where the counts are many, and of both margins."""
-    weights = np.cumsum(np.cbrt(_bin_areas(response)))
-    inner = response.pulse.start + np.searchsorted(weights, np.arange(1, count) / count * weights[-1])
-    return np.unique([*_with_margins(response), response.pulse.start, response.pulse.stop, *inner])
+    """The bounds of about so many groups in the pulse, and of a few in each margin.
+
+    Groups are narrow where the counts are many, and each is one bin if the pulse has no more bins than that.
+    """
+    start, stop = response.pulse.start, response.pulse.stop
+    inner = np.arange(start, stop + 1)
+    if stop - start > count:
+        weights = np.cbrt(_bin_areas(response).clip(0))
+        summed = np.cumsum(weights + weights.mean() / 2)
+        inner = np.r_[start, start + np.searchsorted(summed, np.arange(1, count) / count * summed[-1]), stop]
+    first, last = _with_margins(response)
+    widening = np.ceil((stop - start) * _MARGIN / 3.0 ** np.arange(4)).astype(int)
+    return np.unique(np.r_[start - widening, inner, stop + widening].clip(first, last))
 
 
 def _bin_areas(response: CountedResponse) -> Floats:
@@ -177,13 +192,10 @@ def _bin_areas(response: CountedResponse) -> Floats:
     return np.diff(np.interp(response.edges[response.pulse.start : response.pulse.stop + 1], times, summed))
 
 
-def _margin(response: CountedResponse) -> int:
-    return ceil(_MARGIN * (response.pulse.stop - response.pulse.start))
-
-
 def _with_margins(response: CountedResponse) -> tuple[int, int]:
-    margin = _margin(response)
-    return max(response.pulse.start - margin, 0), min(response.pulse.stop + margin, len(response.edges) - 1)
+    start, stop = response.pulse.start, response.pulse.stop
+    margin = ceil((stop - start) * _MARGIN)
+    return max(start - margin, 0), min(stop + margin, len(response.edges) - 1)
 
 
 def _has(detector: Detector, response: CountedResponse) -> bool:

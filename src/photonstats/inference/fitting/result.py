@@ -13,10 +13,10 @@ from ..._arrays import Floats
 from ..._checks import refusal
 from ..._output.labelled import Labelled, Variable
 from ..._output.wording import unknown
-from ..._results.result import Result
+from ..._results.result import Result, without_sweep
 from ..._runtime.withholding import withholding
 from ...measured import Measurement
-from ...units._spelling import chosen_units
+from ...units.spelling import chosen_units
 from .picture import draw
 from .propagation import propagated, value_and_gradient
 from .wording import quantity, with_error
@@ -58,6 +58,7 @@ def _of_each_curve() -> Any:
     return _OfEachCurve()
 
 
+@without_sweep
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Fit(Result):
     """The parameters that describe the data best, from `fit`. It prints as a table, with its `notes`.

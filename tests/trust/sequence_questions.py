@@ -195,7 +195,7 @@ def _density_matrix(experiment):
 
 def _steady_state(experiment):
     answer = ps.steady_state(experiment.system, experiment.lasers, experiment.detectors[0]).cumulants
-    state = ps.density_matrix(experiment.system, experiment.lasers)
+    state = ps.density_matrix(experiment.system, experiment.lasers, 0, initial="steady")
 
     def fields():
         exact, *rates = experiment.plain(experiment.detectors[0]).periodic(_PERIOD)

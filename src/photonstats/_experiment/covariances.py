@@ -11,13 +11,14 @@ from .._arrays import Floats, Integers
 from .._runtime.threads import each_with_progress
 from .._solvers.orders import exponential_weights
 from .._solvers.stationary.cumulants import Expansion
+from .._solvers.stationary.harmonic_balance import Beats
 from .._solvers.transient import moments as counts
 from .._solvers.transient.tilted_generator import TiltedGenerator
 from ..physics.schedule import Schedule
 from ..physics.state import Initial
 from .evolution import Evolution
 from .experiment import Experiment
-from .long_time import long_time_series, periodic_points, stationary_series, treat_timing
+from .long_time import long_time_series, stationary_series, stationary_where_possible, treat_timing
 from .times import Times
 
 # This share of its mean gives a detector a scale even where its counts are exactly Poisson.
@@ -35,10 +36,7 @@ def long_time_covariances(experiment: Experiment, table: Floats) -> None:
         return
     experiment.require_lasting()
     treat_timing(experiment)
-    periodic = periodic_points(experiment)
-    if len(periodic) < experiment.grid.size:
-        _stationary(experiment, table, periodic)
-    if len(periodic):
+    if len(periodic := stationary_where_possible(experiment, partial(_stationary, experiment, table))):
         evolution = Evolution(experiment, "ground", 3)
 
         def solve(place: int) -> None:
@@ -66,7 +64,7 @@ def window_covariances(experiment: Experiment, table: Floats, windows: Times, in
     experiment.each_point(solve, evolution.operations * table.shape[2] ** 2)
 
 
-def _stationary(experiment: Experiment, table: Floats, without: Integers) -> None:
+def _stationary(experiment: Experiment, table: Floats, among: Integers | None, beats: Beats | None) -> None:
     # Dark counts add only to the variances, and their rounding would drown a faint cross term.
     generator, count = experiment.assemble(depth=2, dark_counts=False), table.shape[1]
     backgrounds = np.array([[detector.background] for detector in experiment.detectors])
@@ -78,7 +76,7 @@ def _stationary(experiment: Experiment, table: Floats, without: Integers) -> Non
         table[points] = responses + responses.transpose(0, 2, 1) + rates.T[:, :, None] * np.eye(count)
 
     expansions = [Expansion(counter, 2) for counter in range(count)]
-    stationary_series(experiment, generator, expansions, store, without=without, cross=True)
+    stationary_series(experiment, generator, expansions, store, among, beats, cross=True)
 
 
 def _by_polarisation(evolution: Evolution, point: int, series: Callable[[TiltedGenerator], Floats]) -> Floats:

@@ -1,23 +1,28 @@
-"""Long-time series of cumulants, under constant lasers, a beat or a pulse train."""
+"""Long-time cumulants and states, under constant lasers, a beat or a pulse train."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import cast
 
 import numpy as np
 
-from .._arrays import Floats, Integers
+from .._arrays import Complexes, Floats, Integers
 from .._assembly.generator import Generator
+from .._assembly.operators import dressed_baths
 from .._checks import integer
+from .._errors import TooLargeError
 from .._runtime.limits import MAX_ORDER, require_at_most
 from .._runtime.threads import each_with_progress
-from .._solvers.stationary.cumulants import Expansion
+from .._solvers.grid import Grid
+from .._solvers.stationary.cumulants import Expansion, stationary_states
+from .._solvers.stationary.harmonic_balance import Beats
 from .._solvers.stationary.system import Store
 from .._solvers.transient import moments as counts
 from .._solvers.transient.detected import behind, detected_rates
 from .._validity.lost_digits import watched_series
 from ..physics.detector_states import DetectorStates
 from ..physics.schedule import Schedule
-from .evolution import Evolution
+from .evolution import Evolution, inspect_states
 from .experiment import Experiment
 from .takes import Takes
 
@@ -44,10 +49,11 @@ def long_time_series(
     if states := experiment.timing.detector_states():
         _behind_detector(experiment, states, expansions, order, checked)
         return
-    periodic = periodic_points(experiment)
-    if not (len(periodic) and len(periodic) == experiment.grid.size):
-        stationary_series(experiment, experiment.assemble(depth=order), expansions, checked, without=periodic)
-    if len(periodic):
+
+    def stationary(among: Integers | None, beats: Beats | None) -> None:
+        stationary_series(experiment, experiment.assemble(depth=order), expansions, checked, among, beats)
+
+    if len(periodic := stationary_where_possible(experiment, stationary)):
         _over_periods(experiment, periodic, expansions, order, checked)
 
 
@@ -58,12 +64,31 @@ def treat_timing(experiment: Experiment) -> None:
         experiment.timing.treated("jitter")
 
 
-def periodic_points(experiment: Experiment) -> Integers:
-    """The points of the sweep that have a train or a beat. All others have a stationary state."""
-    points = np.arange(experiment.grid.size if experiment.repeats else 0)
-    if experiment.has_train or not len(points):
+def stationary_where_possible(
+    experiment: Experiment, solve: Callable[[Integers | None, Beats | None], None]
+) -> Integers:
+    """Let `solve` take the points that the stationary solvers can, and return the others.
+
+    It is given the points, or None for all, and the beats that it must average over by harmonic balance.
+    The others have to be followed through a period in time.
+    """
+    lasers = experiment.lasers
+    if not experiment.repeats:
+        solve(None, None)
+        return np.zeros(0, int)
+    points = np.arange(experiment.grid.size)
+    if experiment.has_train:
         return points
-    return np.asarray(points[np.any(experiment.lasers.offsets(experiment.grid.at(points)), axis=0)])
+    # Harmonic balance needs terms that are linear in the fields, and counters that are constant.
+    beating_oscillator = Takes.OSCILLATOR in experiment.needs and lasers.beating[0]
+    if not (dressed_baths(experiment.emitter) or beating_oscillator):
+        with suppress(TooLargeError):
+            solve(None, lasers.beat)
+            return points[:0]
+    beating = np.any(lasers.offsets(experiment.grid.at(points)), axis=0)
+    if not beating.all():
+        solve(points[~beating], None)
+    return np.asarray(points[beating])
 
 
 def stationary_series(
@@ -71,19 +96,49 @@ def stationary_series(
     generator: Generator,
     expansions: Sequence[Expansion],
     store: Store,
+    among: Integers | None,
+    beats: Beats | None,
     *,
-    without: Integers,
     cross: bool = False,
 ) -> None:
-    """As `watched_series` at all points but some. The populations are checked, and not handed to `store`."""
+    """As `watched_series`, but the populations are checked here and are not handed to `store`."""
 
     def split(points: Integers, columns: Floats) -> None:
         experiment.validity.populations(points, columns[: generator.levels])
         store(points, columns[generator.levels :])
 
-    among = np.setdiff1d(np.arange(experiment.grid.size), without) if len(without) else None
     for own, points in with_constant_counters(experiment, generator, among):
-        watched_series(experiment, own, expansions, split, cross=cross, among=points)
+        watched_series(experiment, own, expansions, split, cross=cross, among=points, beats=beats)
+
+
+def long_time_states(experiment: Experiment, store: Callable[[Integers, Complexes], None]) -> None:
+    """Hand `store` points and their density matrices, with the shape (levels, levels, points).
+
+    Under a train they are those at the start of a period. Under a beat they are averaged over it.
+    """
+    experiment.require_lasting()
+
+    def stationary(among: Integers | None, beats: Beats | None) -> None:
+        generator, grid = experiment.assemble(complete=True), experiment.grid
+        points, grid = (np.arange(grid.size), grid) if among is None else (among, Grid(grid.at(among)))
+        states = stationary_states(generator, grid, beats=beats)[0][0]
+        inspect_states(experiment, generator, points, states)
+        store(points, generator.basis.matrix(states))
+
+    if not len(periodic := stationary_where_possible(experiment, stationary)):
+        return
+    evolution = Evolution(experiment, "steady", 1, states=True)
+
+    def solve(place: int) -> None:
+        tilted = evolution.tilted(point := periodic.item(place))
+        if experiment.has_train:
+            state = tilted.states(tilted.start)[0]
+        else:
+            state = counts.mean_state(tilted, cast(Schedule, experiment.train_at(point)))
+        evolution.inspect_states(point, state)
+        store(np.array([point]), evolution.generator.basis.matrix(state))
+
+    each_with_progress(solve, len(periodic), evolution.operations)
 
 
 def with_constant_counters(

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Complexes, Integers
-from .._experiment.evolution import Evolution, Initial, inspect_states
+from .._experiment.evolution import Evolution, Initial
 from .._experiment.experiment import Experiment
+from .._experiment.long_time import long_time_states
 from .._experiment.question import question
 from .._experiment.takes import Takes
 from .._experiment.times import Times
-from .._solvers.stationary.cumulants import stationary_states
 from .._solvers.transient import moments as counts
 from .._solvers.transient.tilted_generator import TiltedGenerator
 from ..physics import Emitter, MasterEquation
@@ -34,8 +34,8 @@ def density_matrix(
     laser : Laser, list or dict of Laser, or None
         What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation` with no drive.
     times : array_like, optional
-        In the inverse unit of the rates. By default the stationary state; under a train or a beat, the
-        long-time state at the start of each period.
+        In the inverse unit of the rates. By default the result is the stationary state. Under a train that
+        is the long-time state at the start of each period, and under a beat it is the average over the beat.
     initial : str or array_like, optional
         The state at time 0, as in `moments`. Without `times`, it picks among several stationary states.
 
@@ -55,14 +55,13 @@ def density_matrix(
     ) as experiment:
         table = experiment.table(instants.size, emitter.size, emitter.size, copies=4, dtype=complex)
         if times is None:
-            experiment.require_lasting()
-        if times is None and not experiment.repeats:
-            generator = experiment.assemble(complete=True)
-            states = stationary_states(generator, experiment.grid)[0][0]
-            inspect_states(experiment, generator, np.arange(experiment.grid.size), states)
-            table[:, 0] = generator.basis.matrix(states).transpose(2, 0, 1)
+
+            def store(points: Integers, matrices: Complexes) -> None:
+                table[points, 0] = matrices.transpose(2, 0, 1)
+
+            long_time_states(experiment, store)
         else:
-            evolution = Evolution(experiment, "steady" if times is None else initial, 1, states=True)
+            evolution = Evolution(experiment, initial, 1, states=True)
 
             def solve(points: Integers, tilted: TiltedGenerator, schedule: Schedule | None) -> None:
                 states = counts.states_at(tilted, schedule, instants.distinct)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Complexes, DoubleDoubles, Floats
+from ..._errors import ConvergenceError
 from ..._numerics.double_double.sparse_matrix import SparseMatrix
 from ...physics.schedule import LIT, Schedule, duration_of
 from ..orders import HIGHEST_CONVERTED, cumulants_from_factorial, exponential_weights, factorials
@@ -31,6 +32,12 @@ _FAINTEST_RATE = 1e-18
 _VALIDITY_FLOOR = 1e5
 # Within this many times the shortest time scale, the rounding in an empty pivot adds no visible light.
 _PIVOT_REACH = 1e3
+# An average over a beat first takes this many times for each step that resolves the beat.
+_SAMPLES_PER_STEP = 16
+# It takes no more times than this.
+_MOST_SAMPLES = 2**18
+# The averages over its even and over its odd times must agree this closely.
+_AVERAGE_TOLERANCE = 1e-9
 
 
 class WindowMoments(NamedTuple):
@@ -221,6 +228,24 @@ def states_at(
         times,
         lambda columns: Reading(tilted.states(columns.x[:, 0])[0], 1.0 if coherences else _VALIDITY_FLOOR),
         coherences=coherences,
+    )
+
+
+def mean_state(tilted: TiltedGenerator, beat: Schedule) -> Floats:
+    """The average over one period of a state that the `beat` restores, as one column.
+
+    The trapezoid rule converges exponentially for a smooth periodic function, so the error of a rule is far
+    below its distance from the rule with half as many times.
+    """
+    period, once = float(duration_of(beat.cycle)), Schedule(beat.cycle, [])
+    count = _SAMPLES_PER_STEP * sum(piece.steps for piece in beat.cycle)
+    while count <= _MOST_SAMPLES:
+        states = states_at(tilted, once, np.arange(count) * (period / count))
+        if abs((states[:, ::2] - states[:, 1::2]).mean(axis=1)).max() <= _AVERAGE_TOLERANCE:
+            return np.asarray(states.mean(axis=1, keepdims=True))
+        count *= 4
+    raise ConvergenceError(
+        "The state changes too often within one beat to be averaged. Use a faster beat, or ask at given times."
     )
 
 

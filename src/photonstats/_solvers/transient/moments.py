@@ -245,7 +245,7 @@ def mean_state(tilted: TiltedGenerator, beat: Schedule) -> Floats:
             return np.asarray(states.mean(axis=1, keepdims=True))
         count *= 4
     raise ConvergenceError(
-        "The state changes too often within one beat to be averaged. Use a faster beat, or ask at given times."
+        "The state changes too often within one beat to be averaged. Use a faster beat, or give times."
     )
 
 

@@ -9,6 +9,8 @@ import photonstats as ps
 
 OURS = "photonstats"
 FIGURES = {7: "fig7", 8: "fig8", 9: "fig9-solid"}
+# The jobs that lead the manual's page on performance, and their descriptions there.
+HEADLINES = {}
 
 _CASES = json.loads((Path(__file__).parents[1] / "tests/data/cases.json").read_text())
 

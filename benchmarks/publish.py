@@ -12,10 +12,14 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from jobs import OURS
+from jobs import HEADLINES, OURS
 
 ROOT = Path(__file__).parents[1]
-KEPT, PAGE, PICTURES = ROOT / "build/benchmarks.json", ROOT / "docs/performance.md", ROOT / "docs/pictures"
+KEPT = ROOT / "build/benchmarks.json"
+DOCS = ROOT / "docs"
+PICTURES = DOCS / "pictures"
+# A row that times so many dense solves is a yardstick for the machine, and no peer.
+BUDGET = re.compile(r"([\d,]+) LUs.*")
 GROWTH = re.compile(r"growth: (.*), (\d+) levels")
 
 
@@ -56,17 +60,51 @@ def races(rows):
         yield [next(settings) for _, settings in groupby(entries, lambda row: row.who)]
 
 
+def is_peer(row):
+    return not (BUDGET.fullmatch(row.who) or re.match(f"ours|{OURS}", row.who))
+
+
+def in_lus(ours, others):
+    """Our time in dense solves, if the job was timed beside some."""
+    for row in others:
+        if budget := BUDGET.fullmatch(row.who):
+            return f"{_rounded(int(budget[1].replace(',', '')) * ours.seconds / row.seconds)} LUs"
+    return ""
+
+
+def markdown(headings, rows):
+    return "\n".join(
+        "| " + " | ".join(map(str, cells)) + " |" for cells in [headings, ["---"] * len(headings), *rows]
+    )
+
+
 def table(rows, *, goals=False):
-    lines = ["| job | by | threads | time | error | time / ours | memory |" + " goal |" * goals]
-    lines.append("| --- " * (7 + goals) + "|")
-    for best in races(rows):
-        for row in best:
-            ours = row is best[0]
-            cells = [row.job if ours else "", row.who, row.threads or "", _duration(row.seconds)]
+    lines = []
+    for ours, *others in races(rows):
+        for row in [ours, *(each for each in others if not BUDGET.fullmatch(each.who))]:
+            cells = [row.job if row is ours else "", row.who, row.threads or "", _duration(row.seconds)]
             cells += ["" if row.error is None else f"{row.error:.0e}"]
-            cells += ["" if ours else _rounded(row.seconds / best[0].seconds), row.note, *[row.goal] * goals]
-            lines.append("| " + " | ".join(map(str, cells)) + " |")
-    return "\n".join(lines)
+            cells += ["" if row is ours else _rounded(row.seconds / ours.seconds)]
+            cost = [row.note, in_lus(ours, others)] if row is ours else [row.note]
+            lines.append([*cells, ", ".join(filter(None, cost)), *[row.goal] * goals])
+    return markdown(
+        ["job", "by", "threads", "time", "error", "time / ours", "cost", *["goal"] * goals], lines
+    )
+
+
+def headlines(rows):
+    """Each of the `HEADLINES` against its quickest peer, however accurate that is."""
+    by_job, lines = {best[0].job: best for best in races(rows)}, []
+    for job, words in HEADLINES.items():
+        ours, *others = by_job[job]
+        peer = min(filter(is_peer, others), key=lambda row: row.seconds)
+        lines.append([words, _duration(ours.seconds), peer.who, _rounded(peer.seconds / ours.seconds)])
+    return markdown(["job", "our time", "quickest peer", "its time / ours"], lines)
+
+
+def replace_table(page, new):
+    text = page.read_text(encoding="utf-8")
+    page.write_text(re.sub(r"\| job \|.*\n(\|.*\n)*", lambda _: new + "\n", text, count=1), encoding="utf-8")
 
 
 def _rounded(value):
@@ -83,7 +121,7 @@ def draw_races(rows):
 
     found = []
     for ours, *others in races(rows):
-        peers = [row for row in others if not re.search("LUs|^ours|photonstats", row.who)]
+        peers = list(filter(is_peer, others))
         if peers and ours.who == OURS:
             best = min(peers, key=lambda row: row.seconds)
             found.append((best.seconds / ours.seconds, ours.job, re.split(", | of ", best.who)[0]))
@@ -123,8 +161,6 @@ if __name__ == "__main__":
     results = kept()
     draw_races(results)
     draw_growth(results)
-    text = PAGE.read_text(encoding="utf-8")
-    listed = table(
-        [row for row in results if not GROWTH.fullmatch(row.job) or row.goal or "200 levels" in row.job]
-    )
-    PAGE.write_text(re.sub(r"\| job \| by \|.*\n(\|.*\n)*", lambda _: listed + "\n", text), encoding="utf-8")
+    listed = [row for row in results if not GROWTH.fullmatch(row.job) or row.goal or "200 levels" in row.job]
+    replace_table(DOCS / "benchmarks.md", table(listed))
+    replace_table(DOCS / "performance.md", headlines(results))

@@ -42,6 +42,34 @@ def test_start_up(measure, tmp_path):
     measure("first moments of a later process", LIBRARY, MOMENTS, goal="2 s", **cache)
 
 
+FIT = """
+def setup(gamma, rabi, crossing, recovery):
+    molecule = ps.models.triplet(gamma=gamma, crossing=crossing, recovery=recovery)
+    return molecule, ps.Laser(rabi), [ps.Detector(efficiency=0.03, dead_time=22e-9)] * 2
+
+molecule, laser, diodes = setup(8e7, 2e8, 2e6, 1e6)
+tags = ps.simulate(molecule, laser, 0.05, diodes, seed=1)
+repr(ps.fit(setup, tags, {"gamma": 5e7, "rabi": 3e8, "crossing": 5e6, "recovery": 5e5}))
+"""
+PULSED = """
+atom, pulse = ps.models.two_level(gamma=1), ps.pulses.gaussian(0.1, 0.9)
+train = ps.Laser(12.5, envelope=ps.pulses.train(pulse, 12))
+ps.source_quality(atom, ps.Laser(12.5, envelope=pulse))
+ps.decay_curve(atom, train, np.linspace(0, 12, 100), ps.Detector(jitter=0.05))
+ps.g2(atom, train, np.linspace(-20, 20, 100))
+"""
+
+
+@pytest.mark.parametrize(
+    ("job", "work"), [("simulate and fit 1e5 photons", FIT), ("pulsed questions", PULSED)]
+)
+def test_a_first_program(measure, tmp_path, job, work):
+    """With the import, as its user waits for it."""
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    measure(f"{job}, first run ever", "", f"{LIBRARY}\n{work}", repeats=1, **cache)
+    measure(f"{job}, a later run", "", f"{LIBRARY}\n{work}", **cache)
+
+
 FIGURE_7 = f"{LIBRARY}; from jobs import Case; case = Case('fig7'); line = case.parameters['frequency']"
 
 

@@ -17,8 +17,8 @@ Jitter: TypeAlias = float | tuple[Floats, Floats]
 _FALSE_ALARMS = 0.01
 # They must also exceed the floor by this share, since a converter's bins differ in width by a few percent.
 _RIPPLE = 0.1
-# A tail goes on below the noise of the floor. It is followed for this share of its visible length more.
-_TAIL_MARGIN = 0.25
+# A tail goes on below the noise of the floor. It is followed for this many times its visible length more.
+_TAIL_MARGIN = 1
 # A flat stretch is taken for dark counts only if it is this many times as long as the pulse's half width.
 _SHORTEST_FLOOR = 10
 # A quintic spline of the summed counts follows a Gaussian whose standard deviation is only one bin.
@@ -153,8 +153,8 @@ def _floor_and_pulse(counts: Floats, widths: Floats, *, counted: bool) -> tuple[
         before = _reach(counts[first:start][::-1], floor * widths[first:start][::-1])
         after = _reach(counts[stop:last], floor * widths[stop:last])
         if not (before or after):
-            start = max(start - int(np.ceil(_TAIL_MARGIN * (peak - start))), first)
-            stop = min(stop + int(np.ceil(_TAIL_MARGIN * (stop - peak))), last)
+            start = max(start - _TAIL_MARGIN * (peak - start), first)
+            stop = min(stop + _TAIL_MARGIN * (stop - peak), last)
             refined = floor_outside(start, stop)
             return floor if refined is None else refined, slice(start, stop)
         start, stop = start - before, stop + after

@@ -3,6 +3,7 @@
 The rest of the library uses the names listed here, and the module `kinds`.
 """
 
+from ._coincidences import bin_edges
 from ._record import CHANNEL, LAST_TICK, Chunk, Record
 from .curve_reader import read_curve
 from .measurement import Measurement
@@ -16,6 +17,7 @@ __all__ = [
     "Measurement",
     "Record",
     "TimeTags",
+    "bin_edges",
     "read_curve",
     "read_tags",
     "record_behind",

@@ -52,7 +52,7 @@ def coincidences_of(curve: Histogram) -> Coincidences:
 
     A normalised curve is scaled to as many pairs as its noise implies.
     """
-    edges = edges_around(curve.axis) if curve.edges is None else curve.edges
+    edges = bin_edges(curve)
     if curve.counts is not None and curve.exposure is None:
         return Coincidences(edges, curve.counts.astype(float))
     areas = np.nan_to_num(curve.values) * np.diff(edges)
@@ -66,6 +66,11 @@ def coincidences_of(curve: Histogram) -> Coincidences:
         # Nothing is known of the noise, but the lowest bin that is not empty holds at least one pair.
         one_pair = areas[filled].min()
     return Coincidences(edges, areas / one_pair)
+
+
+def bin_edges(curve: Histogram) -> Floats:
+    """The edges that a curve states, or else those that its rising axis implies."""
+    return edges_around(curve.axis) if curve.edges is None else curve.edges
 
 
 def edges_around(points: Floats) -> Floats:

@@ -1,0 +1,162 @@
+"""The rough fit of decay curves: where each one rises, and which lifetimes they hold."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .._arrays import Floats
+from ..measured import Measurement, TimeTags, record_behind
+from ..physics.detector import Detector
+from ._setup import Values, numbered
+from ._sketch import Bins, Rough, Sketch, bins_of, survival
+
+# A curve rises if it steps up by this many errors. Among all places and widths, chance gives about four.
+_RISE = 5.5
+# Another rise of at least this share of the steepest one belongs to the next pulse.
+_NEXT_PULSE = 0.6
+# A curve covers a whole period if it lacks less than this share of it.
+_WHOLE = 0.02
+# A period that is not stated is fitted if the light of earlier pulses lowers the chi-squared by this much.
+_PERIOD_GAIN = 20
+# That is not even tried if the curve is this many lifetimes long, since nothing is then left of that light.
+_FORGOTTEN = 15
+# A Gaussian response has ended at this many standard deviations.
+_DEVIATIONS = 6
+# A record's decay curve has the instrument's own steps, but no more bins than this.
+_MOST_BINS = 2**14
+# If it has few photons it has fewer bins, down to this many, so that a bin holds a few of them.
+_FEWEST_BINS = 512
+_PHOTONS_IN_BIN = 4
+
+
+def decay_curves(tags: TimeTags) -> dict[int, Measurement]:
+    """One for each channel, in the part of the period that was measured."""
+    record = record_behind(tags)
+    if record.period is None:
+        raise ValueError(
+            "Lifetimes need the time after the sync, but this record has no period; pass sync= or period= to "
+            "read_tags, or period= to TimeTags."
+        )
+    start, stop = np.minimum(record.gate or (0, record.period), record.period) / record.resolution
+    most = np.clip(len(tags) / _PHOTONS_IN_BIN, _FEWEST_BINS, _MOST_BINS)
+    steps = np.arange(np.ceil(start), stop + 1e-9, np.ceil((stop - start) / most))
+    curves = {channel: tags.decay_curve(steps * tags.resolution, channel) for channel in tags.photons}
+    return {channel: curve.cut(*curve.axis[~curve.padding][[0, -1]]) for channel, curve in curves.items()}
+
+
+class DecaySketch(Sketch):
+    """Each shape has the area 1 for each pulse. `rises` holds the times at which the curve steps up."""
+
+    def __init__(self, curve: Measurement, response: Measurement | None, suffix: str) -> None:
+        whole, self.period = bins_of(curve), curve.period
+        self.rises = _rises(whole, curve.period)
+        super().__init__(whole.merged(self.rises[0] if self.rises else whole.edges[0]), suffix)
+        self._response = None if response is None else _evenly(Detector(jitter=response).jitter)
+
+    def delays(self) -> list[float]:
+        """The delays that are worth trying."""
+        if self._response is None:
+            return self.rises[:1] or [float(self.bins.edges[0])]
+        times, shares = self._response
+        rises = np.interp([0.05, 0.25, 0.5], np.append(0, shares.cumsum()), times)
+        return [0.0, *(self.rises[0] - rises if self.rises else ())]
+
+    def shapes(self, times: Floats, values: Mapping[str, float]) -> Floats:
+        edges, jitter = self.bins.edges - values["delay" + self.suffix], values.get("jitter" + self.suffix, 0)
+        if not (period := self.period or values.get("period" + self.suffix)):
+            return -np.diff(self._survival(edges, times, jitter))
+        first, last = (
+            self._response[0][[0, -1]] if self._response else _DEVIATIONS * np.array([-jitter, jitter])
+        )
+        # The light of all pulses before these is a geometric series, which the earliest one stands for.
+        pulses = np.arange(np.floor((edges[0] - last) / period), np.ceil((edges[-1] - first) / period))
+        areas = -np.diff(self._survival(edges - period * pulses[:, None], times, jitter))
+        return np.asarray(areas[:, 1:].sum(axis=1) - areas[:, 0] / np.expm1(-period / times)[:, None])
+
+    def _survival(self, edges: Floats, lifetimes: Floats, jitter: float) -> Floats:
+        if self._response is None:
+            return survival(edges, lifetimes, jitter)
+        times, shares = self._response
+        steps, size = (times[1] - times[0]) / lifetimes[:, None], 2 * len(shares)
+        # Of the photons that each bin of the response has started, this share still waits so many bins later.
+        kernel = -np.expm1(-steps) / steps * np.exp(-steps * np.arange(len(shares)))
+        waiting = np.fft.irfft(np.fft.rfft(shares, size) * np.fft.rfft(kernel, size), size)[:, : len(shares)]
+        within = [np.interp(edges, times, np.append(1, 1 - shares.cumsum() + row)) for row in waiting]
+        return np.asarray(within * survival(edges - times[-1], lifetimes, 0))
+
+
+def rough_decays(
+    sketches: Sequence[DecaySketch], components: int, known: Mapping[str, float], *, blurred: bool
+) -> Rough:
+    """The lifetimes that are not `known` rise with their number. `blurred` asks for a Gaussian jitter."""
+    timing: Values = {}
+    for sketch in sketches:
+        timing |= _timing(sketch, known, blurred)
+    rising = [each.suffix for each in sketches if each.rises]
+    free = [
+        name for name in timing if name not in known and any(name.removesuffix(s).isalpha() for s in rising)
+    ]
+    names = numbered("lifetime", components)
+    unknown = [name for name in names if name not in known]
+    rough = Rough(sketches, [name for name in names if name in known], {**known, **timing})
+    for count, name in enumerate(unknown, 1):
+        rough = rough.extended(name).polished([*unknown[:count], *free])
+    for sketch in sketches:
+        name, span = "period" + sketch.suffix, sketch.bins.span
+        longest = max(rough.values[each] for each in names)
+        if sketch.rises and not sketch.period and name not in rough.values and _FORGOTTEN * longest > span:
+            # The period is at least as long as the curve, or the curve would show the next pulse.
+            wrapped = rough.at({name: span * (1 + _WHOLE)}).polished([*unknown, *free, name])
+            if wrapped.cost() < rough.cost() - _PERIOD_GAIN:
+                rough, free = wrapped, [*free, name]
+    for name in [name for name in free if name.startswith("jitter")]:
+        rough = rough.without_needless(name, [*unknown, *(each for each in free if rough.values[each])])
+    in_order = dict(zip(unknown, sorted(rough.values[name] for name in unknown), strict=True))
+    return rough.at(in_order)._replace(times=names)
+
+
+def _timing(sketch: DecaySketch, known: Mapping[str, float], blurred: bool) -> Values:
+    """The delay, jitter and period of one curve, found with so many lifetimes that any decay is matched."""
+    delay, jitter, period = (name + sketch.suffix for name in ("delay", "jitter", "period"))
+    values = {delay: 0.0}
+    if blurred and sketch.rises:
+        values[jitter] = sketch.bins.step
+    if len(sketch.rises) > 1 and not sketch.period:
+        values[period] = float(np.median(np.diff(sketch.rises)))
+    given = {name: known[name] for name in (delay, jitter, period) if name in known}
+    trials = Rough([sketch], [], {}).trial_times()[1::2].tolist()
+    names = numbered("trial", len(trials))
+    flexible = Rough([sketch], names, dict(zip(names, trials, strict=True)) | values)
+    flexible = min((flexible.at({delay: each} | given) for each in sketch.delays()), key=Rough.cost)
+    if sketch.rises:
+        flexible = flexible.polished(name for name in values if name not in given)
+    return {name: flexible.values[name] for name in values | given}
+
+
+def _rises(bins: Bins, period: float | None) -> list[float]:
+    """The times at which the pulses make the curve step up."""
+    size, edges = len(bins.areas), bins.edges
+    if whole := period is not None and abs(bins.span / period - 1) < _WHOLE:
+        # The rise may lie across the two ends of the curve.
+        bins = Bins(
+            np.append(edges, edges[1:] + bins.span), np.tile(bins.areas, 2), np.tile(bins.variances, 2)
+        )
+    widths = 2 ** np.arange(max(size // 2, 1).bit_length())
+    contrasts = np.array([bins.contrasts(width) for width in widths])
+    best = int(contrasts.max(axis=1).argmax())
+    if (steepest := contrasts[best].max()) < _RISE:
+        return []
+    places = np.flatnonzero(contrasts[best] >= (steepest if whole else _NEXT_PULSE * steepest))
+    groups = np.split(places, np.flatnonzero(np.diff(places) > widths[best]) + 1)
+    return [
+        float(edges[(group[contrasts[best, group].argmax()] + 1) % size])
+        for group in groups[: 1 if whole else None]
+    ]
+
+
+def _evenly(density: object) -> tuple[Floats, Floats]:
+    """Even edges over a measured response, and the share of it in each bin."""
+    times, values = density  # type: ignore[misc]
+    sums = np.append(0, np.cumsum(np.diff(times) * (values[1:] + values[:-1])))
+    edges = np.linspace(times[0], times[-1], len(times))
+    return edges, np.diff(np.interp(edges, times, sums / sums[-1]))

@@ -1,0 +1,209 @@
+"""A rough fit of exponentials to a curve, from which a setup takes its start.
+
+The curve is merged into a few hundred bins. The times and the delay are found by least squares, and at each
+step the amplitudes follow from a linear problem. That is variable projection: G. H. Golub and V. Pereyra,
+SIAM J. Numer. Anal. 10, 413 (1973). Nothing that a fit reports comes from here.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._arrays import Floats
+from ..measured import Measurement, bin_edges
+from ._setup import Values
+
+# Merged bins are this share of their distance from the curve's sharpest feature wide.
+_GROWTH = 0.04
+# New exponentials are tried at times that differ by this factor.
+_RATIO = 2.0
+# The search stops once a step gains less than this share of the chi-squared.
+_ENOUGH = 1e-3
+# It also stops after this many steps, since the real fit goes on from there.
+_MOST_STEPS = 25
+# Times stay within this factor of the shortest bin and of the whole curve.
+_BEYOND = 10
+# Jitter is fitted if it lowers the chi-squared by more than this, so that leaving it out moves nothing by
+# more than its error.
+_JITTER_GAIN = 1.0
+
+
+class Bins(NamedTuple):
+    """The `areas` of a curve between its `edges`, and their `variances`, which are infinite in a gap."""
+
+    edges: Floats
+    areas: Floats
+    variances: Floats
+
+    @property
+    def step(self) -> float:
+        """The width of the narrowest bin."""
+        widths = np.diff(self.edges)
+        return float(widths[widths > 0].min())
+
+    @property
+    def span(self) -> float:
+        return float(self.edges[-1] - self.edges[0])
+
+    def contrasts(self, width: int) -> Floats:
+        """At each inner edge: by how many errors the `width` bins after it lie above as many before it."""
+        places = np.arange(1, len(self.areas))
+        before, after = np.maximum(places - width, 0), np.minimum(places + width, len(self.areas))
+        (low, low_variance), (high, high_variance) = self.means(before, places), self.means(places, after)
+        return np.nan_to_num((high - low) / np.sqrt(low_variance + high_variance))
+
+    def means(self, starts: Floats, stops: Floats) -> tuple[Floats, Floats]:
+        """The mean height from each of the bins `starts` up to `stops`, and its variance."""
+        seen = np.isfinite(self.variances)
+        sums = np.pad(np.where(seen, [np.diff(self.edges), self.areas, self.variances], 0), ((0, 0), (1, 0)))
+        widths, areas, variances = sums.cumsum(axis=1)[:, stops] - sums.cumsum(axis=1)[:, starts]
+        empty = (widths <= 0) | (variances <= 0)
+        widths = np.where(empty, 1, widths)
+        return areas / widths, np.where(empty, np.inf, variances / widths**2)
+
+    def merged(self, centre: float) -> "Bins":
+        """Bins that grow with their distance from the time `centre`."""
+        size, place = len(self.areas), np.searchsorted(self.edges, centre)
+        steps = np.floor(np.exp(np.arange(0, np.log(size + 1) + _GROWTH, _GROWTH))).astype(int)
+        cuts = np.unique(np.concatenate([place - steps, [0, place, size], place + steps]).clip(0, size))
+        means, variances = self.means(cuts[:-1], cuts[1:])
+        widths = np.diff(self.edges[cuts])
+        return Bins(self.edges[cuts], means * widths, variances * np.where(widths > 0, widths, 1) ** 2)
+
+
+def bins_of(curve: Measurement) -> Bins:
+    """The areas of raw counts are the counts themselves."""
+    if len(curve.axis) < 2 or (np.diff(curve.axis) <= 0).any():
+        raise ValueError(
+            f"A ready-made setup needs a {curve.question} of several points that rise; sort them."
+        )
+    edges = bin_edges(curve)
+    widths, values = np.diff(edges), np.nan_to_num(curve.values)
+    if curve.counts is not None:
+        one_count = (
+            1 if curve.exposure is None else widths / np.where(curve.exposure > 0, curve.exposure, np.nan)
+        )
+        # Some of a count is added to each bin's variance, since an empty bin is not known to be exactly
+        # empty.
+        areas, variances = (
+            curve.counts * one_count,
+            (curve.counts + min(1, curve.counts.mean()) / 2) * one_count**2,
+        )
+    elif curve.errors is not None:
+        areas, variances = values * widths, (curve.errors * widths) ** 2
+    else:
+        # The noise is unknown. It is taken to be the same everywhere, and to make up the steps between
+        # points.
+        noise = max(np.median(abs(np.diff(values))), _ENOUGH * abs(values).max())
+        areas, variances = values * widths, (noise * widths) ** 2
+    gaps = ~(variances > 0) | np.isnan(curve.values)
+    if not np.where(gaps, 0, areas).any():
+        raise ValueError(
+            f"The {curve.question} holds only zeros or gaps, so there is nothing to fit; check it."
+        )
+    return Bins(edges, np.where(gaps, 0, areas), np.where(gaps, np.inf, variances))
+
+
+def survival(times: Floats, lifetimes: Floats, jitter: float) -> Floats:
+    """The chance that an exponential wait, blurred by a Gaussian, outlasts `times`, for each lifetime."""
+    lifetimes = lifetimes.reshape(-1, *[1] * times.ndim)
+    if not jitter:
+        return np.exp(-times.clip(0) / lifetimes)
+    exponent = (
+        (jitter / lifetimes) ** 2 / 2
+        - times / lifetimes
+        + special.log_ndtr(times / jitter - jitter / lifetimes)
+    )
+    return np.asarray(special.ndtr(-times / jitter) + np.exp(exponent))
+
+
+class Sketch(ABC):
+    """One curve as a constant plus exponentials. The names of its own parameters end in `suffix`."""
+
+    def __init__(self, bins: Bins, suffix: str = "") -> None:
+        self.bins, self.suffix = bins, suffix
+
+    @abstractmethod
+    def shapes(self, times: Floats, values: Mapping[str, float]) -> Floats:
+        """The area in each bin of the exponentials with these `times`, one a row."""
+
+    def solved(self, shapes: Floats) -> tuple[Floats, Floats]:
+        """The best amplitudes of the `shapes` and then of the constant, none negative, and the residuals."""
+        from scipy.optimize import nnls
+
+        weights = 1 / np.sqrt(self.bins.variances)
+        columns, data = (np.vstack([shapes, np.diff(self.bins.edges)]) * weights).T, self.bins.areas * weights
+        norms = np.linalg.norm(columns, axis=0).clip(np.finfo(float).tiny ** 0.5)
+        try:
+            amplitudes = nnls(columns / norms, data)[0] / norms
+        except (RuntimeError, np.linalg.LinAlgError):
+            # Older releases of SciPy give up where two shapes are the same.
+            amplitudes = np.linalg.lstsq(columns / norms, data, rcond=None)[0].clip(0) / norms
+        return amplitudes, columns @ amplitudes - data
+
+
+class Rough(NamedTuple):
+    """Some `sketches` with common exponentials. `times` names those among the `values`."""
+
+    sketches: Sequence[Sketch]
+    times: Sequence[str]
+    values: Values
+
+    def solved(self) -> list[tuple[Floats, Floats]]:
+        times = np.array([self.values[name] for name in self.times])
+        return [each.solved(each.shapes(times, self.values)) for each in self.sketches]
+
+    def residuals(self) -> Floats:
+        return np.concatenate([residuals for _, residuals in self.solved()])
+
+    def cost(self) -> float:
+        """The chi-squared."""
+        return float((self.residuals() ** 2).sum())
+
+    def at(self, changes: Mapping[str, float]) -> "Rough":
+        return self._replace(values={**self.values, **changes})
+
+    def trial_times(self) -> Floats:
+        """From the shortest bin to the whole curve."""
+        low, high = (
+            min(each.bins.step for each in self.sketches),
+            max(each.bins.span for each in self.sketches),
+        )
+        return np.geomspace(low, high, 2 + int(np.log(high / low) / np.log(_RATIO)))
+
+    def extended(self, name: str) -> "Rough":
+        """With one more exponential, at whichever of the trial times suits best."""
+        longer = self._replace(times=[*self.times, name])
+        return min((longer.at({name: time}) for time in self.trial_times().tolist()), key=Rough.cost)
+
+    def polished(self, names: Iterable[str]) -> "Rough":
+        """With the best values of these parameters. All but delays are searched by their logarithm."""
+        from scipy.optimize import least_squares
+
+        if not (names := list(names)):
+            return self
+        trials, start = self.trial_times(), np.array([self.values[name] for name in names])
+        linear = np.array([name.startswith("delay") for name in names])
+        low, high = np.log([trials[0] / _BEYOND, trials[-1] * _BEYOND])
+        # A delay matters on the scale of the jitter, or of a few bins.
+        unit = max(
+            [4 * trials[0], *(value for name, value in self.values.items() if name.startswith("jitter"))]
+        )
+        logarithms = np.log(np.where(linear, 1, start)).clip(low, high)
+
+        def moved(steps: Floats) -> Rough:
+            values = np.where(linear, start + unit * steps, np.exp((logarithms + steps).clip(low, high)))
+            return self.at(dict(zip(names, values.tolist(), strict=True)))
+
+        found = least_squares(
+            lambda steps: moved(steps).residuals(), np.zeros(len(names)), ftol=_ENOUGH, max_nfev=_MOST_STEPS
+        )
+        return moved(found.x)
+
+    def without_needless(self, jitter: str, free: Sequence[str]) -> "Rough":
+        """With no `jitter`, if the curve does as well without. The other `free` parameters adapt."""
+        sharp = self.at({jitter: 0}).polished(name for name in free if name != jitter)
+        return sharp if sharp.cost() < self.cost() + _JITTER_GAIN else self

@@ -52,7 +52,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_interface_page_lists_every_public_name_with_its_arguments():
     text = (ROOT / "docs/interface.md").read_text(encoding="utf-8")
-    for name in [*ps.__all__, *ps.models.__all__, *ps.pulses.__all__]:
+    for name in [*ps.__all__, *ps.models.__all__, *ps.pulses.__all__, *ps.setups.__all__]:
         assert re.search(rf"`{name}[`(]", text), name
     for name, listed in re.findall(r"`(\w+)\((.*?)\)`", text):
         if name != "help":
@@ -60,9 +60,9 @@ def test_the_interface_page_lists_every_public_name_with_its_arguments():
             assert re.findall(r"\w+", listed) == [each for each in arguments if each[0] != "_"], name
 
 
-@pytest.mark.parametrize("module", [ps, ps.models, ps.pulses], ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", [ps, ps.models, ps.pulses, ps.setups], ids=lambda module: module.__name__)
 def test_every_public_name_has_an_example(module):
-    for name in set(module.__all__) - {"__version__", "models", "pulses"}:
+    for name in set(module.__all__) - {"__version__", "models", "pulses", "setups"}:
         assert ">>>" in getattr(module, name).__doc__, name
 
 

@@ -1,6 +1,6 @@
 """Photon counting statistics of single molecules and few-level quantum emitters."""
 
-from . import models, pulses, units
+from . import models, pulses, setups, units
 from ._errors import ConvergenceError, NonUniqueSteadyStateError, TooLargeError, ValidityWarning
 from ._moved import keep_released_modules as _keep_released_modules
 from ._results.dataset import Dataset
@@ -87,6 +87,7 @@ __all__ = [
     "read_tags",
     "resonance_grid",
     "scan",
+    "setups",
     "simulate",
     "source_quality",
     "steady_state",

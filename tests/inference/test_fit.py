@@ -361,3 +361,28 @@ SEEN = ps.Measurement("g2", [0, 1, 2], counts=[0, 5, 9])
 def test_refusals(changes, error, message):
     with pytest.raises(error, match=message):
         ps.fit(**{"setup": pumped, "data": SEEN, "start": {"gamma": 1}} | changes)
+
+
+def test_a_histogram_without_edges_has_the_bins_that_its_axis_implies():
+    edges = np.linspace(-6, 6, 14)
+    seen = ps.Measurement("g2", edges[1:] - 6 / 13, counts=np.rint(1e8 * pumped_g2(1.5, edges)))
+    assert ps.fit(pumped, seen, {"gamma": 3}).values["gamma"] == pytest.approx(1, rel=1e-4)
+
+
+def test_a_noise_spectrum_is_averaged_over_its_bands():
+    """S = I (1 - 2 gamma pump / (k^2 + w^2)), with k = gamma + pump and I = gamma pump / k."""
+    edges = np.linspace(0, 8, 9)
+    values = (1 - np.diff(np.arctan(edges / 1.5)) / 1.5) / 3
+    seen = ps.Measurement("noise_spectrum", edges[1:] - 0.5, values, 1e-4, edges=edges)
+    best = ps.fit(pumped, seen, {"gamma": 3})
+    assert best.values["gamma"] == pytest.approx(1, rel=1e-4)
+    assert best.deviance < 1e-3
+
+
+def test_of_several_lasers_one_must_be_swept():
+    """Two lasers of one frequency act as one with the sum of their Rabi frequencies."""
+    seen = ps.Measurement("line_shape", DELAYS, line(1, 2, DELAYS), errors=1e-3)
+    best = ps.fit(lambda rabi: (ATOM, [ps.Laser(0.5, DELAYS), ps.Laser(rabi, DELAYS)]), seen, {"rabi": 1})
+    assert best.values["rabi"] == pytest.approx(1.5, rel=1e-4)
+    with pytest.raises(TypeError, match="which of its lasers the line_shape scans"):
+        ps.fit(lambda rabi: (ATOM, [ps.Laser(0.5), ps.Laser(rabi)]), seen, {"rabi": 1})

@@ -224,9 +224,7 @@ class CurveData(Data):
         points = axis[min(stretch.first, len(axis) - 1) : stretch.stop]
         where = span(points.min(), points.max(), kind.axis_unit)
         side = "above" if stretch.high else "below"
-        return (
-            f"The measured {kind.name} lies furthest {side} the model where the {kind.axis_label} is {where}."
-        )
+        return f"The data lie furthest {side} the model where the {kind.axis_label} is {where}."
 
     def _notes(self) -> list[str]:
         notes = []

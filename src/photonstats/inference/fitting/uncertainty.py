@@ -25,6 +25,8 @@ _UNDETERMINED = 1.0
 _FLAT = 1e3
 # A parameter takes part in a direction if it makes up at least this share of it.
 _INVOLVED = 2e-3
+# A parameter whose own error is below this share of its size is not undetermined, even if it takes part.
+_WELL_KNOWN = 0.1
 # A parameter of either sign has no size of its own. It gets at least this many errors, the others held fixed.
 _OF_ERROR = 30
 # One-sided differences are good to a millionth. They serve if no combination of slopes cancels below this.
@@ -83,6 +85,7 @@ def uncertainty(
     moved = variances - 1 > _UNMOVED**2
     wander = axes @ modes[:, moved] * GENEROSITY * np.sqrt(variances[moved] - 1)
     loose, flat = _plainest(directions[singular < 1 / _UNDETERMINED]), _plainest(directions[~kept])
+    loose[:, ~flat.any(axis=0) & (np.sqrt(np.diag(inverse)) < _WELL_KNOWN * sizes)] = 0
     return Uncertainty(covariance, loose * sizes, flat * sizes, inflation, roots, inverse, wander)
 
 

@@ -1,4 +1,4 @@
-"""Records of photons drawn in plain NumPy, with the flaws of real ones. None of this uses the library's models.
+"""Records of photons drawn in plain NumPy, with the flaws of real ones. None uses the library's models.
 
 Each source gives the sorted times of its photons, and each flaw takes such times and returns others.
 """

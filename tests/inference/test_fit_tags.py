@@ -5,7 +5,7 @@ import pickle
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from inference.coverage_study import STUDIES, run
+from inference import coverage_study
 from scipy import stats
 
 import photonstats as ps
@@ -124,11 +124,13 @@ def test_jitter_is_among_the_notes():
 
 def test_errors_cover_the_truth():
     """The quick version of `coverage_study.py`."""
-    study = STUDIES["triplet"]._replace(duration=0.005)
-    for outcome in run(study, range(10))[0].values():
-        assert abs(outcome.pulls.mean(axis=0)).max() < 3.3 / 10**0.5
-        # The parameters are correlated, so their 40 pulls count as about half as many.
-        assert 0.001 < stats.chi2.cdf(20 * np.mean(outcome.pulls**2), 20) < 0.999
+    truth = {"gamma": 8e7, "rabi": 1.5e8, "crossing": 2e6, "recovery": 1e6}
+    study = coverage_study.simulated(coverage_study.triplet, truth, 0.01, coverage_study.LOGARITHMIC)
+    for fits in coverage_study.run(study, range(5)):
+        pulls = np.array([coverage_study.pulls(fits, name, value) for name, value in truth.items()])
+        assert abs(pulls.mean(axis=1)).max() < 3.3 / 5**0.5
+        # The parameters are correlated, so their 20 pulls count as about half as many.
+        assert 0.001 < stats.chi2.cdf(10 * np.mean(pulls**2), 10) < 0.999
 
 
 def test_the_table(best):

@@ -3,9 +3,9 @@
     python tests/inference/wrong_model_study.py [--records 20] [--seed 5000] [FLAW ...]
 
 Each record is drawn in plain NumPy with one flaw, at several strengths. A model that lacks the flaw is fitted
-to its photons, and to its decay curve or its g2. A fit objects if its p-value is below 0.001, or if it notes a
-shared dead time. Its bias is its main parameter's distance from the truth, in its own errors. It is fooled if
-that exceeds 4 and it does not object. The right model is one with the flaw, or else the record has none.
+to its photons, and to its decay curve or its g2. A fit objects if its p-value is below 0.001, or if it notes
+a shared dead time. Its bias is its main parameter's distance from the truth, in its own errors. It is fooled
+if that exceeds 4 and it does not object. The right model is one with the flaw, or else the record has none.
 """
 
 import argparse
@@ -155,7 +155,7 @@ def outcomes(flaw, strength, seeds, mended=None):
     for seed in seeds:
         tags = flaw.record(np.random.default_rng(seed), strength)
         start = bench.start | (mended or {})
-        # The efficiency cancels in g2, and one channel's afterpulses are not correlated with the other's counts.
+        # The efficiency cancels in g2, and afterpulses show only within one channel.
         unseen = {"efficiency": EFFICIENCY, "afterpulses": strength} if bench is STEADY else {}
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             fixed = {name: value for name, value in unseen.items() if name in start}

@@ -65,7 +65,7 @@ def ramsey():
     )
     sequence = ps.pulses.square(1e-8) + 1j * ps.pulses.square(1e-8, 1e-6)
     lasers = {
-        "microwave": ps.Laser(25 * MHz, np.linspace(-2, 2, 41) * MHz, sequence),
+        "microwave": ps.Laser(25 * MHz, np.linspace(-2, 2, 81) * MHz, sequence),
         "light": ps.Laser(10 * MHz, envelope=ps.pulses.square(1e-6, 1.1e-6)),
     }
     return ps.moments(

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from measured import instruments as made
+from scipy.io import savemat
 
 import photonstats as ps
 
@@ -41,6 +42,7 @@ def samples(folder):
     np.save(array := io.BytesIO(), np.transpose(events[:2]))
     np.savez_compressed(archive := io.BytesIO(), time_ns=events[0] / 7, channel=events[1])
     np.savez(curve := io.BytesIO(), counts=events[2], bin_width_ps=4)
+    savemat(matlab := io.BytesIO(), {"counts": events[2][:9], "run": {"bin_width_ps": 4, "by": "me"}})
     text = "".join(f"{t / 4},{c},{m}\n" for t, c, m in zip(*(each[:9] for each in events), strict=True))
     return {
         "t3.ptu": (made.ptu(made.HYDRAHARP_T3, t3, 2e-7, 32e-12, TTResult_StopAfter=18), ps.read_tags),
@@ -60,6 +62,7 @@ def samples(folder):
         "phu": (made.phu([events[2]], [4e-12]), read_decay),
         "phd": (made.phd([events[2]], [4e-12]), read_decay),
         "sdt": (made.sdt([(0, events[2])]), read_decay),
+        "mat": (matlab.getvalue(), read_decay),
         "curve.npz": (curve.getvalue(), read_decay),
         "tables.csv": (
             f"unit: ns\n[a]\n{text}\n[b]\n{text}".encode(),

@@ -1,4 +1,4 @@
-"""Files of named arrays, as tables: NumPy's .npy and .npz, MATLAB's .mat and plain HDF5."""
+"""Files of named arrays, as tables: NumPy's .npy and .npz, and plain HDF5."""
 
 import zipfile
 from collections import Counter
@@ -44,25 +44,6 @@ def _numpy_array(file: Any, size: int) -> np.ndarray[Any, Any]:
         raise ValueError(f"an array of shape {shape} is cut off")
     file.seek(0)
     return formats.read_array(file, allow_pickle=False)
-
-
-def read_matlab(path: Path, choice: TableChoice) -> Table:
-    """A .mat file up to version 7.2. Version 7.3 is HDF5."""
-    from scipy.io import loadmat
-
-    with foreign_errors("is no MATLAB file"):
-        variables = loadmat(str(path), appendmat=False, simplify_cells=True)
-    own = {name: value for name, value in variables.items() if not name.startswith("__")}
-    return table_of_arrays(dict(_flattened(own)), choice)
-
-
-def _flattened(structure: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray[Any, Any]]]:
-    """The arrays in nested structures, named as in MATLAB: "run.counts"."""
-    for name, value in structure.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{name}.")
-        elif isinstance(value, np.ndarray | str | int | float):
-            yield prefix + name, np.asarray(value)
 
 
 def read_hdf5(path: Path, choice: TableChoice) -> Table:

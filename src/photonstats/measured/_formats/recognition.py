@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import arrays, becker_hickl, photon_hdf5, picoquant, qutag, swabian, text
+from . import arrays, becker_hickl, matlab, photon_hdf5, picoquant, qutag, swabian, text
 from .becker_hickl_histograms import read_sdt
 from .picoquant_histograms import read_phd, read_phu
 from .records import are_times, first_records
@@ -87,7 +87,7 @@ _FORMATS = (
     Format("an Excel 97 workbook", _starts(b"\xd0\xcf\x11\xe0"), table=read_workbook),
     Format("a Photon-HDF5 file", photon_hdf5.is_photon_hdf5, photon_hdf5.read_hdf5, ("spot",)),
     Format("an HDF5 file", _starts(photon_hdf5.SIGNATURE, b"MATLAB 7.3 MAT-file"), table=arrays.read_hdf5),
-    Format("a MATLAB file", _starts(b"MATLAB 5.0 MAT-file"), table=arrays.read_matlab),
+    Format("a MATLAB file", _starts(matlab.SIGNATURE), table=matlab.read_matlab),
     Format("a PicoQuant PTU file", _starts(b"PQTTTR\0"), picoquant.read_ptu),
     Format("a PicoQuant PHU file", _starts(b"PQHISTO\0"), table=read_phu, histograms=True),
     Format("a Becker & Hickl SDT file", becker_hickl.is_sdt, table=read_sdt, histograms=True),
@@ -124,7 +124,7 @@ _FORMATS = (
     Format("a Horiba DAS file", _has_suffix(".das"), export=_AS_TEXT),
     Format("an Edinburgh Instruments file", _has_suffix(".fl", ".fs"), export="export it as ASCII"),
     Format("a Python pickle", _has_suffix(".pkl", ".pickle"), export="save its arrays with numpy.savez"),
-    Format("a MATLAB file", _has_suffix(".mat"), table=arrays.read_matlab),
+    Format("a MATLAB file", _has_suffix(".mat"), table=matlab.read_matlab),
     Format("a Becker & Hickl SPC file", becker_hickl.is_spc, becker_hickl.read_spc),
     Format("a quTAG file", qutag.is_qutag, qutag.read_qutag, ("unit",)),
     Format("a Swabian Instruments dump", swabian.is_dump, swabian.read_dump),

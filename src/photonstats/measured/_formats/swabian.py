@@ -29,7 +29,8 @@ def is_dump(path: Path, start: bytes) -> bool:
     tags = records[_are_photons(records)]
     # Pairs of plain 64-bit integers would have a part of their first number where a photon has zeros.
     is_plain = (records["type"] <= _MISSED_EVENTS).all() and not tags["missed"].any()
-    return bool(is_plain) and 2 * len(tags) > len(records) and are_times(tags["time"])
+    is_likely = path.suffix.lower() == ".dump" or (2 * len(tags) > len(records) and are_times(tags["time"]))
+    return bool(is_plain) and len(records) > 0 and is_likely
 
 
 def _are_photons(records: NDArray[Any]) -> NDArray[np.bool_]:

@@ -9,9 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 from scipy.special import jv
-from sequenced import Beam, Sequenced, commutator, dissipator, gaussian, lasers_of, square
+from sequenced import Beam, Sequenced, commutator, dissipator, gaussian, lasers_of, sampled, square
 
 import photonstats as ps
+from photonstats.physics.chains import chained
 
 LOWER = np.array([[0.0, 1], [0, 0]])
 EXCITED, ATOM = LOWER.T @ LOWER, ps.models.two_level(gamma=1, dephasing=0.1)
@@ -259,3 +260,19 @@ BOTH = {"probe": ONE, "control": ONE}
 def test_what_cannot_be_meant_is_refused_by_name(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+@pytest.mark.parametrize("beside", [None, Beam(1, 2.5), Beam(2, -1, gaussian(0.2, 2))])
+def test_a_pulse_of_many_samples_is_stepped_through_as_a_whole(beside):
+    # An oscilloscope's rounding leaves constant stretches between the slopes.
+    times = np.sort(np.random.default_rng(1).uniform(0.2, 3.8, 40))
+    beams = [Beam(5, 0.5, sampled(times, np.round(3 * np.sin(times)) / 3)), *filter(None, [beside])]
+    assert len(chained(beams[0].pulse.envelope._schedule()).opening) < 10
+    detector = ps.Detector(gate=(1, 3), local_oscillator=0.1)
+    found = ps.moments(PLAIN_ATOM, lasers_of(beams), [1.7, 5], detector, initial="ground")
+    expected = Sequenced(PLAIN_ATOM, beams, [detector]).moments(np.eye(4)[0], [1.7, 5])
+    assert_allclose([found.mean, found.variance, found.rate], expected, rtol=1e-9)
+    if beside is None:
+        beams = [beams[0]._replace(pulse=beams[0].pulse.repeated(4))]
+        expected = Sequenced(PLAIN_ATOM, beams, [ps.Detector()]).periodic(4)[1:]
+        assert_allclose(ps.steady_state(PLAIN_ATOM, lasers_of(beams)).cumulants, expected, rtol=1e-9)

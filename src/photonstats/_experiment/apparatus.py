@@ -132,7 +132,7 @@ class Apparatus:
     ) -> Generator:
         """The generator. Questions about `colour` need all of its coordinates, and collective emission."""
         if self._generator is None:
-            self._check_approximations(collective=colour or self.filtered)
+            self.validity.approximations(self.lasers, self.grid, collective=colour or self.filtered)
         generator = assemble(
             self.emitter,
             self.countings if dark_counts else [each._replace(background=0.0) for each in self.countings],
@@ -151,15 +151,6 @@ class Apparatus:
         self._generator = generator
         self.validity.stability(generator, self.grid)
         return generator
-
-    def _check_approximations(self, *, collective: bool) -> None:
-        if self.lasers.is_single:
-            self.validity.approximations(next(iter(self.lasers.each), None), self.grid, collective=collective)
-            return
-        for laser, drive in zip(self.lasers.each, self.lasers.drives, strict=True):
-            if drive == 0:
-                own = {name: np.broadcast_to(each, self.grid.shape) for name, each in laser._settings.items()}
-                self.validity.approximations(laser, Grid(own), collective=collective)
 
     @cached_property
     def rabi(self) -> float:

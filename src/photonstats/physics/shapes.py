@@ -1,6 +1,5 @@
 """What the lasers and the detectors' gates do during one piece of a schedule."""
 
-import cmath
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -54,7 +53,7 @@ class Shape:
 
     def derivative(self, times: Floats) -> Complexes:
         """df / dt."""
-        slopes = sum((bell.derivative(times) for bell in self.bells), np.full(np.shape(times), self.slope))
+        slopes = sum((bell.derivative(times) for bell in self.bells), self.slope + np.zeros(np.shape(times)))
         if not self.frequency:
             return slopes
         return np.asarray(slopes * np.exp(-1j * self.frequency * times) - 1j * self.frequency * self(times))
@@ -82,7 +81,7 @@ class Shape:
         """This shape, which has no frequency yet, times exp(-i frequency (start + t))."""
         if not frequency:
             return self
-        turned = self.scaled(cmath.exp(-1j * frequency * start))
+        turned = self.scaled(np.exp(-1j * frequency * start))
         return Shape(turned.value, turned.slope, turned.bells, frequency)
 
     def __add__(self, other: "Shape") -> "Shape":

@@ -14,6 +14,7 @@ from ..._arrays import Floats
 from ..._errors import ConvergenceError, TooLargeError
 from ..._runtime.limits import require_memory
 from ..._runtime.threads import each
+from ...physics.chains import chained
 from ...physics.schedule import LIT, Schedule
 from ..orders import finite
 from .choice import ALWAYS_DOUBLE_DOUBLE, Methods, candidates
@@ -154,6 +155,7 @@ def verified(
     need repeat only those that have failed.
     """
     require_room(tilted.size, series.blocks)
+    schedule = schedule and chained(schedule)
     pieces = [piece for pieces in schedule or () for piece in pieces] or [LIT]
     driving = max(driving_rate(tilted, piece) for piece in pieces)
     if schedule is not None and not driving and not tilted.counter_varies:

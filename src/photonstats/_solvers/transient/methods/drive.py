@@ -4,23 +4,33 @@ import numpy as np
 
 from ...._arrays import Floats
 from ...._numerics.approximation.chebyshev import transform
+from ....physics.chains import Chain
 from ....physics.schedule import Piece
 from ..tilted_generator import FIRST_DRIVEN, TiltedGenerator
 
 # By then an interval is as short as the rounding of the times in it.
 _MAX_HALVINGS = 45
+# Keeps rounding from adding a step between two knots that are a whole number of steps apart.
+_STEP_SLACK = 1 - 1e-9
 
 
 def drive_series(tilted: TiltedGenerator, piece: Piece, edges: Floats, terms: int) -> tuple[Floats, Floats]:
-    """Finer `edges` where need be, and the series between them: (intervals, driven parts, terms)."""
+    """The `edges`, refined where need be, and the series between them: (intervals, driven parts, terms)."""
     from .drive_kernels import unresolved
 
-    (nodes, to_series), longest = transform(terms, ends=False), edges[1] - edges[0]
+    shape, (nodes, to_series) = piece.shape, transform(terms, ends=False)
+    if isinstance(shape, Chain):
+        edges = _through_knots(edges, shape.knots)
+    longest = np.diff(edges).max()
 
     def fitted(begins: Floats, ends: Floats) -> Floats:
-        times = begins[:, None] + (ends - begins)[:, None] * nodes
-        series = tilted.drives_along(piece.shape, times) @ to_series
-        return np.ascontiguousarray(series.swapaxes(0, 1))
+        since = (ends - begins)[:, None] * nodes
+        if isinstance(shape, Chain):
+            # Each interval gets a clock of its own, or the rounding of the times would look like noise.
+            drives = tilted.drives_along(shape.after(begins[:, None]), since)
+        else:
+            drives = tilted.drives_along(shape, begins[:, None] + since)
+        return np.ascontiguousarray((drives @ to_series).swapaxes(0, 1))
 
     series = fitted(edges[:-1], edges[1:])
     for _ in range(_MAX_HALVINGS):
@@ -32,6 +42,14 @@ def drive_series(tilted: TiltedGenerator, piece: Piece, edges: Floats, terms: in
         series, new = series[parents], np.isin(parents, coarse)
         series[new] = fitted(edges[:-1][new], edges[1:][new])
     return edges, series
+
+
+def _through_knots(edges: Floats, knots: Floats) -> Floats:
+    """Edges that are at least as fine, and include every knot. Between two knots they are evenly spaced."""
+    corners = np.append(knots[knots < edges[-1]], edges[-1])
+    spanned = np.diff(np.interp(corners, edges, np.arange(len(edges))))
+    reached = np.append(0, np.ceil(_STEP_SLACK * spanned).clip(min=1).cumsum())
+    return np.interp(np.arange(reached[-1] + 1), reached, corners)
 
 
 def peak_drives(tilted: TiltedGenerator, piece: Piece) -> Floats:

@@ -1,6 +1,6 @@
 """Which methods a propagation gets, cheapest first by their estimated cost."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from math import inf
@@ -12,7 +12,7 @@ from ...physics.schedule import LIT, Piece, Schedule
 from .methods.drive import driving_rate
 from .methods.history import TYPICAL_COUNTS
 from .methods.krylov import Krylov, krylov_operations
-from .methods.krylov_basis import EFFORTS, Effort
+from .methods.krylov_basis import EFFORTS
 from .methods.projection import projection_operations
 from .methods.propagator import Precision, Propagator, Run
 from .methods.radau import Radau, radau_operations
@@ -40,8 +40,24 @@ _MOST_FOR_DRIVING = 20
 _STIFF = 15
 # A projection's size is not known beforehand. Its cost is estimated for this many unknowns.
 _TYPICAL_PROJECTION = 100
-# The numbers of Arnoldi steps that are tried, in turn, for the history of a dead time.
-_ARNOLDI_STEPS = 40, 120, 360
+# What is tried behind a detector: the effort of the emitter's projection, the precision of the squarings, and
+# the number of Arnoldi steps on a dead time's history. With 0 steps the whole history is squared.
+_ON_THE_WHOLE = (
+    (None, Precision.DOUBLE, 40),
+    (None, Precision.DOUBLE, 120),
+    (None, Precision.DOUBLE, 360),
+    (None, _EXTENDED, 120),
+    (None, _EXTENDED, 0),
+)
+_ON_A_PROJECTION = (
+    (EFFORTS[0], Precision.DOUBLE, 40),
+    (EFFORTS[0], Precision.DOUBLE, 120),
+    (EFFORTS[1], Precision.DOUBLE, 360),
+    (EFFORTS[1], _EXTENDED, 120),
+    (EFFORTS[2], _EXTENDED, 360),
+    (EFFORTS[2], _EXTENDED, 0),
+    (EFFORTS[3], _EXTENDED, 0),
+)
 
 _PROJECTIONS = {effort: partial(Krylov, effort=effort) for effort in EFFORTS}
 
@@ -71,8 +87,10 @@ def candidates(
 ) -> list[Methods]:
     """The ways to reach `time`, in the order in which to try them. With `maps`, for every state at once."""
     if tilted.detector:
-        projected = EFFORTS if tilted.size > _TYPICAL_PROJECTION else ()
-        return behind_a_detector(tilted, series, time, (None, *projected))
+        found = behind_a_detector(tilted, series, time, projected=False)
+        if tilted.size > _TYPICAL_PROJECTION:
+            found += behind_a_detector(tilted, series, time, projected=True)
+        return sorted(found, key=lambda each: each.operations)
     last = LIT if schedule is None else schedule.last
     # A cycle of one constant piece is not repeated, but evolved like the dark time after a pulse.
     opening, cycle = schedule.opening if schedule else [], [] if last or not schedule else schedule.cycle
@@ -105,34 +123,33 @@ def candidates(
 
 
 def behind_a_detector(
-    tilted: TiltedGenerator, series: Series, time: float, efforts: Sequence[Effort | None]
+    tilted: TiltedGenerator, series: Series, time: float, *, projected: bool
 ) -> list[Methods]:
-    """The method of steps, on the projection of each of the `efforts`, or for None on the whole emitter."""
-    detector, found = tilted.detector, []
+    """The method of steps, on the whole emitter or on its projections."""
+    detector, found = tilted.detector, {}
     fastest = max([tilted.norms.max(), *detector.release_rates])
     delayed = time < inf and is_delayed(tilted, series)
-    for effort in efforts:
-        size = min(tilted.size, _TYPICAL_PROJECTION) if effort else tilted.size
-        size *= 1 + len(detector.traps)
-        sampling = projection_operations(tilted, effort, effort.photons) if effort else 0
-        for precision, largest in _LARGEST_SQUARED.items():
-            extended = precision is _EXTENDED
-            if size > largest or (not extended and size <= ALWAYS_DOUBLE_DOUBLE / (4 if delayed else 2)):
-                continue
-            # One dead time is crossed first. The squarings that reach `time` are added below.
-            blocks = TYPICAL_COUNTS if delayed else 1
-            first = sampling + squaring_operations(size, blocks, fastest * detector.dead_time, precision)
-            reach = 0 if time == inf else time / detector.dead_time if delayed else time * fastest
-            for steps in _ARNOLDI_STEPS if delayed and not extended else [0]:
-                squared = min(blocks * size, series.blocks * steps or inf)
-                cost = first + (time < inf) * squaring_operations(
-                    int(squared), series.blocks, reach, precision
-                )
-                method = partial(MethodOfSteps, effort=effort, arnoldi_steps=steps)
-                found.append(Methods(method, Radau, precision, cost))
-                if extended and series.centred:
-                    found.append(Methods(partial(method, squaring=Settling), Radau, precision, cost))
-    return sorted((each for each in found if each.operations < _PATIENCE), key=lambda each: each.operations)
+    size = (min(tilted.size, _TYPICAL_PROJECTION) if projected else tilted.size) * (1 + len(detector.traps))
+    # One dead time is crossed first, with a block for each count in it. Then squaring reaches the time.
+    counts, reach = (TYPICAL_COUNTS, time / detector.dead_time) if delayed else (1, time * fastest)
+    for effort, precision, steps in _ON_A_PROJECTION if projected else _ON_THE_WHOLE:
+        small = size <= ALWAYS_DOUBLE_DOUBLE / (4 if delayed else 2)
+        if size > _LARGEST_SQUARED[precision] or (
+            small and (precision is not _EXTENDED or (steps and delayed))
+        ):
+            continue
+        steps *= delayed
+        cost = squaring_operations(size, counts, fastest * detector.dead_time, precision)
+        cost += projection_operations(tilted, effort, effort.photons) if effort else 0
+        if time < inf:
+            squared = min(counts * size, series.blocks * steps) or counts * size
+            cost += squaring_operations(squared, series.blocks, reach, precision)
+        # What a projection leaves out is more than the rounding of double-doubles, so it always needs a check.
+        checked_as = Precision.DOUBLE if effort or steps else precision
+        for squaring in Squaring, *[Settling] * (precision is _EXTENDED and not steps and series.centred):
+            options = {"squaring": squaring, "effort": effort, "arnoldi_steps": steps, "precision": precision}
+            found[*options.values()] = Methods(partial(MethodOfSteps, **options), Radau, checked_as, cost)
+    return [each for each in found.values() if each.operations < _PATIENCE]
 
 
 def _smooth_methods(

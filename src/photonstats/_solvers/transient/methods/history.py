@@ -6,6 +6,7 @@ d of live time, so the history h_j = s^j x(t - j d) is short. `live_time.py` def
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -30,6 +31,10 @@ _MOST_COUNTS = 400
 _FIRST_STRETCH = 2.0**-6
 # Squaring holds about this many bytes for each number of the columns that it moves.
 _BYTES_PER_NUMBER = 60
+# The sizes of the coordinates are estimated over 2 to this power dead times.
+_DOUBLINGS = 30
+# No block of the history has a smaller weight than this, so that squares of weights cannot underflow.
+_LEAST_WEIGHT = 1e-100
 REMEDY = "use fewer levels or a shorter dead time, or ask for `steady_state` or `waiting_time`"
 
 
@@ -63,6 +68,28 @@ class History:
             self.start[:, 0, 0] = 1, 0
         else:
             self.start[:, self._size :] = 0
+
+    @cached_property
+    def importance(self) -> Floats:
+        """A weight for each unknown, in powers of two, which keeps a projection accurate in faint light.
+
+        As in balanced truncation, a coordinate is weighted by the root of its influence on the counts over
+        its own size. Block j is also weighted by the probability of the j counts that it needs to act at all.
+        """
+        size = self._size
+        steps = self._steps[0].reshape(size, -1, size).swapaxes(0, 1)
+        power, start = steps.sum(axis=0), self.plain(self.start)[0, :size, 0]
+        counts = self._dead[0, 0].reshape(-1, size).sum(axis=0)
+        sizes, influences = abs(start), abs(counts)
+        for _ in range(_DOUBLINGS):
+            sizes, influences = np.fmax(sizes, abs(power @ start)), np.fmax(influences, abs(counts @ power))
+            power = power @ power
+        influences /= influences @ sizes
+        balance = np.sqrt(influences / np.maximum(sizes, 1 / influences.max()))
+        chances = (abs(steps) @ sizes).max(axis=1)
+        balance[0] = chances[0] = 1
+        weights = np.outer(chances.clip(min=_LEAST_WEIGHT), np.fmax(balance, 1)).ravel()
+        return np.asarray(np.ldexp(0.5, np.frexp(weights)[1]))
 
     def plain(self, columns: DoubleDoubles) -> DoubleDoubles:
         """With the trace of h_0 back in the place of G."""

@@ -52,8 +52,8 @@ class Effort(NamedTuple):
 
 
 EFFORTS = (
-    Effort(8, 2, 8, 1e-8, 4, 1e-8, 1e-4, 1e-9, 48, 1),
-    Effort(4, 2, 8, 1e-9, 100, 1e-8, 1e-4, 1e-11, 128, 5),
+    Effort(8, 2, 8, 1e-8, 4, 1e-8, 1e-4, 1e-8, 48, 1),
+    Effort(4, 2, 8, 1e-9, 100, 1e-8, 1e-4, 1e-10, 128, 5),
     Effort(3, 3, 12, 1e-11, 300, 1e-11, 1e-6, 1e-13, 1000, 60),
     Effort(2, 4, 20, 1e-12, 600, 1e-13, 1e-9, 1e-13, 2000, 400),
 )
@@ -130,53 +130,36 @@ class _Sampler:
         return np.asarray(sum((self._random.uniform(0, 2) * (each @ x) for each in others), first @ x))
 
 
-class _Spaces:
-    """The span of the samples so far, with one subspace for each group of coordinates.
+class _Group:
+    """The span of the samples in some coordinates of one kind, which are either all slow or all fast.
 
-    `turning` is 0 for a slow coordinate. For a fast coherence it is 1 or -1, the sense in which that turns.
+    Fast coherences come with the `senses`, 1 or -1, in which they turn. Their real and imaginary parts get
+    the same basis, with those signs. So the projection still turns them: no two rotations can cancel and
+    leave a slow mode that is not real, and no rounding of a frequency spills into a damping.
     """
 
-    def __init__(self, exact: Floats, kinds: Integers, turning: Floats, fast_tolerance: float) -> None:
-        self._fast_tolerance = fast_tolerance
-        # A basis vector that mixed slow and fast coordinates would round a slow rate away.
-        labels, self._kinds, self._turning = 2 * kinds + (turning != 0), kinds, turning
-        self._groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-        self._spaces = [
-            Subspace(self._with_turned(exact[group], group), _TOLERANCE) for group in self._groups
-        ]
+    def __init__(self, places: Integers, senses: Floats, exact: Floats, tolerance: float) -> None:
+        self.places, self._senses, self._tolerance = places, senses[places[::2]], tolerance
+        self._space = Subspace(self._folded(exact), _TOLERANCE)
 
-    def _with_turned(self, columns: Floats, group: Integers) -> Floats:
-        """Fast columns are joined by their images a quarter of a turn later.
+    def add(self, samples: Complexes, tolerance: float) -> int:
+        """Hold the samples to within `tolerance`, or this group's own. Return the number of new directions."""
+        scaled = self._folded(samples) * (_TOLERANCE / max(tolerance, self._tolerance))
+        return self._space.add(np.hstack([scaled.real, scaled.imag]))
 
-        Without those, fast rotations could cancel in the projection, and leave a slow mode that is not real.
-        """
-        if not (senses := self._turning[group[::2], None]).any():
-            return columns
-        turned = np.empty(columns.shape)
-        turned[::2], turned[1::2] = senses * columns[1::2], -senses * columns[::2]
-        return np.hstack([columns, turned])
-
-    def sizes(self, samples: Complexes) -> Floats:
-        """For each group, the norm of each sample in the coordinates of that group's kind."""
-        same_kind = (self._kinds == self._kinds[group[0]] for group in self._groups)
-        return np.array([np.linalg.norm(samples[flags], axis=0) for flags in same_kind])
-
-    def add(self, samples: Complexes, sizes: Floats, tolerance: float) -> int:
-        """Hold the samples to within `tolerance` times their `sizes`. Return the number of new directions."""
-        new = 0
-        for space, group, size in zip(self._spaces, self._groups, sizes, strict=True):
-            allowed = max(tolerance, self._fast_tolerance) if self._turning[group[0]] else tolerance
-            scaled = samples[group][:, size > 0] / size[size > 0] * (_TOLERANCE / allowed)
-            new += space.add(self._with_turned(np.hstack([scaled.real, scaled.imag]), group))
-        return new
-
-    def rows(self, places: Integers, length: int) -> Floats:
-        """The basis, as rows of this `length` in which the coordinates have these `places`."""
-        parts = [space.basis() for space in self._spaces]
-        rows, ends = np.zeros((sum(map(len, parts)), length)), np.cumsum([len(part) for part in parts])
-        for group, part, end in zip(self._groups, parts, ends, strict=True):
-            rows[end - len(part) : end, places[group]] = part
+    def rows(self, length: int) -> Floats:
+        """The orthonormal basis, as rows with all coordinates."""
+        basis, fast = self._space.basis(), bool(self._senses.any())
+        rows = np.zeros(((1 + fast) * len(basis), length))
+        if fast:
+            rows[::2, self.places[::2]], rows[1::2, self.places[1::2]] = basis, basis * self._senses
+        else:
+            rows[:, self.places] = basis
         return rows
+
+    def _folded(self, columns: Complexes) -> Complexes:
+        own = columns[self.places]
+        return np.hstack([own[::2], self._senses[:, None] * own[1::2]]) if self._senses.any() else own
 
 
 def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
@@ -219,8 +202,14 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
         adjoint = _Sampler(levels, transposed, adjoints, [readouts], 1 / weights[kept])
         tolerances[adjoint] = effort.adjoint_tolerance
     senses = np.sign(_frequencies(generator, levels)) * _is_fast(generator, levels, wanted.shortest)
-    turning = np.append(np.zeros(levels), senses.repeat(2))
-    spaces = _Spaces(exact[kept], tilted.kinds[kept], turning, effort.fast_tolerance / 10**run.perturbed)
+    senses, kinds = np.append(np.zeros(levels), senses.repeat(2)), tilted.kinds[kept]
+    # A basis vector that mixed slow and fast coordinates would round a slow rate away.
+    labels, loosest = 2 * kinds + (senses != 0), (0, effort.fast_tolerance / 10**run.perturbed)
+    groups = [
+        _Group(np.flatnonzero(labels == label), senses, exact[kept], loosest[label % 2])
+        for label in np.unique(labels)
+    ]
+    # For each sampler and each real part of a shift, the norm of every sample within each kind.
     sizes: dict[_Sampler, dict[float, Floats]] = {sampler: {} for sampler in tolerances}
 
     def sample(shift: complex, *, ringing: bool) -> int:
@@ -233,11 +222,14 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
                 # The basis holds the fullest level anyway. Beside it, the rest of its kind would seem small.
                 found[tilted.pivot] = 0
                 if not ringing:
-                    sizes[sampler][shift.real] = spaces.sizes(found)
+                    norms = [np.linalg.norm(found[kinds == kind], axis=0) for kind in range(kinds.max() + 1)]
+                    sizes[sampler][shift.real] = np.array(norms)
                 # Ringing is measured against the slow motion that lasts about as long.
                 nearest = min(sizes[sampler], key=lambda rate: abs(np.log(rate / shift.real)))
                 allowed = max(tolerance, ringing * effort.ringing_tolerance)
-                new += spaces.add(found, sizes[sampler][nearest], allowed)
+                for group in groups:
+                    size = sizes[sampler][nearest][kinds[group.places[0]]]
+                    new += group.add(found[:, size > 0] / size[size > 0], allowed)
         return new
 
     rate, probed = highest, False
@@ -250,7 +242,10 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
         rate /= effort.ratio if new else min(_STRIDE, max(rate / lowest, effort.ratio))
     for shift in _ringing(forward, effort, levels, wanted.shortest / (1 + run.perturbed), wanted.longest):
         sample(shift, ringing=True)
-    return spaces.rows(kept, tilted.size)
+    found = np.vstack([group.rows(len(kept)) for group in groups])
+    rows = np.zeros((len(found), tilted.size))
+    rows[:, kept] = found
+    return rows
 
 
 def _visited(

@@ -14,6 +14,7 @@ from math import ceil, inf, log2
 from typing import cast
 
 import numpy as np
+from scipy import linalg
 
 from ...._arrays import DoubleDoubles, Floats, Integers
 from ...._numerics.double_double.kernels import add_scaled
@@ -28,7 +29,7 @@ from .dense_system import DenseSystem
 from .history import REMEDY, History
 from .krylov_basis import Effort, Wanted
 from .projection import project
-from .propagator import Propagator, Run
+from .propagator import Precision, Propagator, Run
 from .squaring import Squaring
 
 # A dead time below this share of the fastest time changes the results less than rounding does.
@@ -37,8 +38,12 @@ _UNNOTICED = 1e-17
 _UNIT_CIRCLE = 1e-9
 # In Arnoldi's method a direction is new if this share of it lies outside the basis.
 _NEW_DIRECTION = 1e-13
+# A mode grows if its squared size gains more than this in one step. Less could be rounding.
+_GROWING = 1e-10
 # In a step shorter than this share of the fastest time, `Settling` would take a slow change for rounding.
 _SHORT_STEP = 1e-4
+# A projection with more unknowns than this would take many minutes in double-doubles.
+_LARGEST_EXTENDED = 800
 # Squaring the step holds about this many bytes for each element and block.
 _BYTES_PER_ELEMENT = 100
 
@@ -55,7 +60,8 @@ class MethodOfSteps(Propagator):
     """It runs only from time 0, and the states that it returns hold only G and the count rate.
 
     With an `effort`, the emitter is first replaced by its projection. With a number of `arnoldi_steps`, the
-    history is projected too, on the Krylov space of so many steps.
+    history is projected too, on the Krylov space of so many steps. Either way the run counts as one in
+    doubles, so that it is always checked, but the small system is squared in the given `precision`.
     """
 
     def __init__(
@@ -65,8 +71,9 @@ class MethodOfSteps(Propagator):
         squaring: type[Squaring] = Squaring,
         effort: Effort | None = None,
         arnoldi_steps: int = 0,
+        precision: Precision | None = None,
     ) -> None:
-        super().__init__(run)
+        super().__init__(run := run._replace(precision=precision or run.precision))
         step = run.tilted.norms.max() * run.tilted.detector.dead_time
         short = is_delayed(run.tilted, run.series) and step < _SHORT_STEP
         self._squaring, self._effort = (Squaring if short else squaring)(run), effort
@@ -102,6 +109,9 @@ class MethodOfSteps(Propagator):
             else:
                 wanted = Wanted([tilted.states(tilted.start)[0]], shortest, inf)
                 emitter = project(run, self._effort, wanted).system
+                if run.precision is Precision.DOUBLE_DOUBLE:
+                    what = "The number of unknowns that need extended precision behind a detector"
+                    require_at_most(what, emitter.size, _LARGEST_EXTENDED, "use fewer levels")
             tilted.memory[key] = shortest, (live_time := LiveTime(run, emitter))
         return cast(LiveTime, live_time)
 
@@ -153,22 +163,38 @@ class MethodOfSteps(Propagator):
 
     def _whole_steps(self, history: History, counts: Floats) -> Columns:
         """The history after each of these numbers of steps."""
-        blocks, start, basis = self.run.series.blocks, history.start, None
+        blocks, start = self.run.series.blocks, history.start
         if not counts.any():
             return Columns.of(start, blocks)
+        basis = duals = None
         if 0 < blocks * self._arnoldi_steps < start.shape[1]:
-            basis = self._arnoldi_basis(history)
-            start = widened(basis.T @ start[0])
+            rows = self._arnoldi_basis(history)
+            basis, duals = (rows / history.importance).T, rows * history.importance
+            start = widened(duals @ start[0])
         size = start.shape[1]
         require_at_most("The number of unknowns in a dead time's history", size, MAX_DENSE_UNKNOWNS, REMEDY)
         elements = size**2 + history.start.shape[1] * len(counts)
         require_memory("A dead time", _BYTES_PER_ELEMENT * blocks * elements, REMEDY)
         parts = history.moved(widened(np.eye(size) if basis is None else basis))
-        step, slope = (Columns.of(x if basis is None else widened(basis.T @ x[0]), blocks) for x in parts)
+        step, slope = (Columns.of(x if duals is None else widened(duals @ x[0]), blocks) for x in parts)
+        if basis is not None:
+            self._stabilise(step.x[0, 0, 1:, 1:])
         self._add_tilted(step.x, slope.x)
         moved = Columns.of(start.repeat(len(counts), axis=2), blocks)
         self._squaring.repeat(step, start[0, :, 0], moved, counts)
         return moved if basis is None else Columns(widened(basis @ moved.x[0]), moved.log)
+
+    def _stabilise(self, step: Floats) -> None:
+        """Damp the growing modes of a projected step, in place. Its stable invariant subspace is untouched.
+
+        Such modes come from the projection, and the history does not hold them until they have grown. A
+        perturbed run damps them less, so the two runs differ if one did matter.
+        """
+        triangle, vectors, stable = linalg.schur(step, sort=lambda x, y: x * x + y * y < 1 + _GROWING)
+        if stable < len(step):
+            growing, vectors = triangle[stable:, stable:], vectors[:, stable:]
+            kept = self.run.perturbed / (2 * np.linalg.norm(growing))
+            step -= (1 - kept) * vectors @ growing @ vectors.T
 
     def _add_tilted(self, total: DoubleDoubles, x: DoubleDoubles) -> None:
         """total += (s - 1) x, for two series."""
@@ -181,8 +207,12 @@ class MethodOfSteps(Propagator):
             add_into(total, raised, weight)
 
     def _arnoldi_basis(self, history: History) -> Floats:
-        """Orthonormal columns that span every block of the series' first steps. The first is G alone."""
-        x = Columns.of(history.start, self.run.series.blocks).x[0, :, :, 0]
+        """Rows that span every block of the series' first steps. The first is G alone.
+
+        They are orthonormal once each unknown of the history is multiplied by its importance.
+        """
+        weights = history.importance
+        x = Columns.of(history.start, self.run.series.blocks).x[0, :, :, 0] * weights
         krylov, basis = np.zeros((0, x.size)), np.eye(1, x.shape[1])
         for step in range(self._arnoldi_steps):
             checkpoint()
@@ -191,10 +221,10 @@ class MethodOfSteps(Propagator):
             x = krylov[-1].reshape(x.shape)
             for block in x:
                 basis = _extended(basis, block * (basis[0] == 0))
-            moved, slope = (part.swapaxes(1, 2).copy() for part in history.moved(widened(x.T)))
+            moved, slope = (part.swapaxes(1, 2).copy() for part in history.moved(widened((x / weights).T)))
             self._add_tilted(moved, slope)
-            x = moved[0]
-        return basis.T
+            x = moved[0] * weights
+        return basis
 
 
 def _extended(rows: Floats, vector: Floats) -> Floats:

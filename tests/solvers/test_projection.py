@@ -1,0 +1,94 @@
+"""The projection of a large emitter, behind a detector and for a record, against the whole emitter."""
+
+import numpy as np
+import pytest
+from laboratory import assert_close
+from scipy import linalg
+
+import photonstats as ps
+from photonstats._experiment.evolution import Evolution
+from photonstats._experiment.experiment import Experiment
+from photonstats._numerics.double_double.sparse_matrix import dense_sum
+from photonstats._solvers.transient import choice, propagation
+from photonstats._solvers.transient.small_generator import checked_projection
+
+pytestmark = pytest.mark.filterwarnings("ignore::photonstats.ValidityWarning")
+
+
+def molecule(levels, frequency=4e5, **options):
+    return ps.models.vibronic(
+        gamma=1,
+        frequency=frequency,
+        huang_rhys=1.2,
+        relaxation=0.3,
+        kT=0.05 * frequency,
+        levels=levels,
+        **options,
+    )
+
+
+@pytest.mark.parametrize(
+    ("quanta", "states", "initial"),
+    [
+        (2, {"dead_time": 2.2}, "steady"),
+        (0.5, {"dead_time": 0.4}, "ground"),
+        (1, {"afterpulsing": [(0.02, 3)]}, "ground"),
+    ],
+)
+def test_behind_a_detector_a_projected_molecule_is_the_whole_one(quanta, states, initial, monkeypatch):
+    arguments, detector = (molecule(4), ps.Laser(1, quanta * 4e5)), ps.Detector(efficiency=0.05, **states)
+    times = np.geomspace(0.03, 1e6, 7)
+
+    def answers(projected):
+        def only(tilted, series, schedule, time, **options):
+            if tilted.detector:
+                return choice.behind_a_detector(tilted, series, time, projected=projected)
+            return choice.candidates(tilted, series, schedule, time, **options)
+
+        monkeypatch.setattr(propagation, "candidates", only)
+        counts = ps.moments(*arguments, times, detector, initial=initial)
+        rates = ps.steady_state(*arguments, detector)
+        waits = ps.waiting_time(*arguments, times[:5], detector).values / rates.intensity
+        return counts.mean, counts.mandel_q, rates.cumulants, ps.g2(*arguments, times, detector).values, waits
+
+    for found, expected, floor in zip(answers(True), answers(False), (0, 0, 0, 1, 1), strict=True):
+        assert_close(found, expected, floor=floor)
+
+
+def test_a_large_molecule_behind_a_detector_is_the_atom_that_it_holds():
+    """A vibration that the transition does not displace is a spectator. Tiny overlaps fill the generator."""
+    mode = ps.models.vibronic(gamma=1, frequency=1e5, huang_rhys=0, relaxation=3, kT=5e4, levels=20)
+    large = ps.Emitter(
+        mode.ground, mode.excited, np.eye(20) + 1e-30, 1, baths=mode.baths, emission="collective"
+    )
+    detector = ps.Detector(efficiency=0.1, dead_time=2, afterpulsing=[(0.01, 5)])
+    found, expected = (
+        ps.moments(emitter, ps.Laser(1), [1, 7, 1e6], detector).cumulants
+        for emitter in (large, ps.models.two_level(gamma=1))
+    )
+    assert_close(found, expected)
+
+
+def test_the_small_generator_gives_the_density_of_any_sequence_of_counts():
+    emitter, laser = molecule(11), ps.Laser(1, 8e5)
+    detectors = [ps.Detector(window=(-np.inf, -1), efficiency=0.3), ps.Detector(window=(-1, np.inf))]
+    with Experiment(emitter, laser, detectors) as experiment:
+        small = checked_projection(tilted := Evolution(experiment, "ground", 2).tilted(0), 0.1)
+    assert small.generator.size < tilted.size / 2
+
+    def after_counts(generator, state):
+        whole = dense_sum(generator.matrices, generator.coefficients(tilted.settings))[0]
+        first, second = (each.dense()[0] for each in generator.counters)
+        for wait, awake, counter in (0.7, first + second, second), (3, first, first), (1.2, second, second):
+            state = counter @ linalg.expm((whole - awake) * wait) @ state
+        return state[:, 0]
+
+    found = after_counts(small.generator, small.start[0])
+    expected = after_counts(tilted.generator, np.eye(tilted.size, 1))
+    assert_close(found[0], expected[:22].sum())
+    assert_close(small.basis @ found, expected, floor=expected.max())
+
+
+def test_an_emitter_that_needs_all_its_unknowns_has_no_projection():
+    with Experiment(molecule(3, 1), ps.Laser(1), [None]) as experiment:
+        assert checked_projection(Evolution(experiment, "steady", 2).tilted(0), 0.1) is None

@@ -7,7 +7,7 @@ its size (see `left_out.py`). So a new question can never drop one silently.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -67,8 +67,3 @@ class Timing:
 
     def dead_time(self) -> DetectorStates:
         return self.detector_states()
-
-    def report(self, experiment: Any, _: object) -> None:
-        from .left_out import report_left_out
-
-        report_left_out(experiment)

@@ -144,7 +144,7 @@ def behind_a_detector(
         if time < inf:
             squared = min(counts * size, series.blocks * steps) or counts * size
             cost += squaring_operations(squared, series.blocks, reach, precision)
-        # What a projection leaves out is more than the rounding of double-doubles, so it always needs a check.
+        # A projection leaves out more than double-doubles round away, so it always needs a check.
         checked_as = Precision.DOUBLE if effort or steps else precision
         for squaring in Squaring, *[Settling] * (precision is _EXTENDED and not steps and series.centred):
             options = {"squaring": squaring, "effort": effort, "arnoldi_steps": steps, "precision": precision}

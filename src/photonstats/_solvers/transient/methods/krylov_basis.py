@@ -143,7 +143,7 @@ class _Group:
         self._space = Subspace(self._folded(exact), _TOLERANCE)
 
     def add(self, samples: Complexes, tolerance: float) -> int:
-        """Hold the samples to within `tolerance`, or this group's own. Return the number of new directions."""
+        """Hold the samples to within `tolerance`, or the group's own. Return the number of new directions."""
         scaled = self._folded(samples) * (_TOLERANCE / max(tolerance, self._tolerance))
         return self._space.add(np.hstack([scaled.real, scaled.imag]))
 

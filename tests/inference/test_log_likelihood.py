@@ -11,8 +11,7 @@ from scipy.linalg import expm, null_space
 from scipy.special import gammaln
 
 import photonstats as ps
-from photonstats.inference.record import pieces as _pieces
-from photonstats.inference.record import propagators as _propagators
+from photonstats._solvers.transient.tables import builder
 from photonstats.measured import _record
 
 GROUND, EXCITED, DARK = np.eye(3)
@@ -119,7 +118,7 @@ def test_a_train_of_chirped_gaussians():
 
 def test_a_smooth_pulse_on_a_very_stiff_model_is_blurred_and_says_so(monkeypatch):
     """A level far off resonance changes nothing but the stiffness."""
-    monkeypatch.setattr(_propagators, "_MOST_CELLS", 400)
+    monkeypatch.setattr(builder, "_MOST_CELLS", 400)
     stiff = ps.Emitter(ground=[0], excited=[0, 1e8], dipole=[[1], [1]], gamma=1)
     laser, tags = ps.Laser(3, envelope=ps.pulses.train(ps.pulses.gaussian(0.3, 3), 6)), record(10)
     with pytest.warns(UserWarning, match="timed only to"):
@@ -138,8 +137,9 @@ def test_chunks_do_not_matter_even_where_delays_reorder_counts_across_them(monke
 def test_a_defective_generator_from_a_picosecond_to_ten_thousand_lifetimes():
     """At rabi = gamma / 2 the waits are Erlang: w(t) = (gamma / 2)^3 t^2 exp(-gamma t / 2) / 2."""
     gamma, tick = 1e8, 1e-12
-    # Far beyond the mean wait, the last bit of the Rabi frequency begins to show.
-    for gaps, tolerance in ([1, 7, 1000, 54321, 10**6], 1e-12), ([3, 10**8], 1e-9):
+    # These propagators grow as the square of the wait before they decay. Rounding one and multiplying by
+    # another therefore costs about 1e-16 (w / 4)^4 for a wait of w = gamma t / 2, whose chance is exp(-w).
+    for gaps, tolerance in ([1, 7, 1000, 54321, 10**6], 1e-12), ([3, 10**7], 1e-10), ([3, 10**8], 1e-7):
         tags = ps.TimeTags(np.cumsum(gaps), tick=tick)
         waits = np.array(gaps) * tick * gamma / 2
         # The record ends one tick after its last count.
@@ -160,10 +160,9 @@ def test_a_pumped_atom_over_a_million_gaps_of_twelve_decades():
     assert found == pytest.approx(terms.sum(), rel=1e-12)
 
 
-@pytest.mark.parametrize("hopping", [0.1, 1e-7], ids=["forgetful", "not forgetful"])
-def test_pieces_give_the_result_of_one_pass(hopping, monkeypatch):
-    """Two ground states that shine nearly alike: counts say little about which one the emitter is in."""
-    monkeypatch.setattr(_pieces, "_JOB", 700)
+@pytest.mark.parametrize("hopping", [0.1, 1e-7])
+def test_two_states_that_shine_alike(hopping):
+    """Counts say little about which one the emitter is in, so an early error would last."""
     rates = np.array([0.5, 0.52])
     hops = [np.sqrt(hopping) * np.eye(2, k=k) for k in (1, -1)]
     emitter = ps.MasterEquation(np.zeros((2, 2)), hops, [np.diag(rates**0.5)])
@@ -215,17 +214,6 @@ def test_an_impossible_record(ticks, detector):
 def test_rounding_to_ticks_may_bring_a_count_into_the_dead_time():
     tags = ps.TimeTags([10, 60], tick=0.01)
     assert ps.log_likelihood(ATOM, ps.Laser(1), tags, ps.Detector(dead_time=0.507)) > -np.inf
-
-
-def test_jitter_is_warned_of_where_it_matters_and_its_mean_is_a_delay():
-    tags, laser = record(20), ps.Laser(1)
-
-    def found(**timing):
-        return ps.log_likelihood(ATOM, laser, tags, [PLAIN[0], ps.Detector(efficiency=0.4, **timing)])
-
-    assert found(jitter=([0.199, 0.2, 0.201], [0, 1, 0])) == pytest.approx(found(delay=0.2), rel=1e-12)
-    with pytest.warns(UserWarning, match="leaves out the jitter"):
-        found(jitter=0.2)
 
 
 def test_channels_are_matched_by_number_by_order_or_by_key():

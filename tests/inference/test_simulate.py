@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import photonstats as ps
+from photonstats.inference.record import trajectory
 
 ATOM = ps.models.two_level(gamma=1)
 TRIPLET = ps.models.triplet(gamma=1, crossing=0.05, recovery=0.1)
@@ -46,10 +47,8 @@ def test_a_search_draws_the_same_waits_as_a_table():
 
 @pytest.mark.parametrize("tabulated", [True, False])
 def test_each_wait_inverts_the_survival_probability_to_nine_digits(tabulated, monkeypatch):
-    from photonstats.inference.record import trajectory as _trajectory
-
     if not tabulated:
-        monkeypatch.setattr(_trajectory, "tabulated_waits", lambda *_: None)
+        monkeypatch.setattr(trajectory, "tabulated_waits", lambda *_: None)
     tags = ps.simulate(ATOM, ps.Laser(0.5), 1200, seed=3, tick=1e-12, initial="ground")
     uniform = np.random.default_rng(3).random((256, 2 - tabulated))[: len(tags), 0]
     reached = stats.gamma(3, scale=2).cdf(np.diff(tags.ticks, prepend=0) * tags.tick)
@@ -108,6 +107,63 @@ def test_a_long_delay_adds_no_counts():
 def test_dark_counts_behind_a_dead_time_wait_for_it_and_then_exponentially():
     tags = ps.simulate(ATOM, ps.Laser(1), 1e5, ps.Detector(efficiency=0, background=2, dead_time=0.7), seed=7)
     assert stats.kstest(waits(tags), stats.expon(0.7, 0.5).cdf).pvalue > UNLIKELY
+
+
+def test_afterpulses_compete_with_dark_counts_once_the_dead_time_is_over():
+    traps = [(0.3, 0.1), (0.2, 3.0)]
+    detector = ps.Detector(efficiency=0, background=0.5, dead_time=0.7, afterpulsing=traps)
+    tags = ps.simulate(ATOM, ps.Laser(1), 1e5, detector, seed=7)
+
+    def shorter(wait):
+        untrapped = 0.5 + sum(chance * np.exp(-wait / lifetime) for chance, lifetime in traps)
+        return 1 - untrapped * np.exp(-0.5 * wait)
+
+    assert stats.kstest(waits(tags) - 0.7, shorter).pvalue > UNLIKELY
+
+
+def test_a_gate_keeps_what_the_record_s_own_gate_keeps():
+    """Without a dead time, it does not matter whether counts are dropped before the detector or after it."""
+    laser = ps.Laser(5, envelope=ps.pulses.train(ps.pulses.square(0.7), 4))
+    timing = {"efficiency": 0.5, "background": 0.05, "jitter": 0.3, "delay": 1.1}
+    gated, whole = (
+        ps.simulate(ATOM, laser, 4e3, ps.Detector(gate=gate, **timing), seed=1) for gate in [(1.5, 3), None]
+    )
+    assert len(gated) > 100
+    assert np.array_equal(gated.ticks, whole.gate(1.5, 3).ticks)
+
+
+def test_a_closed_gate_starts_no_dead_time():
+    """The first count of a period comes an exponential wait after the gate opens, and is also its last."""
+    laser = ps.Laser(0, envelope=ps.pulses.train(ps.pulses.square(1), 10))
+    tags = ps.simulate(ATOM, laser, 2e4, ps.Detector(background=2, dead_time=4, gate=(-1, 2)), seed=2)
+    assert (
+        stats.kstest((tags.ticks * tags.tick + 1) % 10, stats.truncexpon(6, scale=0.5).cdf).pvalue > UNLIKELY
+    )
+
+
+def test_a_gate_without_a_train_opens_once():
+    tags = ps.simulate(ATOM, ps.Laser(0), 100, ps.Detector(background=50, gate=(20, 60), delay=3), seed=3)
+    assert stats.kstest(tags.ticks * tags.tick, stats.uniform(20, 40).cdf).pvalue > UNLIKELY
+
+
+@pytest.mark.parametrize(
+    ("laser", "detector"),
+    [
+        (ps.Laser(1), ps.Detector(efficiency=0.5, local_oscillator=-0.5j)),
+        (
+            ps.Laser(2, 0, ps.pulses.train(ps.pulses.gaussian(0.5, 2), 5)),
+            ps.Detector(local_oscillator=0.3 - 0.5j),
+        ),
+        ([ps.Laser(1, -1), ps.Laser(2, 1.5)], ps.Detector(efficiency=0.5)),
+    ],
+    ids=["oscillator", "pulsed oscillator", "beat"],
+)
+def test_the_rate_and_noise_of_other_light(laser, detector):
+    tags, expected = ps.simulate(ATOM, laser, 1e5, detector, seed=4), ps.steady_state(ATOM, laser, detector)
+    variance = 1e5 * expected.intensity * (1 + expected.mandel_q)
+    assert len(tags) == pytest.approx(1e5 * expected.intensity, abs=4 * variance**0.5)
+    assert_within_errors(tags.mandel_q([200]), expected.mandel_q)
+    assert (tags.period is None) == (isinstance(laser, list) or laser.envelope is None)
 
 
 def test_a_record_is_stationary_from_its_first_tick_to_its_last():

@@ -6,9 +6,9 @@ times its rate. Simulation and likelihood both alternate the two; see Plenio and
 """
 
 from collections.abc import Sequence
-from fractions import Fraction
 from functools import cached_property
 from itertools import count
+from math import ldexp
 from typing import Any
 
 import numpy as np
@@ -17,27 +17,29 @@ from ... import _checks
 from ..._arrays import Flags, Floats
 from ..._assembly.generator import Generator
 from ..._assembly.operators import is_lindblad
-from ..._assembly.terms import ENVELOPE
+from ..._assembly.terms import ENVELOPE, matrices_of
 from ..._checks import refusal
-from ..._experiment.evolution import Evolution, ground_state
+from ..._experiment.evolution import Evolution
 from ..._experiment.experiment import Experiment
-from ..._numerics.double_double.sparse_matrix import dense_sum, linked, widened
+from ..._experiment.takes import Takes
+from ..._numerics.double_double.sparse_matrix import linked, widened
 from ..._runtime.limits import MAX_DENSE_UNKNOWNS, require_at_most
 from ..._solvers.grid import Grid
 from ..._solvers.stationary.cumulants import stationary_states
-from ..._solvers.transient.tilted_generator import TiltedGenerator
-from ...physics import Detector
-from ...physics.schedule import Piece, duration_of
+from ..._solvers.transient.tables.builder import Demand, Propagators, Segment
+from ...physics import Detector, Emitter, MasterEquation
+from ...physics.lasers import LaserLike
+from ...physics.schedule import duration_of, peak
 from ...physics.state import Initial
 
 # Filters are followed until one quantum more is this much less likely than the first.
 _UNFILLED = 1e-10
+# Efficiencies that were meant to add up to 1 may exceed it by this much.
 _ROUNDING = 1e-12
-_SAMPLES_PER_STEP = 4
 
 
 def listed(detectors: Any) -> list[Detector]:
-    """One detector or several. None counts every photon."""
+    """One detector or several, as a list. None stands for one that counts every photon."""
     if detectors is None or isinstance(detectors, Detector):
         return [detectors or Detector()]
     items = _checks.sequence("detectors", detectors, "Detector objects")
@@ -49,16 +51,33 @@ def listed(detectors: Any) -> list[Detector]:
 
 
 def changed(detector: Detector, **changes: Any) -> Detector:
+    """A copy of the detector with other values for some of its arguments."""
     return Detector(**vars(detector) | changes)
 
 
 def untimed(detectors: Sequence[Detector], **changes: Any) -> list[Detector]:
-    """Without the properties that only move or drop counts, of which the generator knows nothing."""
-    return [changed(each, dead_time=0, jitter=0, delay=0, **changes) for each in detectors]
+    """The detectors without the properties that only move, drop or repeat counts."""
+    plain = {"dead_time": 0, "afterpulsing": (), "jitter": 0, "delay": 0, "gate": None}
+    return [changed(each, **plain | changes) for each in detectors]
+
+
+def experiment_of(
+    emitter: Emitter | MasterEquation, laser: LaserLike | None, detectors: Sequence[Detector], **changes: Any
+) -> Experiment:
+    """The experiment behind a record. The record's own kernels add the timing of its detectors."""
+    if any(each.gate and each.afterpulsing for each in detectors):
+        remedy = (
+            "what a trap does while the gate is closed depends on the electronics, so leave out one of them"
+        )
+        raise ValueError(refusal("detector.afterpulsing", "be empty behind a gate", "traps", remedy))
+    return Experiment(emitter, laser, untimed(detectors, **changes), takes=Takes.ALL)
 
 
 class NoCount:
-    """The matrices are dense, in the generator's coordinates, whose first `levels` add up to the trace."""
+    """The generator and the first state of one experiment, with only the coordinates that a record needs.
+
+    `cycle` lists the pieces of one `period` of a train or a beat. Both are None under a constant laser.
+    """
 
     def __init__(self, experiment: Experiment, initial: Initial) -> None:
         if experiment.grid.shape:
@@ -68,55 +87,60 @@ class NoCount:
             )
         _require_shared_photons(experiment)
         self.experiment, self.settings = experiment, experiment.grid.point(0)
-        schedule = experiment.endless_train()
-        self.cycle = schedule.cycle if schedule else [Piece(Fraction(1), 1.0, 1)]
-        self.period = float(duration_of(self.cycle)) if schedule else None
+        self.stationary = initial is None or (isinstance(initial, str) and initial == "steady")
+        experiment.require_lasting()
+        schedule = experiment.train_at(0)
+        self.cycle = schedule.cycle if schedule else None
+        self.period = float(duration_of(self.cycle)) if self.cycle else None
+        self._peak = max(map(peak, self.cycle)) if self.cycle else 1.0
         evolution = Evolution(experiment, "steady" if initial is None else initial, 1 + self._depth())
         tilted = evolution.tilted(0)
         start = tilted.states(tilted.start)[0]
         evolution.inspect_states(0, start)
-        fed = _fed(evolution.generator, start[:, 0])
-        self.generator = _dense_enough(evolution.generator.restricted(fed))
+        fed = _fed(tilted.generator, start[:, 0])
+        self.generator = tilted.generator.restricted(fed)
         self.start: Floats = start[fed, 0]
-        self.size, self.levels = self.generator.size, self.generator.levels
-        self.jumps = np.concatenate([each.dense() for each in self.generator.counters])
 
-    def tilted(self, awake: Floats) -> TiltedGenerator:
-        """Its value at s = 0 is L0. The trace takes the place of the first level."""
-        return TiltedGenerator.of(self.generator, self.settings, ground_state(self.generator), awake)
+    @property
+    def size(self) -> int:
+        return self.generator.size
+
+    @property
+    def train_period(self) -> float | None:
+        """The time between syncs, if the laser is a train."""
+        return self.period if self.experiment.has_train else None
+
+    def propagators(self, cycle: Sequence[Segment] | None, sets: Floats, demand: Demand) -> Propagators:
+        """The tables for a `cycle`, which is this model's with the detectors' gates added."""
+        return Propagators(_dense_enough(self.generator), self.settings, cycle, sets, demand)
+
+    def resolution(self, bits: int, unit: float) -> float:
+        """A time in which the count rate changes by about 2^-`bits` of itself."""
+        return ldexp(1 / self.pace if self.pace else unit, -bits)
 
     @cached_property
     def positive(self) -> bool:
-        """Whether no rate can be negative. That of the rest of a collective dipole can."""
+        """Whether no rate can be negative. That of the uncounted part of a collective dipole can be."""
         emitter, countings = self.experiment.emitter, self.experiment.countings
         collective = self.experiment.filtered or getattr(emitter, "emission", None) == "collective"
         return is_lindblad(emitter) and not (collective and not all(each.chosen.all() for each in countings))
 
     @cached_property
-    def count_rates(self) -> Floats:
-        """The functional x -> tr J_k x of each detector."""
-        return np.asarray(self.jumps[:, : self.levels].sum(axis=1))
-
-    @cached_property
     def pace(self) -> float:
         """How quickly the count rate can change, relative to its size. Modes that it hides are left out."""
-        generator, counted = self.generator, self.count_rates.sum(axis=0)
-        coefficients = generator.coefficients({**self.settings, ENVELOPE: self._peak})
-        change = counted @ dense_sum(generator.matrices, coefficients)[0]
+        generator = self.generator
+        counted = sum(rate.dense()[0, 0] for rate in generator.count_rates)
+        change = np.zeros(generator.size)
+        scales = generator.coefficients({**self.settings, ENVELOPE: self._peak})
+        for matrix, scale in zip(generator.matrices, scales, strict=True):
+            weighted = scale * counted[matrix.row_of_element] * matrix.high
+            change += np.bincount(matrix.indices, weighted, generator.size)
         largest = abs(counted).max()
-        pulses = [piece.steps / float(piece.duration) for piece in self.cycle if self.period]
+        pulses = [piece.steps / float(piece.duration) for piece in self.cycle or ()]
         return float(max(largest, abs(change).max() / largest if largest else 0, *pulses))
 
-    @cached_property
-    def _peak(self) -> float:
-        def peak(piece: Piece) -> float:
-            times = np.linspace(0, float(piece.duration), _SAMPLES_PER_STEP * piece.steps + 1)
-            return float(abs(piece.shape(times)).max() if callable(piece.shape) else abs(piece.shape))
-
-        return max(map(peak, self.cycle))
-
     def _depth(self) -> int:
-        """The quanta that the filters hold at most, under the strongest drive."""
+        """The number of quanta that the filters hold at most, under the strongest drive."""
         if not self.experiment.filtered:
             return 0
         first = 0.0
@@ -132,7 +156,7 @@ class NoCount:
         return depth
 
     def _without_a_quantum(self, generator: Generator, state: Floats) -> Floats:
-        """A filter holds the photons that it passes for about 2 / width."""
+        """The state less one quantum of any filter, which holds the photons it passes for about 2 / width."""
         lowered: Floats = np.sum(
             [
                 2 / detector.filter.width * ((counter @ state)[0] - detector.background * state[0])
@@ -145,10 +169,11 @@ class NoCount:
 
 
 def _fed(generator: Generator, start: Floats) -> Flags:
-    """The coordinates that can ever be non-zero. Here even a few idle ones would cost at every count."""
+    """The coordinates that can ever be non-zero. Even a few idle ones would cost time at every count."""
     levels = generator.basis.levels
     seeds = (np.arange(generator.size) < levels) | (start != 0)
-    return linked([*generator.matrices, *generator.counters], seeds, levels)
+    varying = [matrix for terms in generator.counter_terms for matrix in matrices_of(terms)]
+    return linked([*generator.matrices, *generator.counters, *varying], seeds, levels)
 
 
 def _dense_enough(generator: Generator) -> Generator:

@@ -11,30 +11,53 @@ halved until that leaves the distribution function right to 1e-9.
 from collections.abc import Sequence
 from itertools import pairwise
 from math import exp, ldexp
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Integers
 from ..._runtime.threads import checkpoint
+from ..._solvers.transient.tables.maps import Scaled
 from .no_count import NoCount
-from .propagators import Scaled
-from .sampling_kernels import Waits
 
 # The probability that a straight line may misplace within a cell. It moves the distribution function by
 # a fifteenth of that.
 _MISPLACED = 1e-8
+# Negative rates that add up to less than this probability are put down to rounding.
 _NEGLIGIBLE = 1e-9
-_MOST_NUMBERS, _GUIDES = 2**23, 2**13
+# A table of more numbers than this is given up, and each wait is found by a search.
+_MOST_NUMBERS = 2**23
+# With this many entries in the guide table, a draw seldom has to step past a node.
+_GUIDES = 2**13
+
+
+class Waits(NamedTuple):
+    """The distribution of the wait from each source: the levels after a count, and then the start."""
+
+    # For each source in turn, rows of: the probability of a shorter wait, the wait in ticks, and the running
+    # sum of the rates of the outcomes.
+    nodes: Floats
+    # For each source, the last node at or below each of some evenly spaced probabilities.
+    guides: Integers
+    # The last node of each source.
+    lasts: Integers
+    # For each outcome, the detector that counts and the source that it leaves.
+    detectors: Integers
+    following: Integers
 
 
 def tabulated_waits(model: NoCount, squares: Sequence[Scaled], finest: int, tick: float) -> Waits | None:
-    """From the propagators over 2^`finest` ticks, twice that, and so on. None if there is no such table."""
-    detectors, rows = np.nonzero(model.jumps.any(axis=2))
-    if model.period is not None or not len(rows) or rows.max() >= model.levels:
+    """The table, from the propagators over 2^`finest` ticks, twice that, and so on. None if there is none."""
+    jumps, populations = (
+        np.concatenate([each.dense() for each in model.generator.counters]),
+        model.generator.levels,
+    )
+    detectors, rows = np.nonzero(jumps.any(axis=2))
+    if not len(rows) or rows.max() >= populations:
         return None
     levels, following = np.unique(rows, return_inverse=True)
     # The trace, then the rate of each outcome, per tick.
-    functionals = np.vstack([np.arange(model.size) < model.levels, tick * model.jumps[detectors, rows]])
+    functionals = np.vstack([np.arange(model.size) < populations, tick * jumps[detectors, rows]])
     sources = [*np.eye(model.size)[levels], model.start]
     tables = []
     for source in sources:
@@ -52,7 +75,7 @@ def tabulated_waits(model: NoCount, squares: Sequence[Scaled], finest: int, tick
         start + np.searchsorted(below[start:stop], marks, "right") - 1 for start, stop in pairwise(starts)
     ]
     nodes = np.column_stack([below, times, rates.clip(0).cumsum(axis=1)])
-    return Waits(nodes, np.array(guides, np.int32), starts[1:] - 1, detectors.copy(), following)
+    return Waits(nodes, np.array(guides, np.intc), starts[1:] - 1, detectors.copy(), following)
 
 
 def _nodes(

@@ -1,7 +1,6 @@
 """Time tags from a model."""
 
 import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,28 +8,31 @@ import numpy as np
 from ... import _checks
 from ..._arrays import Floats, Integers
 from ..._checks import refusal
-from ..._experiment.experiment import Experiment
 from ..._experiment.question import question
 from ..._runtime.limits import require_memory
 from ..._runtime.progress import progress
-from ...measured import TimeTags
-from ...measured._record import CHANNEL, LAST_TICK
-from ...physics import Detector, Emitter, Laser, MasterEquation
+from ..._runtime.withholding import warn
+from ...measured import CHANNEL, LAST_TICK, TimeTags
+from ...physics import Detector, Emitter, MasterEquation
+from ...physics.lasers import LaserLike
 from ...physics.state import Initial
 from .electronics import BYTES_PER_COUNT, Arrivals, is_ideal, margins, recorded
-from .no_count import NoCount, listed, untimed
+from .gates import own_gate
+from .no_count import NoCount, experiment_of, listed
+from .trajectory import Trajectory
 
 # The default tick is the power of ten nearest to this share of the inverse pace.
 _TICK_SHARE = 2e-4
 # The rate of this many counts says whether the whole record will fit in memory.
 _TELLING = 2**16
+# The progress bar moves in this many steps.
 _PROGRESS_STEPS = 1000
 
 
 @question
 def simulate(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     duration: float,
     detectors: Detector | Sequence[Detector] | None = None,
     *,
@@ -46,8 +48,8 @@ def simulate(
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
-        One constant laser, or a train, whose periods start at the syncs. None, or left out, for a
+    laser : Laser, a list or dictionary of them, or None
+        Constant lasers, or trains, whose periods start at the syncs. None, or left out, for a
         `MasterEquation` without a drive.
     duration : float
         The length of the record, in the inverse unit of the rates.
@@ -83,38 +85,41 @@ def simulate(
     duration, counters = _checks.real_number("duration", duration, positive=True), listed(detectors)
     random = np.random.default_rng(None if seed is None else _checks.integer("seed", seed, minimum=0))
     tick = None if tick is None else _checks.real_number("tick", tick, positive=True)
-    stationary = initial is None or (isinstance(initial, str) and initial == "steady")
-    with Experiment(emitter, laser, untimed(counters, background=0)) as experiment:
+    with experiment_of(emitter, laser, counters, background=0) as experiment:
         model = NoCount(experiment, initial)
+        gates = [own_gate(each, model.train_period) for each in counters]
         before, after = margins(counters)
         tick = _checked_tick(tick, model, counters, duration, before + duration + after)
         unit, end = model.period or tick, max(round(duration / tick), 1)
-        first, last = -math.ceil(stationary * before / unit), math.ceil((end * tick + after) / unit)
+        first, last = -math.ceil(model.stationary * before / unit), math.ceil((end * tick + after) / unit)
         ideal = all(map(is_ideal, counters))
         ticks, fractions, channels = _photons(model, tick, first, last, random, whole_ticks=ideal)
     if not ideal:
         span = math.floor(first * (unit / tick)), math.ceil(last * (unit / tick))
         parts = [
-            recorded(each, Arrivals(ticks[channels == k], fractions[channels == k]), span, tick, random)
-            for k, each in enumerate(counters)
+            recorded(each, gate, Arrivals(ticks[channels == k], fractions[channels == k]), span, tick, random)
+            for k, (each, gate) in enumerate(zip(counters, gates, strict=True))
         ]
         ticks, channels = (
             np.concatenate(parts),
             np.arange(len(parts), dtype=CHANNEL).repeat([*map(len, parts)]),
         )
     inside = slice(np.searchsorted(ticks, end)) if ideal else (ticks >= 0) & (ticks < end)
-    return TimeTags(ticks[inside], channels[inside], tick=tick, duration=end * tick, period=model.period)
+    return TimeTags(
+        ticks[inside], channels[inside], tick=tick, duration=end * tick, period=model.train_period
+    )
 
 
 def _checked_tick(
     tick: float | None, model: NoCount, detectors: list[Detector], duration: float, span: float
 ) -> float:
+    """The user's tick or the default one, for a trajectory that lasts for `span`."""
     # The search for a count may look twice as far as the record goes.
     shortest = 4 * (span + (model.period or 0)) / LAST_TICK
     if tick is None:
         pace = max(model.pace, 1 / duration, *(each.background for each in detectors))
         return float(f"1e{max(round(math.log10(_TICK_SHARE / pace)), math.ceil(math.log10(shortest)))}")
-    longest = min(duration, model.period or duration)
+    longest = min(duration, model.train_period or duration)
     if not shortest <= tick <= longest:
         requirement = f"be between {shortest:.3g} and {longest:.3g} for this record"
         raise ValueError(refusal("tick", requirement, str(tick), "leave it out, and one is picked"))
@@ -124,19 +129,13 @@ def _checked_tick(
 def _photons(
     model: NoCount, tick: float, first: int, last: int, random: np.random.Generator, *, whole_ticks: bool
 ) -> tuple[Integers, Floats, Integers]:
-    """The ticks, their fractions unless they are of no account, and the detectors, between these units."""
-    from .trajectory import Trajectory
-
+    """The photons between two units: their ticks, their fractions unless `whole_ticks`, and detectors."""
     parts = [(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, CHANNEL))]
-    if not model.jumps.any():
+    if not any(counter.high.any() for counter in model.generator.counters):
         return parts[0]
     trajectory, count, shown = Trajectory(model, tick, last - first), 0, 0
-    if trajectory.blur:
-        warnings.warn(
-            "The model is too stiff or too large to follow within a smooth pulse, so counts that come during "
-            f"one are timed only to {trajectory.blur:.2g}. Square pulses are exact.",
-            stacklevel=4,
-        )
+    if trajectory.doubt:
+        warn(trajectory.doubt, stacklevel=4)
     with progress(_PROGRESS_STEPS, "simulating") as advance:
         for numbers, phases, detectors in trajectory.batches(random):
             if not len(numbers):
@@ -156,6 +155,7 @@ def _photons(
 
 
 def _in_ticks(numbers: Integers, phases: Floats, period: float) -> tuple[Integers, Floats]:
-    """One product of floats would lose ticks past 2^53."""
+    """Whole periods and phases, as whole ticks and fractions of one."""
+    # One product of floats would lose ticks past 2^53.
     rest, fractions = np.divmod(numbers * (period % 1) + phases * period, 1)
     return numbers * int(period) + rest.astype(np.int64), fractions

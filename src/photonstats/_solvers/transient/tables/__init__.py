@@ -1,1 +1,5 @@
-"""Tables of the propagator U(t, s) between counts, for kernels that cross millions of gaps."""
+"""Tables of the propagator U(t, s), as dense matrices."""
+
+from ...._runtime.builds import prefer_fast_kernels
+
+prefer_fast_kernels(__path__)

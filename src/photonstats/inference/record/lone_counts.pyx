@@ -1,0 +1,146 @@
+"""The map across the jitter's window of a count that has no neighbour within it.
+
+Most counts are of this kind. Under a constant laser the map is one matrix,
+
+    K = integral of q(t) U(end, t) J U(t, start) dt.
+
+Under a train it depends on the count's phase, and is a Chebyshev series in each of many bins of that. A map
+is tabulated from `paths` once it has been wanted so often that this pays.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport cos, exp, fabs
+from libc.string cimport memcpy, memset
+
+from photonstats._solvers.transient.tables.kernels cimport (
+    Steps, Table, between, chebyshev_weights, combine, later, trace_of
+)
+from photonstats.inference.record.paths cimport add_count, blind_until, move, set_identity, set_wake
+from photonstats.inference.record.readouts cimport Readout
+
+
+cdef enum:
+    # A bin is narrow against the response, so this many terms follow a Gaussian far into its tails.
+    PHASE_TERMS = 8
+    # The memory that all maps together may take.
+    MAP_BYTES = 1 << 27
+
+# A series is used only if its last two terms change the count's probability by less than this share.
+cdef double TOLERANCE = 1e-5
+cdef double PI = 3.141592653589793
+
+
+cdef LoneCounts lone_counts(Context *context):
+    cdef LoneCounts lone = LoneCounts.__new__(LoneCounts)
+    cdef const Table *table = context.table
+    bins = max([context.readouts[detector].bins for detector in range(table.detectors)])
+    lone.context, lone.terms = context, PHASE_TERMS if table.periodic else 1
+    lone.places = np.zeros((table.detectors, table.sets, bins), np.intc)
+    room = min(np.size(lone.places), MAP_BYTES // (16 * lone.terms * <object>table.size * table.rows))
+    lone.series = np.empty((room, 2 * lone.terms, table.size, table.rows))
+    lone.tails, lone.errors = np.empty((room, table.size)), np.empty(room)
+    lone.states = np.empty((2 * table.size, table.rows))
+    return lone
+
+
+@cython.final
+@cython.auto_pickle(False)
+cdef class LoneCounts:
+    """The maps that have been tabulated. Each has a series for a photon, and then one for an afterpulse."""
+
+    cdef bint cross(
+        self, Path *path, int detector, Time opened, double light, double dark, Time following
+    ) noexcept nogil:
+        # Take the path through a count and its window, if a map serves and nothing else happens before
+        # `following`.
+        cdef Context *context = self.context
+        cdef Table *table = context.table
+        cdef const Readout *readout = context.readouts + detector
+        cdef double weights[2 * PHASE_TERMS]
+        cdef double bin_width = 0, doubt = 0
+        cdef int index = 0, blind, term, row
+        cdef Time start = opened, end, unchanged
+        if path.open or not readout.bins:
+            return False
+        if table.periodic:
+            index, bin_width = <int>(opened.phase * readout.bins), 1.0 / readout.bins
+            start.phase = min(index * bin_width, opened.phase)
+        end = unchanged = later(start, bin_width + readout.width)
+        if between(path.clock, start) < 0 or between(end, following) < 0:
+            return False
+        move(context, path, start)
+        blind = blind_until(context, path, &unchanged)
+        if between(unchanged, end) > 0:
+            return False
+
+        cdef int *place = &self.places[detector, blind, min(index, readout.bins - 1)]
+        if place[0] >= 0:
+            if place[0] < self.terms * table.size or self.made == self.series.shape[0]:
+                place[0] += self.made < self.series.shape[0]
+                return False
+            self.tabulate(self.made, detector, blind, start.phase if table.periodic else 0, bin_width)
+            self.made += 1
+            place[0] = -self.made
+        index = -place[0] - 1
+
+        cdef Py_ssize_t noted = 0 if table.steps == NULL else table.steps.count
+        chebyshev_weights((opened.phase - start.phase) * readout.bins, self.terms, weights)
+        for term in range(self.terms):
+            weights[term], weights[self.terms + term] = light * weights[term], dark * weights[term]
+        for row in range(table.size):
+            context.held[row] = path.states[row]
+            doubt += self.tails[index, row] * fabs(path.states[row])
+        combine(table, &self.series[index, 0, 0, 0], weights, self.terms << (dark != 0), 0, path.states)
+        if light * doubt > TOLERANCE * fabs(trace_of(table, path.states)):
+            memcpy(path.states, context.held, table.size * sizeof(double))
+            if table.steps != NULL:
+                table.steps.count = noted
+            return False
+        path.clock, path.scale = end, path.scale + table.jump_logs[detector]
+        path.error += self.errors[index]
+        if readout.dead_time:
+            set_wake(context, path, detector, later(opened, readout.mean + readout.dead_time))
+        return True
+
+    cdef void tabulate(
+        self, int place, int detector, int blind, double first, double bin_width
+    ) noexcept nogil:
+        # The series for windows that open in the bin from the phase `first`, by a discrete cosine transform.
+        cdef Context *context = self.context
+        cdef Table *table = context.table
+        cdef const Readout *readout = context.readouts + detector
+        cdef Py_ssize_t numbers = table.size * table.rows, number
+        cdef double *series = &self.series[place, 0, 0, 0]
+        cdef double weights[PHASE_TERMS]
+        cdef double share, factor
+        cdef int dark, node, term, bit, column
+        cdef Time start = Time(0, first)
+        cdef Path path
+        cdef Steps *steps = table.steps
+        table.steps, self.errors[place] = NULL, 0
+        memset(series, 0, 2 * self.terms * numbers * sizeof(double))
+        for dark in range(1 + (readout.trap_count > 0)):
+            for node in range(self.terms):
+                memset(&path, 0, sizeof(Path))
+                path.clock, path.states, path.shut = start, &self.states[0, 0], blind
+                for bit in range(context.bits):
+                    path.wakes[bit] = start
+                set_identity(context, &path)
+                share = 0.5 - 0.5 * cos(PI * (node + 0.5) / self.terms)
+                add_count(context, &path, detector, later(start, share * bin_width), 1 - dark, dark)
+                move(context, &path, later(start, bin_width + readout.width))
+                self.errors[place] = max(self.errors[place], path.error)
+                chebyshev_weights(share, self.terms, weights)
+                for term in range(self.terms):
+                    factor = weights[term] * (1 + (term > 0)) / self.terms
+                    factor *= exp(path.scale - table.jump_logs[detector])
+                    for number in range(numbers):
+                        series[(dark * self.terms + term) * numbers + number] += factor * path.states[number]
+        for column in range(table.size):
+            self.tails[place, column] = 0
+            for term in range(max(self.terms - 2, 1), self.terms):
+                number = term * numbers + column * table.rows
+                self.tails[place, column] += fabs(trace_of(table, series + number))
+        table.steps = steps

@@ -5,6 +5,7 @@ import math
 import pytest
 
 from photonstats import units
+from photonstats.units.spelling import size_in
 
 HBAR = 6.62607015e-34 / math.tau
 EXPECTED = {
@@ -28,3 +29,25 @@ EXPECTED = {
 def test_every_unit_has_its_si_value():
     found = {name: getattr(units, name) for name in units.__all__}
     assert found == pytest.approx(EXPECTED, rel=1e-15, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("text", "base", "size"),
+    [
+        ("kHz", "1/s", 1e3),
+        ("kHz", "rad/s", math.tau * 1e3),
+        ("kcps", "1/s", 1e3),
+        ("1/us", "rad/s", 1e6),
+        ("nanoseconds", "s", 1e-9),
+        ("\N{MICRO SIGN}W", "W", 1e-6),
+        ("nm", "m", 1e-9),
+    ],
+)
+def test_a_unit_has_the_size_of_what_it_measures(text, base, size):
+    assert size_in(text, base) == pytest.approx(size, rel=1e-15, abs=0)
+
+
+@pytest.mark.parametrize(("text", "base"), [("meV", "1/s"), ("ns", "rad/s"), ("nm", "rad/s"), ("mW", "s")])
+def test_a_unit_of_something_else_is_refused(text, base):
+    with pytest.raises(ValueError, match="cannot be converted"):
+        size_in(text, base)

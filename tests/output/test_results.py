@@ -90,7 +90,7 @@ def test_a_result_that_is_no_sweep_does_not_show_the_attributes_of_one():
         assert [getattr(result, name) for name in swept] == [None] * 5
         assert swept.isdisjoint(dir(result) + dir(type(result)))
     for kind in ps.Measurement, ps.Fit:
-        assert not re.search(r"\b(rabi|pump|center|width)( =|:)", pydoc.render_doc(kind))
+        assert not re.search(r"[,|] +(rabi|pump|center|width)( =|:)", pydoc.plain(pydoc.render_doc(kind)))
         assert swept <= {field.name for field in dataclasses.fields(kind)}
     assert swept <= inspect.signature(ps.Fit).parameters.keys()
     assert swept <= set(dir(ps.steady_state(ps.models.two_level(gamma=1), ps.Laser(1))))

@@ -17,6 +17,7 @@ from .labelled import Array, Labelled, Variable, real_parts
 if TYPE_CHECKING:
     import xarray
 
+# It rises only with a change that earlier releases would misread.
 FORMAT_VERSION = 1
 # A table is written in pieces of this many cells, so that its text is never all in memory.
 _CELLS_AT_ONCE = 50_000

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # An array, or a NumPy scalar if it has no axes. The Any lets either be passed, while mypy checks each use as
 # that of an array.
 Values: TypeAlias = Floats | Any
-Kind = TypeVar("Kind", bound="Result")
+Subclass = TypeVar("Subclass", bound="Result")
 
 _SWEPT_NAMES = frozenset(axis.attribute for axis in SWEPT)
 
@@ -195,7 +195,7 @@ class _SignatureWithoutSweep(inspect.Signature):
         return str(inspect.Signature(shown))
 
 
-def without_sweep(kind: type[Kind]) -> type[Kind]:
+def without_sweep(kind: type[Subclass]) -> type[Subclass]:
     """Keep `rabi` and the like out of the help of a dataclass that inherits them but is no sweep."""
     parameters = list(inspect.signature(kind.__init__).parameters.values())
     kind.__init__.__signature__ = _SignatureWithoutSweep(parameters)  # type: ignore[attr-defined]

@@ -39,6 +39,8 @@ _MOST_PHOTONS_A_BYTE = 1000
 
 # Timestamps count the laser's pulses if their unit is a whole number of periods, to within this fraction.
 _PERIOD_MISMATCH = 0.01
+# A simulated record may be in any unit of time, so a tick is limited only to keep products finite.
+_LONGEST_TICK = 1e30
 # No converter has as many steps, so a longer offset means that the file is damaged.
 _LONGEST_OFFSET = 2**20
 # A longer array cannot be a list of detectors, and is not loaded.
@@ -164,7 +166,7 @@ def read_hdf5(path: Path, start: bytes, options: TagOptions) -> Source:
     with _opened(path) as file:
         group = file[name := _group_name(file, options.spot)]
         size = _size(group, path)
-        unit = seconds("timestamps_unit", _number(group, "timestamps_specs/timestamps_unit"), 1e30)
+        unit = seconds("timestamps_unit", _number(group, "timestamps_specs/timestamps_unit"), _LONGEST_TICK)
         duration = _number(file, "acquisition_duration")
         specs = group.get("measurement_specs/detectors_specs", {})
         others = [
@@ -175,13 +177,8 @@ def read_hdf5(path: Path, start: bytes, options: TagOptions) -> Source:
         ignored = tuple(int(each) for ids in others for each in np.ravel(ids[()]))
         rate = _number(group, "measurement_specs/laser_repetition_rate")
         own = {key: _number(file, f"{OWN_GROUP}/{key}") for key in ("tick", "period", "resolution", "step")}
-        tick = (
-            seconds("tick", own["tick"], 1e30)
-            if own["tick"]
-            else PICOSECOND
-            if "nanotimes" in group
-            else unit
-        )
+        tick = PICOSECOND if "nanotimes" in group else unit
+        tick = seconds("tick", own["tick"], _LONGEST_TICK) if own["tick"] else tick
         spot = _Spot(File.at(path), name, size, 1, None, ignored, _rows(group))
         if "nanotimes" not in group:
             period = _ticks("period", 1 / rate / tick) if rate and 0 < rate < 1 / tick else None
@@ -223,7 +220,11 @@ def _timings(group: Any, ignored: tuple[int, ...]) -> tuple[_Timing, dict[int, _
     An offset is the delay of a detector in steps. It is subtracted, as in the format's library, phconvert.
     """
     setup = "/setup/detectors"
-    units = _short_array(group, "nanotimes_specs/tcspc_unit", f"{setup}/tcspc_unit", f"{setup}/tcspc_units")
+    units = _short_array(group, f"{setup}/tcspc_unit", f"{setup}/tcspc_units")
+    common = _short_array(group, "nanotimes_specs/tcspc_unit")
+    # A unit for all detectors holds unless the file lists several.
+    if common is not None and common.any() and (units is None or len(np.unique(units[units > 0])) < 2):
+        units = common
     offsets = _short_array(group, f"{setup}/tcspc_offset", f"{setup}/tcspc_offsets")
     longest = _Timing(picoseconds("tcspc_unit", None if units is None else float(units.max())))
     offsets = np.zeros(1) if offsets is None else offsets

@@ -18,6 +18,7 @@ from .words import IGNORED, PHOTON, WORD, Bits, Kind, WordFormat, source_of
 
 # The code of a T2 sync, which is also its channel where it is asked for.
 _SYNC = 64
+# The code of an overflow of the clock.
 _OVERFLOW = 127
 # Whether the syncs are a laser's or a detector's is judged from this many records at the start of a file.
 _RECORDS_JUDGED = 2**16

@@ -23,6 +23,7 @@ _BOARD_HEADER_BYTES = 156
 _CURVE_HEADER_BYTES = 172
 # Within a curve's header: its resolution in ns, its number of bins, and the place of its counts in the file.
 _CURVE_FIELDS = "92xfI36xI"
+# The instrument's memory holds no more, so a file that announces more is damaged.
 _MOST_CURVES = 512
 
 

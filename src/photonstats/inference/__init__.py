@@ -2,7 +2,8 @@
 
 from .fitting.fit import fit
 from .fitting.result import Fit
+from .record.hidden_states import HiddenStates, hidden_states
 from .record.log_likelihood import log_likelihood
 from .record.simulate import simulate
 
-__all__ = ["Fit", "fit", "log_likelihood", "simulate"]
+__all__ = ["Fit", "HiddenStates", "fit", "hidden_states", "log_likelihood", "simulate"]

@@ -1,6 +1,6 @@
 """The counts of a record on the emitter's clock: without the detectors' delays, in units and phases."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from ...measured import CHANNEL, LAST_TICK, Record
 from ...physics import Detector
 from .electronics import time_order
 from .no_count import listed
+
+Detectors = Detector | Sequence[Detector] | Mapping[int, Detector] | None
 
 # A period that was typed from a data sheet is within this share of the one that the syncs measure.
 _SAME_PERIOD = 1e-3

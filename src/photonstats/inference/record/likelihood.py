@@ -15,12 +15,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._arrays import Floats, Integers
+from ..._errors import ValidityWarning
 from ..._runtime.limits import require_at_most
 from ..._runtime.progress import progress
 from ..._runtime.threads import checkpoint
+from ..._runtime.withholding import warn
 from ..._solvers.transient.tables.builder import Demand
 from ..._solvers.transient.tables.tape import Tape
-from ...measured import TimeTags, record_behind
+from ...measured import TimeTags, record_behind, shared_dead_time
 from ...physics import Detector, Emitter, MasterEquation
 from ...physics.lasers import LaserLike
 from .counts import Counts, CountStream, in_units, period_in_ticks
@@ -174,6 +176,18 @@ class Likelihood:
             )
         return doubts
 
+    def warn_of_doubts(self, *, stacklevel: int) -> None:
+        """Give the `doubts` as one warning, together with what the record shows and no model can have."""
+        doubts = self.doubts()
+        if shared := shared_dead_time(self._tags):
+            doubts.append(
+                f"The record's channels share a dead time of about {shared:.3g} s: a count in one blinds the "
+                "others too. The likelihood gives each detector only its own, so it takes that gap for "
+                "antibunching. Merge the channels into one, and give its detector this dead_time."
+            )
+        if doubts:
+            warn(" ".join(doubts), ValidityWarning, stacklevel=stacklevel + 1)
+
     def _demand(self, sets: int, *, whole_ticks: bool) -> Demand:
         unit, uses = self.model.period or self._record.tick, len(self._tags) // sets
         reach = max(window.horizon for window in self._windows)
@@ -204,7 +218,10 @@ class Likelihood:
 
     def _events(self, marks: Floats) -> tuple[Integers, Floats, Integers]:
         """The times at which a detector is switched or a mark lies, and the flag of that detector, or 0."""
-        ticks, flags = [marks / self._record.tick], [np.zeros(len(marks), np.int64)]
+        ticks, flags = (
+            [(marks / self._record.tick).clip(max=self._record.end)],
+            [np.zeros(len(marks), np.int64)],
+        )
         for flag, switches in zip(self._flags, self._looking, strict=True):
             if switches is not None:
                 # The pass starts with every detector looking, so it is first switched off, before any count.

@@ -1,22 +1,18 @@
 """The log-likelihood of a record of photons."""
 
-from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Any
 
 from ... import _checks
 from ..._experiment.question import question
-from ..._runtime.withholding import warn
-from ...measured import TimeTags, shared_dead_time
-from ...physics import Detector, Emitter, MasterEquation
+from ...measured import TimeTags
+from ...physics import Emitter, MasterEquation
 from ...physics.lasers import LaserLike
 from ...physics.state import Initial
-from .counts import by_channel
+from .counts import Detectors, by_channel
 from .likelihood import ImpossibleRecord, block_length
 from .likelihood import Likelihood as _Likelihood
 from .no_count import NoCount, experiment_of
-
-Detectors = Detector | Sequence[Detector] | Mapping[int, Detector] | None
 
 __all__ = ["Likelihood", "block_length", "log_likelihood"]
 
@@ -80,13 +76,5 @@ def log_likelihood(
             value = float(likelihood.blocks().sum())
         except ImpossibleRecord:
             value = -inf
-    doubts = likelihood.doubts()
-    if shared := shared_dead_time(tags):
-        doubts.append(
-            f"The record's channels share a dead time of about {shared:.3g} s: a count in one blinds the "
-            "others too. The likelihood gives each detector only its own, so it takes that gap for "
-            "antibunching. Merge the channels into one, and give its detector this dead_time."
-        )
-    for doubt in doubts:
-        warn(doubt, stacklevel=3)
+    likelihood.warn_of_doubts(stacklevel=3)
     return value

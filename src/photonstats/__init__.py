@@ -9,7 +9,7 @@ from ._results.result import Result
 from ._runtime.progress import quiet
 from ._scan.scan import ScanError, scan
 from ._version import __version__
-from .inference import Fit, fit, log_likelihood, simulate
+from .inference import Fit, HiddenStates, fit, hidden_states, log_likelihood, simulate
 from .measured import Measurement, TimeTags, read_curve, read_tags
 from .physics import Bath, Detector, Emitter, Filter, Laser, MasterEquation
 from .statistics.covariance import Covariance, covariance
@@ -48,6 +48,7 @@ __all__ = [
     "Filter",
     "Fit",
     "GeneratingFunction",
+    "HiddenStates",
     "LargeDeviations",
     "Laser",
     "MasterEquation",
@@ -74,6 +75,7 @@ __all__ = [
     "g1",
     "g2",
     "generating_function",
+    "hidden_states",
     "large_deviations",
     "liouvillian",
     "load",

@@ -22,9 +22,9 @@ _CENTRAL = 100
 _LINEAR = 1e-4
 # A prediction that changes by less than this share has only been rounded differently.
 _ROUNDING = 3e-14
-# Slopes serve again at a point that is this close in every coordinate...
+# Slopes can serve again only at a point that is this close in every coordinate.
 _NEARBY = 5e-3
-# ...if they gave the change of the prediction on the way there to within this share.
+# They must also have given the change of the prediction on the way there to within this share.
 _STILL_TRUE = 5e-3
 # A parameter that starts at zero gets the least size at which it changes a prediction by this share.
 _FELT = 1e-4
@@ -55,7 +55,7 @@ class Local(NamedTuple):
 
 
 class _Slopes(NamedTuple):
-    """Each data set's derivatives at a `point`, with a column for each of the `free` parameters."""
+    """Each data set's derivatives by the values at a `point`, with a column for each `free` parameter."""
 
     point: Point
     free: Flags
@@ -123,23 +123,23 @@ class Problem:
 
         With `steps` the differences are central. A step of zero stands for the most accurate one.
         """
-        slopes = self._latest
+        slopes, stretch = self._latest, self.parameters.slopes(point.u)[free]
         if steps is not None or slopes is None or not self._still_true(slopes, point, free):
             columns = self._differences(point, np.flatnonzero(free), steps)
-            matrices = [np.column_stack(of_one_set) for of_one_set in zip(*columns, strict=True)]
+            matrices = [np.column_stack(of_one_set) / stretch for of_one_set in zip(*columns, strict=True)]
             slopes = self._latest = _Slopes(point, free, matrices)
         sets = zip(self.data, point.predictions, slopes.matrices, strict=True)
-        parts = [data.linearised(prediction, matrix) for data, prediction, matrix in sets]
+        parts = [data.linearised(prediction, matrix * stretch) for data, prediction, matrix in sets]
         return Local(np.sum([part.gradient for part in parts], axis=0), [part.root for part in parts])
 
     def _still_true(self, slopes: _Slopes, point: Point, free: Flags) -> bool:
         """Whether slopes that were found at an earlier point can serve for this one."""
-        move = point.u - slopes.point.u
+        move, values = point.u - slopes.point.u, self.parameters.values
         if not np.array_equal(free, slopes.free) or move[~free].any() or abs(move).max() > _NEARBY:
             return False
         sets = zip(self.data, slopes.point.predictions, point.predictions, slopes.matrices, strict=True)
         for data, before, now, matrix in sets if move.any() else ():
-            linear = matrix @ move[free]
+            linear = matrix @ (values(point.u) - values(slopes.point.u))[free]
             miss, change = np.linalg.norm(
                 data.linearised(now, np.column_stack([now - before - linear, linear])).root, axis=0
             )

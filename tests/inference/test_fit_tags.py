@@ -113,15 +113,6 @@ def test_what_cannot_be_fitted_to_tags():
         ps.fit(lambda rate: dark(rate, 0.6), tags, {"rate": 2})
 
 
-def test_jitter_is_among_the_notes():
-    with pytest.warns(ps.ValidityWarning, match="leaves out the jitter"):
-        ps.fit(
-            lambda rate: (ATOM, ps.Laser(0), ps.Detector(background=rate, jitter=0.3)),
-            record(dark(2, 0), 100),
-            {"rate": 2},
-        )
-
-
 def test_errors_cover_the_truth():
     """The quick version of `coverage_study.py`."""
     truth = {"gamma": 8e7, "rabi": 1.5e8, "crossing": 2e6, "recovery": 1e6}

@@ -63,24 +63,27 @@ def after_sync(
     wanted = min(_LONGER * len(tags), _MOST_SIMULATED)
     duration = max(tags.duration * wanted / max(expected, len(tags) / _LONGER), period)
     replica = simulate(emitter, laser, duration, list(detectors.values()), seed=_SEED)
-    # The likelihood takes a count's time at its face value, which is therefore the middle of its step.
     phases = replica.ticks % (period / replica.tick) * (replica.tick / period) * ticks
-    simulated = ((phases + record.resolution / 2) % ticks // record.resolution).astype(int)
     block = (replica.ticks * (replica.tick / replica.duration * _BLOCKS)).astype(int).clip(max=_BLOCKS - 1)
+    start, stop = record.gate or (0, np.inf)
     for place, (channel, detector) in enumerate(detectors.items()):
+        # With jitter the likelihood knows that times are rounded down. Without, it takes them as they are.
+        rounding = 0.0 if detector.jitter else 0.5
         own = replica.channels == place
-        steps = _Steps(measured[tags.channels == channel], simulated[own], block[own])
-        if min(len(steps.measured), len(steps.simulated)) >= 2 * _FEWEST_IN_BIN and len(
-            inner := _inner_edges(steps)
-        ):
-            edges = np.r_[0, inner, ticks / record.resolution] * tags.resolution - tags.resolution / 2
+        simulated = ((phases[own] + rounding * record.resolution) % ticks // record.resolution).astype(int)
+        passed = (start <= simulated * record.resolution) & (simulated * record.resolution < stop)
+        steps = _Steps(measured[tags.channels == channel], simulated[passed], block[own][passed])
+        if len(inner := _inner_edges(steps)):
+            edges = (np.r_[0, inner, ticks / record.resolution] - rounding) * tags.resolution
             yield channel, _compared(steps, inner, edges, channel, detector, fitted)
 
 
 def _inner_edges(steps: _Steps) -> Integers:
     """The first step of each bin but the first. A bin's width goes as one over the root of the density."""
-    pooled = np.sort(np.append(steps.measured, steps.simulated))
     parts = min(min(len(steps.measured), len(steps.simulated)) // _FEWEST_IN_BIN, _QUANTILES)
+    if parts < 2:
+        return np.zeros(0, int)
+    pooled = np.sort(np.append(steps.measured, steps.simulated))
     quantiles = pooled[np.arange(parts + 1) * (len(pooled) - 1) // parts]
     weights = np.cumsum(np.sqrt(np.diff(quantiles)))
     inner = np.unique(quantiles[1 + np.searchsorted(weights, np.arange(1, _BINS) / _BINS * weights[-1])])

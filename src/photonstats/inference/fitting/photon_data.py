@@ -15,9 +15,9 @@ from ..._errors import ConvergenceError
 from ..._runtime.withholding import warn, withholding
 from ...measured import Measurement, TimeTags, record_behind
 from ..record.counts import by_channel
+from ..record.likelihood import Likelihood, block_length
 from .arrangement import Arrangement, Unfittable
 from .arrivals import after_sync
-from .bridge import Likelihood, block_length
 from .curve_data import CurveData
 from .data import Data, Fitted, Judged, Linearised, Shown
 from .goodness import BAD
@@ -76,12 +76,12 @@ class PhotonData(Data):
             arrangement=arrangement,
             wandered=lambda share: [each and self._by_channel(each) for each in wandered(share)],
         )
-        likelihood, tally = self._likelihood(arrangement), Tally(self.tags, list(arrangement.detectors)[:1])
+        likelihood, tally = self._likelihood(arrangement), Tally(self.tags, list(arrangement.detectors))
         likelihood.blocks(tally.add)
         parts, notes = [*tally.parts(), constancy(fitted.root, fitted.names)], []
         # The picture is of the brightest channels, unless the times after the sync fit worse in another.
         channels = sorted(self.tags.photons, key=lambda channel: -self.tags.photons[channel])
-        if period := likelihood.model.period:
+        if period := likelihood.model.train_period:
             tags = self._first(_MOST_HISTOGRAMMED)
             expected = tally.expected_counts * len(tags) / len(self.tags)
             try:

@@ -8,13 +8,13 @@ These tests hold however the emitter blinks, provided that the model knows of it
 
 from collections.abc import Iterator, Sequence
 from math import ceil
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..._arrays import Floats, Integers
-from ...measured import TimeTags
+from ...measured import TimeTags, record_behind
+from ..record.likelihood import Residuals
 from .goodness import Part, deviance_terms, gamma_tail, poisson_moments, stretches, worst_stretch
 from .wording import span
 
@@ -50,7 +50,7 @@ class Tally:
         self._waits = np.zeros(len(self._wait_edges) + 1)
         self._window = max(ceil(size / _WINDOWS), _FEWEST_IN_WINDOW)
         windows = ceil(size / self._window)
-        self._starts = np.full(windows + 1, tags.duration)
+        self._starts = np.full(windows + 1, record_behind(tags).end * tags.tick)
         self._counts, self._rescaled = np.zeros((2, windows))
         # For each channel and window: the counts, those expected, and their variance.
         self._along = np.zeros((3, len(channels), windows))
@@ -63,7 +63,7 @@ class Tally:
         """How many counts the model expected in the whole record."""
         return float(self._rescaled.sum() * self._done / max(self._counts.sum(), 1))
 
-    def add(self, counts: Any) -> None:
+    def add(self, counts: Residuals) -> None:
         """Take in the residuals of the next stretch of counts."""
         if not len(counts.detectors):
             return
@@ -73,7 +73,7 @@ class Tally:
         previous = np.append(self._previous, counts.detectors[:-1])
         self._done, self._previous = self._done + len(numbers), counts.detectors[-1]
         # Jitter leaves the order of close counts open, and those have no residuals.
-        known = np.isfinite(counts.survivals)
+        known = np.isfinite(counts.survivals + counts.shares.sum(axis=1))
         windows, survivals = numbers[known] // self._window, counts.survivals[known]
         _add(self._waits, np.searchsorted(self._wait_edges, survivals))
         _add(self._counts, windows)

@@ -19,8 +19,12 @@ _CANDIDATES = 12
 _RETRIES = 8
 # A bad fit is accepted once this many other starts have led to the same minimum.
 _CONFIRMATIONS = 3
-# Two costs that are this close belong to the same minimum.
-_SAME = 0.1
+# The search from such a start is at first followed only until it could gain less log-likelihood than this.
+_ROUGHLY = 0.5
+# It has then found the same minimum as before if the costs are this close.
+_SAME = 4.0
+# A cost counts as lower than another only by more than this.
+_LOWER = 0.1
 # A cost that jumps is found only to within this much.
 _SAME_IF_JUMPING = 30.0
 
@@ -60,13 +64,14 @@ def _from_anywhere(
     size = len(start.u)
     moves = np.log(_SPREAD) * np.random.default_rng(0).uniform(-1, 1, (_CANDIDATES * size, size))
     others += _by_cost(problem.at_each(list((start.u + moves).clip(*search.bounds))))
+    roughly = Search(problem, close=_ROUGHLY)
     for other in others[:_RETRIES]:
-        found = settled(search, other)
+        found = roughly.downhill(other)
         gain = best.found.point.cost - found.point.cost
         same = _SAME_IF_JUMPING if found.jumps.any() else _SAME
         confirmed = 0 if gain > same else confirmed + (gain > -same)
-        if gain > _SAME or (gain > -_SAME and found.converged and not best.found.converged):
-            best = examined(problem, found)
+        if gain > _LOWER or (gain > -same and found.converged and not best.found.converged):
+            best = examined(problem, settled(search, found.point))
         if best.is_good or confirmed == _CONFIRMATIONS:
             break
     return best
@@ -86,4 +91,4 @@ def _in_order(search: Search, found: Found, guess: Guess, fixed: Mapping[str, fl
         return found
     # The user's bounds may forbid the other order.
     point = search.problem.at(parameters.at(ordered))
-    return search.downhill(point) if point and point.cost < found.point.cost + _SAME else found
+    return search.downhill(point) if point and point.cost < found.point.cost + _LOWER else found

@@ -94,8 +94,8 @@ class AfterCount:
         If `uninterrupted`, it is the rate of the very next count.
         """
         if self._detector:
-            tilted, (functional,) = self._tilted(point, state, 0), self._after.count_rates
-            following, mean = after_count(tilted, self._detector, functional, uninterrupted=uninterrupted)
+            tilted = self._tilted(point, state, 0)
+            following, mean = after_count(tilted, self._detector, uninterrupted=uninterrupted)
             return self._checked(point, state, following(delays), np.array([mean]), 0)
         jumped, stationary = self._jumped(state, first)
         functional, scale = self._after.count_rates[second], abs(stationary[second])
@@ -122,12 +122,12 @@ class AfterCount:
             rate, mean = self.rate(point, state, first, second, delays.distinct, uninterrupted=False)
             return rate[delays.places], mean
         if self._detector:
-            tilted, (functional,) = self._tilted(point, state, 0), self._after.count_rates
-            rate, mean = seen_after_count(tilted, self._detector, functional, bins, response)
+            tilted = self._tilted(point, state, 0)
+            rate, mean = seen_after_count(tilted, self._detector, bins, response)
             return self._checked(point, state, rate, np.array([mean]), 0)
         jumped, stationary = self._jumped(state, first)
-        tilted, functional = self._tilted(point, jumped, second), self._after.count_rates[second]
-        rate = seen_rate(tilted, None, functional, bins, response, scale=abs(stationary[second]))
+        tilted = self._tilted(point, jumped, second)
+        rate = seen_rate(tilted, None, bins, response, scale=abs(stationary[second]))
         return self._checked(point, state, rate, stationary, second)
 
     def behind_dead_time(self, point: int, state: DoubleDoubles, *_: object, **__: object) -> Any:

@@ -1,6 +1,6 @@
 """The count rate against the time since a pulse, as in time-correlated single-photon counting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +9,17 @@ from .._arrays import Floats
 from .._experiment.bins import checked_bins
 from .._experiment.evolution import RATE_NOISE, Evolution, without_noise
 from .._experiment.experiment import Experiment
+from .._experiment.gating import GatedBins
 from .._experiment.question import question
+from .._experiment.takes import Takes
 from .._experiment.times import Times
 from .._output.plots import Picture
 from .._results.layout import TIMES, Quantity
 from .._results.result import Result, Values
 from .._solvers.transient.correlations.rates import landmarks, seen_periodic_rate, seen_rate
 from .._solvers.transient.correlations.response import InstrumentResponse
-from ..physics import Detector, Emitter, Laser, MasterEquation
+from ..physics import Detector, Emitter, MasterEquation
+from ..physics.lasers import LaserLike, is_laser_like, labelled
 from ..physics.state import Initial
 
 
@@ -31,7 +34,7 @@ class DecayCurve(Result):
     times : ndarray
         As given.
     values : ndarray, shape (..., *times.shape)
-        Counts per unit time. Times a bin's width and the number of pulses, they are the counts in that bin.
+        Counts per unit time. Multiply by the width of a bin and the number of pulses for the counts in it.
 
     Examples
     --------
@@ -50,7 +53,7 @@ class DecayCurve(Result):
 @question
 def decay_curve(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     times: ArrayLike,
     detector: Detector | None = None,
     *,
@@ -63,18 +66,21 @@ def decay_curve(
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
+    laser : Laser, list or dict of them, or None
         What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation` with no drive.
     times : array_like
         On the envelope's clock, of either sign, in the inverse unit of the rates. Under a train the curve
-        repeats, so light that outlasts the period shows before the pulse.
+        repeats, so light that outlasts the period shows before the pulse. So does the curve under a beat of
+        constant lasers, unless `initial` gives another start.
     detector : Detector, optional
         What is counted; by default every photon. Its jitter blurs the curve, and its delay moves it.
+        Outside its gate the curve is 0.
     bin_width : float or array_like
         The rate is averaged over bins of this width, centred on the times. An array gives each bin its own.
     initial : str or array_like, optional
-        The state at time 0, as in `moments`. Before then a stationary state shines as it does at 0, and any
-        other gives only the background. Under a train it picks among several long-time states.
+        The state at time 0, as in `moments`. Before time 0 a stationary state has the count rate that it has
+        at 0, and any other state gives only the dark counts. Under a train, `initial` only picks among several
+        long-time states.
 
     Returns
     -------
@@ -89,37 +95,39 @@ def decay_curve(
     array([0.   , 0.445, 0.372])
     """
     centres = Times("times", times, minimum=None)
-    repeats = isinstance(laser, Laser) and laser.envelope is not None and laser.envelope.period is not None
-    with Experiment(emitter, laser, [detector], initial=initial if repeats else None) as experiment:
+    envelopes = [each.envelope for _, each in labelled(laser)] if is_laser_like(laser) else []
+    periods = [each.period for each in envelopes if each and each.period]
+    # A gate only cuts the bins, so the light is computed without it.
+    ungated = replace(detector, gate=None) if isinstance(detector, Detector) and detector.gate else detector
+    with Experiment(emitter, laser, [ungated], initial=initial if periods else None, takes=Takes.ALL) as experiment:
         experiment.timing.treated("jitter", "delay")
-        (detector,) = experiment.detectors
-        bins, response = (
-            checked_bins(centres, bin_width, detector.delay),
-            InstrumentResponse.of(detector.jitter),
-        )
-        table, evolution = (
-            experiment.table(centres.size),
-            Evolution(experiment, "steady" if repeats else initial, 2),
-        )
-        (functional,), train = (
-            evolution.generator.count_rates,
-            experiment.endless_train() if repeats else None,
-        )
-        stationary = initial is None or (isinstance(initial, str) and initial != "ground")
+        detector, table = detector or experiment.detectors[0], experiment.table(centres.size)
+        bins, response = checked_bins(centres, bin_width, detector.delay), InstrumentResponse.of(detector.jitter)
+        named = initial if isinstance(initial, str) else "default" if initial is None else "given"
+        periodic = bool(periods) or (experiment.repeats and named in ("default", "steady"))
+        if periodic:
+            experiment.require_lasting()
+        gated = GatedBins.of(bins, detector, periods) if detector.gate else None
+        evolution, bins = Evolution(experiment, "steady" if periodic else initial, 2), gated.parts if gated else bins
+        reach = float(response.arguments(bins)[1].max(initial=0))
+        brightest = evolution.generator.count_rates[0].row_norms()[0]
 
         def rates(point: int) -> Floats:
-            tilted = evolution.tilted(point)
-            evolution.inspect(point, tilted, landmarks(train or experiment.schedule, centres.distinct))
+            tilted, train = evolution.tilted(point), experiment.train_at(point) if periodic else None
+            schedule = train or experiment.schedule_at(point, reach)
+            evolution.inspect(point, tilted, landmarks(schedule, centres.distinct))
             if train is not None:
-                return seen_periodic_rate(tilted, train.cycle, functional, bins, response)
-            at_start = (functional @ tilted.states(tilted.start))[0].item()
-            before = at_start if stationary else detector.background
-            return seen_rate(tilted, experiment.schedule, functional, bins, response, before=before)
+                return seen_periodic_rate(tilted, train.cycle, bins, response)
+            before = detector.background
+            if named not in ("ground", "given"):
+                # A local oscillator follows the first laser, which is off before its pulse.
+                lit = named == "steady" or not any(envelopes[:1])
+                before = tilted.rate(float(lit), np.zeros(1), tilted.states(tilted.start)).item()
+            return seen_rate(tilted, schedule, bins, response, before=before)
 
         def solve(point: int) -> None:
-            scale = abs(values := rates(point)).max(
-                initial=np.finfo(float).eps * functional.row_norms()[0] / RATE_NOISE
-            )
+            values = gated.summed(rates(point)) if gated else rates(point)
+            scale = abs(values).max(initial=np.finfo(float).eps * brightest / RATE_NOISE)
             table[point] = without_noise(values, scale)
             experiment.validity.rates(point, values, noise=RATE_NOISE * scale)
 

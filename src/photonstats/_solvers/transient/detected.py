@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._errors import ConvergenceError
-from ..._numerics.double_double.sparse_matrix import SparseMatrix
 from ...physics.detector_states import DetectorStates
 from ...physics.schedule import LIT
 from .methods.steps import MethodOfSteps
@@ -49,15 +48,15 @@ def detected_rates(tilted: TiltedGenerator, order: int, weights: tuple[float, ..
 
 
 def after_count(
-    tilted: TiltedGenerator, detector: DetectorStates, functional: SparseMatrix, *, uninterrupted: bool
+    tilted: TiltedGenerator, detector: DetectorStates, *, uninterrupted: bool
 ) -> tuple[Callable[[Floats], Floats], float]:
     """The detector's count rate as a function of ascending delays after a count, and its stationary rate.
 
-    `tilted` is stationary, and `functional` gives an ideal detector's count rate. If `uninterrupted`, the
-    rate is that of the next count. It jumps from 0 at the dead time, and has kinks at the multiples of that.
+    `tilted` is stationary. If `uninterrupted`, the rate is that of the next count. It jumps from 0 at the
+    dead time, and has kinks at the multiples of that.
     """
     waking = behind(tilted, replace(detector, start="waking"))
-    stationary = float(detected_rates(waking, 1)[0])
+    stationary, (functional,) = float(detected_rates(waking, 1)[0]), tilted.generator.count_rates
 
     def rate(delays: Floats) -> Floats:
         found = np.zeros(len(delays))

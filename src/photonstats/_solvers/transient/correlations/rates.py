@@ -1,8 +1,9 @@
-"""A count rate tr J rho(t), as seen through an instrument response."""
+"""The count rate tr J rho(t) of one detector, as seen through an instrument response."""
 
 from collections.abc import Sequence
 from fractions import Fraction
-from math import frexp, inf, ldexp, log
+from itertools import cycle, islice
+from math import ceil, frexp, inf, ldexp, log
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +18,13 @@ from ...._numerics.approximation.curves import (
     graded,
     tabulated,
 )
-from ...._numerics.double_double.sparse_matrix import SparseMatrix
 from ...._runtime.limits import require_at_most
 from ....physics.detector_states import DetectorStates
-from ....physics.schedule import Piece, Schedule, duration_of
+from ....physics.schedule import LIT, Piece, Schedule, duration_of
 from ..choice import ALWAYS_DOUBLE_DOUBLE
 from ..detected import after_count
 from ..methods.propagator import to_the_end
-from ..moments import DECAY_FLOOR
+from ..moments import DECAY_FLOOR, count_moments
 from ..propagation import Reading, propagate, verified
 from ..series import Columns, Series
 from ..tilted_generator import TiltedGenerator
@@ -57,7 +57,6 @@ def landmarks(schedule: Schedule | None, times: Floats) -> Floats:
 def seen_rate(
     tilted: TiltedGenerator,
     schedule: Schedule | None,
-    functional: SparseMatrix,
     bins: Bins,
     response: InstrumentResponse,
     *,
@@ -70,19 +69,16 @@ def seen_rate(
     """
     if response.is_sharp(bins):
         return np.where(
-            bins.centres < 0, before, _sharp(tilted, schedule, functional, bins.centres.clip(min=0))
+            bins.centres < 0, before, _sharp(tilted, schedule, bins.centres.clip(min=0))
         )
-    pieces, (starts, ends) = list(schedule.opening) if schedule else [], response.arguments(bins)
+    starts, ends = response.arguments(bins)
     earliest, reach = float(starts.min(initial=0)), float(ends.max(initial=0))
-    if 2 * reach >= (opening := duration_of(pieces)):
-        # A power of two suits coarse graining. It ends past the last bin, whatever the rounding.
-        length = ldexp(1.0, frexp(max(_MARGIN * reach - opening, reach / 2) or -earliest)[1])
-        pieces.append(Piece(Fraction(length), float(schedule is None), 1))
+    pieces = _pieces_up_to(schedule, reach or -earliest)
     curves = [Curve.constant(2 * earliest, 0.0, before)] if before and earliest else []
     floor = FLOOR if scale else DEEP_FLOOR
 
     def attempt(timeline: Timeline) -> Reading:
-        rate = _Rate(tilted, timeline, functional, bins, response, floor)
+        rate = _Rate(tilted, timeline, bins, response, floor)
         curve = Curve.joined([*curves, *rate.along(pieces, _MARGIN * reach)])
         values = response.smoothed(curve, bins, floor=floor).T
         return Reading(values, DECAY_FLOOR * (scale or abs(curve.series[..., 0]).max()))
@@ -90,17 +86,30 @@ def seen_rate(
     return np.asarray(verified(tilted, Series(), schedule, 2 * reach, attempt)[0])
 
 
+def _pieces_up_to(schedule: Schedule | None, reach: float) -> list[Piece]:
+    """The schedule as one list, which goes a little beyond `reach`."""
+    pieces, last = (list(schedule.opening), schedule.last) if schedule else ([], LIT)
+    rest = _MARGIN * reach - duration_of(pieces)
+    if last is not None and rest > -reach:
+        # A power of two suits coarse graining.
+        pieces.append(Piece(Fraction(ldexp(1.0, frexp(max(rest, reach / 2))[1])), last.shape, 1))
+    elif last is None and schedule is not None:
+        count = len(schedule.cycle) * max(ceil(rest / duration_of(schedule.cycle)), 1)
+        require_at_most("The number of pieces of a beat in a decay curve", count, MAX_CELLS, "use earlier times")
+        pieces += islice(cycle(schedule.cycle), count)
+    return pieces
+
+
 def seen_periodic_rate(
     tilted: TiltedGenerator,
-    cycle: list[Piece],
-    functional: SparseMatrix,
+    pieces: list[Piece],
     bins: Bins,
     response: InstrumentResponse,
 ) -> Floats:
-    """The same under a train, where `tilted` starts in the state that each `cycle` restores."""
-    period, once = float(duration_of(cycle)), Schedule(cycle, [])
+    """The same under a train, where `tilted` starts in the state that a cycle of these `pieces` restores."""
+    period, once = float(duration_of(pieces)), Schedule(pieces, [])
     if response.is_sharp(bins):
-        return _sharp(tilted, once, functional, bins.centres % period)
+        return _sharp(tilted, once, bins.centres % period)
     # The whole periods in a bin contribute the mean rate. If they are taken off one end of the bin, the
     # centre of what remains has moved by half as many periods.
     whole, widths = np.divmod(bins.widths, period)
@@ -111,8 +120,8 @@ def seen_periodic_rate(
     require_at_most("The span of the jitter in periods", last - first, MAX_CELLS, "check its unit")
 
     def attempt(timeline: Timeline) -> Reading:
-        rate = _Rate(tilted, timeline, functional, rests, response, DEEP_FLOOR, period)
-        curve = Curve.joined(rate.along(cycle, period))
+        rate = _Rate(tilted, timeline, rests, response, DEEP_FLOOR, period)
+        curve = Curve.joined(rate.along(pieces, period))
         copies = Curve.joined([curve.shifted(copy * period) for copy in np.arange(first, last + 1)])
         values = shares * response.smoothed(copies, rests, floor=DEEP_FLOOR).T
         values += (1 - shares) * curve.integral() / period
@@ -124,12 +133,11 @@ def seen_periodic_rate(
 def seen_after_count(
     tilted: TiltedGenerator,
     detector: DetectorStates,
-    functional: SparseMatrix,
     bins: Bins,
     response: InstrumentResponse,
 ) -> tuple[Floats, float]:
     """The rate of a `detector` with states of its own after one of its counts, and its stationary rate."""
-    rate, stationary = after_count(tilted, detector, functional, uninterrupted=False)
+    rate, stationary = after_count(tilted, detector, uninterrupted=False)
 
     def at_any(delays: Floats) -> Floats:
         ascending, places = np.unique(delays, return_inverse=True)
@@ -163,17 +171,21 @@ def _kinks(detector: DetectorStates, stationary: float, reach: float) -> Floats:
 
 
 def _sharp(
-    tilted: TiltedGenerator, schedule: Schedule | None, functional: SparseMatrix, times: Floats
+    tilted: TiltedGenerator, schedule: Schedule | None, times: Floats
 ) -> Floats:
     """The rate at these times, with no response or bins."""
 
     def read(columns: Columns) -> Reading:
-        rate = (functional @ tilted.states(columns.x[:, 0]))[0]
+        rate = tilted.rate(LIT.shape, np.zeros(columns.width), tilted.states(columns.x[:, 0]))[None]
         return Reading(rate, DECAY_FLOOR * abs(rate).max(initial=0))
 
     # The landmarks show how bright the light gets.
     ascending, places = np.unique(np.append(times, [0, *landmarks(schedule, times[:0])]), return_inverse=True)
-    return np.asarray(propagate(tilted, Series(), schedule, ascending, read)[0, places[: len(times)]])
+    if tilted.counter_varies:
+        (rates,) = count_moments(tilted, schedule, ascending, 1).rate
+    else:
+        (rates,) = propagate(tilted, Series(), schedule, ascending, read)
+    return np.asarray(rates[places[: len(times)]])
 
 
 class _Rate(NamedTuple):
@@ -181,7 +193,6 @@ class _Rate(NamedTuple):
 
     tilted: TiltedGenerator
     timeline: Timeline
-    functional: SparseMatrix
     bins: Bins
     response: InstrumentResponse
     floor: float
@@ -189,9 +200,9 @@ class _Rate(NamedTuple):
 
     def along(self, pieces: Sequence[Piece], reach: float) -> list[Curve]:
         state, begin, curves = Columns.of(self.tilted.start, 1), Fraction(0), []
-        for piece in pieces:
+        for number, piece in enumerate(pieces, 1):
             curves.append(self._curve(piece, state, float(begin)).shifted(float(begin)))
-            if (begin := begin + piece.duration) > reach or piece is pieces[-1]:
+            if (begin := begin + piece.duration) > reach or number == len(pieces):
                 break
             state = self.timeline.evolve(piece, state, *to_the_end(piece, state))
         return curves
@@ -201,7 +212,7 @@ class _Rate(NamedTuple):
 
         def rate(times: Floats) -> Floats:
             columns = self.timeline.evolve(piece, state, times, np.zeros(len(times), int))
-            return np.asarray((self.functional @ tilted.states(columns.x[:, 0]))[0].T)
+            return tilted.rate(piece.shape, times, tilted.states(columns.x[:, 0]))[:, None]
 
         # A narrow response sees the bottom of a dip, which keeps its digits on short cells.
         narrowest = response.support[1] - response.support[0] + self.bins.widths.min(initial=inf)
@@ -217,9 +228,10 @@ class _Rate(NamedTuple):
             if tilted.size > MAX_UNKNOWNS:
                 raise
         coordinates, corners = Coordinates(tilted), np.sort(np.ravel(self.bins.ends) % self.period) - begin
+        counting = tilted.generator.at(tilted.settings_along(piece.shape, np.zeros(())))
         return coarse_grained(
             Flow(coordinates, self.timeline).doublings(piece, float(piece.duration)),
-            coordinates.dense(self.functional),
+            coordinates.dense(counting.count_rates[tilted.counters.argmax()]),
             coordinates.states(state)[:, 0],
             corners if response.density is None else None,
             response.grain,

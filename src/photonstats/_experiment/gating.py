@@ -1,0 +1,65 @@
+"""A detector's gate in a histogram.
+
+A gate acts on recorded times, after jitter and delay. So it only cuts the bins.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._arrays import Floats, Integers
+from .._checks import refusal
+from .._solvers.transient.correlations.response import Bins
+from ..physics import Detector
+from ..physics.merging import common_period
+
+
+class GatedBins(NamedTuple):
+    """The `parts` of `count` bins in which the gate is open. Each is a share of its owner."""
+
+    parts: Bins
+    owners: Integers
+    shares: Floats
+    count: int
+
+    @classmethod
+    def of(cls, bins: Bins, detector: Detector, periods: Sequence[float]) -> Self:
+        """For `bins` that are moved back by the detector's delay, under any trains with these `periods`."""
+        common = common_period(periods) if periods else None
+        period = None if common is None else float(common)
+        start, stop = _open_times(detector, period)
+        (lows, highs), count = bins.ends, len(bins.centres)
+        first = last = np.zeros(count)
+        if period is not None:
+            # These are the numbers of the first and of the last opening that reach into each bin.
+            first, last = np.floor((lows - stop) / period) + 1, np.floor((highs - start) / period)
+        # The first and the last opening may be cut. One whole opening stands for all those between them.
+        copies = np.concatenate([last >= first, last > first, (last - first - 1).clip(min=0)])
+        offsets, owners = np.concatenate([first, last, first + 1]) * (period or 0), np.tile(np.arange(count), 3)
+        lows, highs = np.maximum(lows[owners], start + offsets), np.minimum(highs[owners], stop + offsets)
+        widths = bins.widths[owners]
+        # A bin of no width is a point, which counts from the gate's start up to, but not at, its stop.
+        inside = (lows <= highs) & (lows < stop + offsets)
+        shares = copies * np.divide(highs - lows, widths, out=inside.astype(float), where=widths > 0)
+        uncut = (lows == bins.ends[0][owners]) & (highs == bins.ends[1][owners]) & inside
+        shares = np.where(uncut, copies, shares)
+        parts = np.where(uncut, [bins.centres[owners], widths], [(lows + highs) / 2, highs - lows])
+        (kept,) = np.nonzero(shares > 0)
+        return cls(Bins(*parts[:, kept]), owners[kept], shares[kept], count)
+
+    def summed(self, rates: Floats) -> Floats:
+        """The mean rate in each bin, from that in each part."""
+        return np.asarray(np.bincount(self.owners, self.shares * rates, self.count), float)
+
+
+def _open_times(detector: Detector, period: float | None) -> tuple[float, float]:
+    """When the gate opens and closes, without the detector's delay."""
+    start, stop = detector.gate or (-np.inf, np.inf)
+    if period is not None:
+        if start >= period:
+            requirement, remedy = f"open within the period of {period:g}", "time it from the period's start"
+            raise ValueError(refusal("detector.gate", requirement, str(detector.gate), remedy))
+        # As in a measured record, no time after the sync exceeds the period.
+        stop = min(stop, start + period, period)
+    return start - detector.delay, stop - detector.delay

@@ -72,7 +72,13 @@ def test_a_beat_from_the_ground_state_and_once_it_has_settled():
         return [-excited - absorbed, -coherence / 2 - 0.5j * field * (2 * excited - 1), excited]
 
     lasers, edges = [ps.Laser(1), ps.Laser(0.5, 2)], np.array([0, 1, 8, 20 * np.pi, 20 * np.pi + 1])
-    counts = integrate.solve_ivp(bloch, (0, edges[-1]), [0j] * 3, "DOP853", edges, rtol=1e-12, atol=1e-13).y[2]
+    counts = integrate.solve_ivp(bloch, (0, edges[-1]), [0j] * 3, "DOP853", edges, rtol=1e-12, atol=1e-13).y[
+        2
+    ]
     expected = np.diff(counts.real) / np.diff(edges)
-    assert_close(ps.decay_curve(ATOM, lasers, [0.5, 4.5], bin_width=[1, 7], initial="ground").values, expected[:2], 1e-8)
+    assert_close(
+        ps.decay_curve(ATOM, lasers, [0.5, 4.5], bin_width=[1, 7], initial="ground").values,
+        expected[:2],
+        1e-8,
+    )
     assert_close(ps.decay_curve(ATOM, lasers, 0.5 - np.pi, bin_width=1).values, expected[-1], 1e-8)

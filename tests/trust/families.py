@@ -189,9 +189,12 @@ FAMILIES = {
         Variant(partial(ask.steady_state, order=2), (filtered,), 2),
         Variant(ask.moments, (filtered, partial(ask.Case.shorten, reach=1e4)), 2),
     ],
-    "dead time": _each(
-        [blind.steady_state, blind.moments, blind.after_a_count], sometimes_pumped, most_levels=3
-    ),
+    "dead time": _each(blind.QUESTIONS, sometimes_pumped, most_levels=3),
+    "afterpulsing": [
+        *_each(blind.QUESTIONS, sometimes_pumped, blind.afterpulsing, most_levels=2),
+        *_each(blind.QUESTIONS, sometimes_pumped, blind.afterpulsing, blind.no_dead_time, most_levels=3),
+    ],
+    "projected dead time": _each(blind.QUESTIONS, sometimes_pumped, blind.projected, most_levels=3),
     "square pulse": _each(_WINDOWS, sometimes_pumped, square, most_levels=4),
     "square train": _each([*_WINDOWS, long_train], sometimes_pumped, square_train, most_levels=3),
     "smooth pulse": [

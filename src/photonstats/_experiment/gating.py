@@ -36,7 +36,10 @@ class GatedBins(NamedTuple):
             first, last = np.floor((lows - stop) / period) + 1, np.floor((highs - start) / period)
         # The first and the last opening may be cut. One whole opening stands for all those between them.
         copies = np.concatenate([last >= first, last > first, (last - first - 1).clip(min=0)])
-        offsets, owners = np.concatenate([first, last, first + 1]) * (period or 0), np.tile(np.arange(count), 3)
+        offsets, owners = (
+            np.concatenate([first, last, first + 1]) * (period or 0),
+            np.tile(np.arange(count), 3),
+        )
         lows, highs = np.maximum(lows[owners], start + offsets), np.minimum(highs[owners], stop + offsets)
         widths = bins.widths[owners]
         # A bin of no width is a point, which counts from the gate's start up to, but not at, its stop.

@@ -79,8 +79,8 @@ def decay_curve(
         The rate is averaged over bins of this width, centred on the times. An array gives each bin its own.
     initial : str or array_like, optional
         The state at time 0, as in `moments`. Before time 0 a stationary state has the count rate that it has
-        at 0, and any other state gives only the dark counts. Under a train, `initial` only picks among several
-        long-time states.
+        at 0, and any other state gives only the dark counts. Under a train, `initial` only picks among
+        several long-time states.
 
     Returns
     -------
@@ -99,16 +99,24 @@ def decay_curve(
     periods = [each.period for each in envelopes if each and each.period]
     # A gate only cuts the bins, so the light is computed without it.
     ungated = replace(detector, gate=None) if isinstance(detector, Detector) and detector.gate else detector
-    with Experiment(emitter, laser, [ungated], initial=initial if periods else None, takes=Takes.ALL) as experiment:
+    with Experiment(
+        emitter, laser, [ungated], initial=initial if periods else None, takes=Takes.ALL
+    ) as experiment:
         experiment.timing.treated("jitter", "delay")
         detector, table = detector or experiment.detectors[0], experiment.table(centres.size)
-        bins, response = checked_bins(centres, bin_width, detector.delay), InstrumentResponse.of(detector.jitter)
+        bins, response = (
+            checked_bins(centres, bin_width, detector.delay),
+            InstrumentResponse.of(detector.jitter),
+        )
         named = initial if isinstance(initial, str) else "default" if initial is None else "given"
         periodic = bool(periods) or (experiment.repeats and named in ("default", "steady"))
         if periodic:
             experiment.require_lasting()
         gated = GatedBins.of(bins, detector, periods) if detector.gate else None
-        evolution, bins = Evolution(experiment, "steady" if periodic else initial, 2), gated.parts if gated else bins
+        evolution, bins = (
+            Evolution(experiment, "steady" if periodic else initial, 2),
+            gated.parts if gated else bins,
+        )
         reach = float(response.arguments(bins)[1].max(initial=0))
         brightest = evolution.generator.count_rates[0].row_norms()[0]
 

@@ -68,12 +68,10 @@ def seen_rate(
     If the rate is known to be of about the size `scale`, errors are measured against that.
     """
     if response.is_sharp(bins):
-        return np.where(
-            bins.centres < 0, before, _sharp(tilted, schedule, bins.centres.clip(min=0))
-        )
+        return np.where(bins.centres < 0, before, _sharp(tilted, schedule, bins.centres.clip(min=0)))
     starts, ends = response.arguments(bins)
     earliest, reach = float(starts.min(initial=0)), float(ends.max(initial=0))
-    pieces = _pieces_up_to(schedule, reach or -earliest)
+    pieces = _pieces_up_to(schedule, reach or -earliest or 1.0)
     curves = [Curve.constant(2 * earliest, 0.0, before)] if before and earliest else []
     floor = FLOOR if scale else DEEP_FLOOR
 
@@ -95,7 +93,9 @@ def _pieces_up_to(schedule: Schedule | None, reach: float) -> list[Piece]:
         pieces.append(Piece(Fraction(ldexp(1.0, frexp(max(rest, reach / 2))[1])), last.shape, 1))
     elif last is None and schedule is not None:
         count = len(schedule.cycle) * max(ceil(rest / duration_of(schedule.cycle)), 1)
-        require_at_most("The number of pieces of a beat in a decay curve", count, MAX_CELLS, "use earlier times")
+        require_at_most(
+            "The number of pieces of a beat in a decay curve", count, MAX_CELLS, "use earlier times"
+        )
         pieces += islice(cycle(schedule.cycle), count)
     return pieces
 
@@ -170,9 +170,7 @@ def _kinks(detector: DetectorStates, stationary: float, reach: float) -> Floats:
     return np.union1d(early, later[later > early[-1]])
 
 
-def _sharp(
-    tilted: TiltedGenerator, schedule: Schedule | None, times: Floats
-) -> Floats:
+def _sharp(tilted: TiltedGenerator, schedule: Schedule | None, times: Floats) -> Floats:
     """The rate at these times, with no response or bins."""
 
     def read(columns: Columns) -> Reading:

@@ -180,7 +180,7 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
     photons = effort.photons if wanted.photons is None else min(wanted.photons, effort.photons)
     adjoint_photons = photons // 4 if wanted.photons is None else photons
     highest = _HIGHEST_SHIFT / wanted.shortest / effort.ratio ** (0.5 * run.perturbed)
-    lowest = max(1 / wanted.longest, _LOWEST_SHIFT * abs(generator.diagonal()).max())
+    lowest = max(1 / wanted.longest, _LOWEST_SHIFT * (abs(generator.diagonal()).max() or highest))
     # The basis holds these without any error: the trace, the pivot's level and the starts.
     index = np.arange(tilted.size)[:, None]
     exact = np.hstack([index < levels, index == tilted.pivot, *wanted.starts]) * weights[:, None]
@@ -240,7 +240,7 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
                 break
             probed = True
         rate /= effort.ratio if new else min(_STRIDE, max(rate / lowest, effort.ratio))
-    for shift in _ringing(forward, effort, levels, wanted.shortest / (1 + run.perturbed), wanted.longest):
+    for shift in _ringing(forward, effort, levels, wanted.shortest / (1 + run.perturbed), 1 / lowest):
         sample(shift, ringing=True)
     found = np.vstack([group.rows(len(kept)) for group in groups])
     rows = np.zeros((len(found), tilted.size))

@@ -101,7 +101,9 @@ class MethodOfSteps(Propagator):
         """That of the emitter or its projection, which then holds from the `shortest` time on."""
         run, tilted = self.run, self.run.tilted
         key = LiveTime, run.precision, run.perturbed, self._effort
-        shortest = min(shortest, tilted.detector.shortest_time) if self._effort else 0
+        # Once the detector wakes, the state changes about as fast as the brightest level is counted.
+        pace = max(1 / shortest, 1 / tilted.detector.shortest_time, tilted.norms[COUNTER])
+        shortest = 1 / pace if self._effort else 0
         covered, live_time = tilted.memory.get(key, (None, None))
         if live_time is None or covered > shortest:
             if self._effort is None:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from measured.light import switching, tags_of
 
 import photonstats as ps
 from photonstats.cli import main
@@ -59,6 +60,45 @@ def test_notes_are_printed_once(command):
     _, out, err = command("g2.dat", "--curve", "g2", model=MODEL.replace('"50 /us"', '{ fit = "50 /us" }'))
     assert "combination of gamma and pump" in out
     assert err == ""
+
+
+def test_lifetimes_need_no_model_file(command, capsys):
+    random, edges = np.random.default_rng(0), np.linspace(0, 40, 401)
+    decay = random.normal(3, 0.2, 50_000) + random.exponential(random.choice([0.7, 4], 50_000))
+    for name, times in ("decay.txt", decay), ("irf.txt", random.normal(3, 0.2, 50_000)):
+        counts = np.histogram(times, edges)[0] + random.poisson(3, 400)
+        np.savetxt(name, np.transpose([edges[1:] - 0.05, counts]), "%.10g")
+    arguments = "decay.txt --unit ns --components 2 --response irf.txt --fix lifetime_2=4ns --cut 1ns 30ns"
+    assert main(["fit", "lifetimes", *arguments.split(), "-o", "fit.npz", "--intervals"]) == 0
+    best, printed = ps.load("fit.npz"), capsys.readouterr()
+    assert abs(best.values["lifetime_1"] - 0.7e-9) < 4 * best.errors["lifetime_1"] < 1e-10
+    assert (best.fixed, len(best.data[0].axis), printed.err) == ({"lifetime_2": pytest.approx(4e-9)}, 290, "")
+    assert "68% interval of share_1" in printed.out
+
+
+def test_the_other_ready_made_setups(command):
+    assert main(["fit", "antibunching", "g2.dat", "-o", "fit.npz"]) == 0
+    assert ps.load("fit.npz").values["dip_time"] == pytest.approx(1e-9 / 0.15, rel=0.03)
+    random = np.random.default_rng(1)
+    tags_of(switching(random, [[0, 50], [50, 0]], [500, 5000], 2)[0]).save("run.h5")
+    assert main(["fit", "switching", "run.h5", "-o", "fit.npz"]) == 0
+    assert ps.load("fit.npz").values["brightness_2"] == pytest.approx(5000, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("antibunching g2.dat --states 2", "--states: it is for photonstats fit switching"),
+        ("antibunching g2.dat --fix dip_time=3MHz", "wrong dimension"),
+        ("antibunching g2.dat --fix dip_tim=3", "dip_time"),
+        ("lifetimes g2.dat --components 0", "components must be at least 1"),
+        ("switching g2.dat --curve g2", "fits time tags"),
+        ("model.toml g2.dat --fix gamma=3", "--fix: in a model file"),
+    ],
+)
+def test_mistakes_with_ready_made_setups(command, capsys, arguments, message):
+    assert main(["fit", *arguments.split()]) == 2
+    assert message in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -108,6 +108,12 @@ def test_the_odd_peak_among_uneven_ones(areas):
     assert peaks.axis[1] == pytest.approx(40 * ns, abs=0.2 * ns)
 
 
+def test_the_period_of_a_few_broad_peaks():
+    areas, period = lambda k: np.where(k, 10_000, 1000), 100 * ns
+    curve = comb(np.random.default_rng(10), areas, period, ns, -210 * ns, 3300, lifetime=20 * ns)
+    assert curve.peak_areas(delay="auto").period == pytest.approx(period, rel=5e-3)
+
+
 def test_normalised_and_padded_histograms_give_the_same():
     raw = comb(np.random.default_rng(7), lambda k: np.where(k, 4000, 800), PERIOD, 0, floor=5)
     expected = raw.g2_zero()

@@ -1,6 +1,7 @@
 """The command line, and how each way of ending is reported."""
 
 import argparse
+import errno
 import io
 import os
 import signal
@@ -54,6 +55,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _status(arguments: Sequence[str] | None) -> int:
     try:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A name may hold letters that the terminal, or the code page of a redirected output, does not
+            # have.
+            sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             _report_each_warning_once()
             options = vars(_parser().parse_args(arguments))
@@ -62,12 +67,18 @@ def _status(arguments: Sequence[str] | None) -> int:
     except KeyboardInterrupt:
         if arguments is None:
             # Run as a program, let the signal end the process, so that no matrix routine has to finish first.
+            if os.name == "nt":
+                # There the signal would end it with the status 3.
+                os._exit(_INTERRUPTED)
             signal.signal(signal.SIGINT, signal.SIG_DFL)
             signal.raise_signal(signal.SIGINT)
         return _INTERRUPTED
     except BrokenPipeError:
         return _PIPE_CLOSED
     except OSError as error:
+        if os.name == "nt" and error.errno == errno.EINVAL and not error.filename:
+            # That is how Windows reports a closed pipe.
+            return _PIPE_CLOSED
         _report("error", f"{error.filename}: {error.strerror}." if error.filename else error)
         return _MISTAKE
     except (Mistake, ImportError, MemoryError) as error:
@@ -105,11 +116,8 @@ def _paper(figures: list[int], output: Path) -> None:
     from photonstats.paper import redraw
 
     with refusals():
-        written = "\n".join(map(str, redraw(output, figures or None)))
-    try:
-        print(written)
-    except UnicodeEncodeError:
-        print(written.encode("ascii", "backslashreplace").decode())
+        written = redraw(output, figures or None)
+    print(*written, sep="\n")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -146,7 +154,7 @@ def _parser() -> argparse.ArgumentParser:
     add = command("tags", "say what a file of time tags holds, and draw it", _tags.tags).add_argument
     _tags.add_arguments(add, _path)
 
-    add = command("fit", "fit the free values of a model file to measured data", _fit.fit).add_argument
+    add = command("fit", "fit a ready-made setup, or a model file, to measured data", _fit.fit).add_argument
     _fit.add_arguments(add, _path)
 
     add = command("example", "list the commented model files, or print one", _example).add_argument

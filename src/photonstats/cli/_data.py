@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import photonstats as ps
-from photonstats.units._spelling import TIME, parse_amount
+from photonstats.units.spelling import TIME, parse_amount
 
 from ._mistakes import Mistake, refusals
 
@@ -18,6 +18,10 @@ OF_CURVES = ("axis", "errors", "bin_width", "window", "block", "offset")
 OF_TAGS = ("sync", "spot")
 _OF_BOTH = ("column", "unit", "period", "decimal")
 _TIMES = ("bin_width", "window", "period")
+
+
+class HoldsTags(Mistake):
+    """A file that was to be read as a curve holds time tags."""
 
 
 def add_tag_arguments(add: Callable[..., object]) -> None:
@@ -82,11 +86,6 @@ def read_curve(
         return ps.read_curve(path, question, unit=_unit(unit), **options)
 
 
-def plain(text: str) -> str:
-    """A name may hold letters that the terminal cannot show."""
-    return text.encode("ascii", "backslashreplace").decode()
-
-
 @contextmanager
 def _in_terms_of_options() -> Iterator[None]:
     """Reword the reader's errors and warnings for the command line."""
@@ -94,7 +93,8 @@ def _in_terms_of_options() -> Iterator[None]:
         with warnings.catch_warnings(record=True) as caught:
             yield
     except (ValueError, TypeError) as error:
-        raise Mistake(_reworded(str(error))) from error
+        kind = HoldsTags if str(error).endswith("use read_tags.") else Mistake
+        raise kind(_reworded(str(error))) from error
     for warning in caught:
         warnings.warn(_reworded(str(warning.message)), warning.category, stacklevel=1)
 

@@ -109,4 +109,4 @@ def _save(curves: list[Shown], output: Path) -> None:
         _destinations.check_data_path(path)
     for path, each in zip(paths, curves, strict=True):
         each.curve.save(path)
-    print(_data.plain("\n".join(map(str, paths))))
+    print(*paths, sep="\n")

@@ -15,6 +15,8 @@ from ._coincidences import Coincidences
 # With fewer periods in the histogram, or fewer bins in a period, a comb cannot be told from other shapes.
 _FEWEST_PERIODS = 3
 _FEWEST_BINS = 6
+# With fewer periods than this, the lines of the spectrum are so broad that they give the period only roughly.
+_FEW_PERIODS = 12
 # The phase is split into this many bins to test for a comb. More would only add noise.
 _PHASES = 64
 # To place the peaks it is split into this many, if the histogram is that fine.
@@ -67,6 +69,8 @@ def find_period(pairs: Coincidences) -> float | None:
     ]
     strengths = np.array([np.mean(left * right) for left, right in halves])
     period = float(periods[np.argmax(strengths >= _NEARLY_BEST * strengths.max())])
+    if pairs.span < _FEW_PERIODS * period:
+        period = _refined(even, period * size / pairs.span) * pairs.span / size
     return period if _has_comb(pairs, period) else None
 
 
@@ -168,7 +172,18 @@ def _folded_halves(pairs: Coincidences, period: float, phases: int) -> tuple[Flo
     return left, right
 
 
+def _refined(counts: Floats, period: float) -> float:
+    """The period, in bins, at which the histogram best matches itself about half its length further on."""
+    multiple, width = max(round(len(counts) / period / 2), 1), 1 + int(2 * period / _PHASES)
+    smooth = np.convolve(counts, np.ones(width), "valid")
+    lags = np.arange(int((multiple - 1 / 8) * period) - 1, int((multiple + 1 / 8) * period) + 3)
+    overlap = len(smooth) - lags[-1]
+    misfits = np.array([np.sum((smooth[lag : lag + overlap] - smooth[:overlap]) ** 2) for lag in lags])
+    best = 1 + int(misfits[1:-1].argmin())
+    return float(lags[best] + np.clip(_vertex(misfits[best - 1 : best + 2]), -1, 1)) / multiple
+
+
 def _vertex(heights: Floats) -> float:
-    """How far from the middle one of three points the parabola through them peaks."""
+    """How far from the middle one of three points the parabola through them has its vertex."""
     before, top, after = heights
     return float((before - after) / (2 * (before - 2 * top + after) or 1))

@@ -12,7 +12,7 @@ from .. import _checks
 from .._arrays import Integers
 from . import _arguments, _selection
 from ._estimators import Estimators
-from ._formats.photon_hdf5 import write_hdf5
+from ._formats.photon_hdf5_writer import write_hdf5
 from ._peaks import Delay
 from ._record import Record
 from .measurement import Measurement, dead_time_of

@@ -214,7 +214,7 @@ def _curve_of(data: Measurement | TimeTags) -> Measurement:
             f"antibunching() needs the photons of two detectors, but this record has the channels "
             f"{list(data.photons)}; choose two with .cut(channels=...), or fit a curve from its g2()."
         )
-    if data.period and any(DecaySketch(curve, None, "").rises for curve in decay_curves(data).values()):
+    if _is_pulsed(data):
         raise ValueError(
             "antibunching() is for a constant laser, but this record is pulsed; use its g2_zero()."
         )
@@ -227,3 +227,14 @@ def _curve_of(data: Measurement | TimeTags) -> Measurement:
     )
     edges = np.append(even, further)
     return data.g2(np.concatenate([-edges[::-1], [0], edges]))
+
+
+def _is_pulsed(tags: TimeTags) -> bool:
+    """Syncs alone do not say so, since they may come from a clock."""
+    if tags.period:
+        return any(DecaySketch(curve, None, "").rises for curve in decay_curves(tags).values())
+    try:
+        tags.peak_areas(1)
+    except ValueError:
+        return False
+    return True

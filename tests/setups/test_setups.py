@@ -1,0 +1,173 @@
+"""The ready-made setups, on data that the library's models did not make."""
+
+import numpy as np
+import pytest
+from measured.light import PERIOD, detected, laser, ns, single_photons, split, switching, tags_of
+from numpy.testing import assert_allclose
+from scipy.stats import exponnorm
+from setups.start_study import KINDS, trial
+
+import photonstats as ps
+from photonstats.setups._antibunching import _scheme
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def assert_found(best, **truth):
+    for name, value in truth.items():
+        assert abs(best.values[name] - value) < 4 * best.errors[name] < 0.5 * abs(value), name
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_study_runs(kind):
+    found, pulls, _ = trial(kind, 3)
+    assert found, pulls
+
+
+def decay(random, lifetimes, shares, *, period=25 * ns, pulse=2 * ns, photons=200_000, bins=512, stated=True):
+    """In bins of 64 ps, and padded with zeros past the period."""
+    edges = np.arange(bins + 1) * 0.064 * ns
+    times = random.normal(pulse, 0.1 * ns, photons) + random.exponential(
+        random.choice(lifetimes, photons, p=shares)
+    )
+    counts = np.histogram(np.append(times, random.uniform(0, period, photons // 10)) % period, edges)[0]
+    return ps.Measurement(
+        "decay_curve", edges[1:] - edges[1] / 2, counts=counts, period=period if stated else None
+    )
+
+
+def test_lifetimes_without_noise_are_exact():
+    """The shares count photons, and the light of earlier pulses is included."""
+    edges, period = np.linspace(0, 20 * ns, 401), 20 * ns
+    below = [
+        exponnorm.cdf(edges + period * np.arange(-1, 30)[:, None], each / 0.1, ns, 0.1 * ns)
+        for each in (0.5, 9)
+    ]
+    rates = 1e5 * period * np.diff(0.3 * below[0] + 0.7 * below[1]).sum(axis=0) / edges[1] + 2000
+    curve = ps.Measurement(
+        "decay_curve", edges[1:] - edges[1] / 2, rates, 1e-4 * rates, edges=edges, period=period
+    )
+    truth = {"lifetime_1": 0.5 * ns, "lifetime_2": 9 * ns, "share_1": 0.3, "share_2": 0.7, "delay": ns}
+    truth |= {"jitter": 0.1 * ns, "intensity": 1e5, "background": 2000}
+    assert ps.fit(ps.setups.lifetimes(2), curve).values == pytest.approx(truth, rel=1e-4, abs=0)
+
+
+def test_a_padded_export_a_part_of_it_and_its_tail():
+    curve = decay(np.random.default_rng(0), [4 * ns], [1])
+    for part in curve, curve.cut(ns, 20 * ns), curve.cut(5 * ns):
+        assert_found(best := ps.fit(ps.setups.lifetimes(1), part), lifetime_1=4 * ns)
+        assert best.p_value > 1e-3
+    assert "delay" not in best.values
+
+
+def test_a_rise_across_the_ends_of_the_period():
+    curve = decay(np.random.default_rng(1), [2 * ns], [1], period=25.6 * ns, pulse=0.01 * ns, bins=400)
+    assert_found(ps.fit(ps.setups.lifetimes(1), curve), lifetime_1=2 * ns, jitter=0.1 * ns)
+
+
+def test_a_period_that_is_not_stated_is_fitted_where_it_shows():
+    random = np.random.default_rng(2)
+    slow = decay(random, [6 * ns], [1], pulse=8 * ns, stated=False)
+    assert_found(ps.fit(ps.setups.lifetimes(1), slow), lifetime_1=6 * ns, period=25 * ns)
+    once = decay(random, [ns], [1], period=16 * ns, bins=250)
+    twice = ps.Measurement(
+        "decay_curve", slow.axis[:500], counts=random.poisson(np.tile(once.counts, 2) / 50)
+    )
+    assert_found(ps.fit(ps.setups.lifetimes(1), twice), lifetime_1=ns, period=16 * ns)
+
+
+def test_curves_share_their_lifetimes_and_any_parameter_can_be_held():
+    random, times = np.random.default_rng(3), [0.6 * ns, 3 * ns]
+    curves = [decay(random, times, shares) for shares in ([0.2, 0.8], [0.7, 0.3])]
+    best = ps.fit(ps.setups.lifetimes(2), curves, fixed={"lifetime_2": 3 * ns, "share_2_of_1": 0.3})
+    assert_found(best, lifetime_1=0.6 * ns, share_1_of_0=0.2, share_2_of_0=0.8)
+    assert best.values["share_1_of_1"] == pytest.approx(0.7)
+
+
+def test_the_right_number_of_lifetimes_has_the_least_bic():
+    curve = decay(np.random.default_rng(4), [0.6 * ns, 3 * ns], [0.4, 0.6], photons=50_000)
+    one, two, three = (ps.fit(ps.setups.lifetimes(count), curve) for count in (1, 2, 3))
+    assert two.bic < min(one.bic, three.bic)
+    assert one.p_value < 1e-6 < two.p_value
+
+
+@pytest.mark.parametrize(
+    ("zero", "times", "heights"),
+    [
+        (0, [1], []),
+        (0.3, [1], []),
+        (1.5, [1], []),
+        (0, [1, 30], [2]),
+        (1.2, [1, 1e3, 1e6], [0.8, 5]),
+        (0.1, [1, 9], [0]),
+    ],
+)
+def test_the_scheme_behind_antibunching_has_the_stated_g2(zero, times, heights):
+    delays = np.append(0, np.geomspace(1e-2, 10 * max(times), 30))
+    expected = 1 + np.append(zero - 1 - sum(heights), heights) @ np.exp(-delays / np.c_[times])
+    assert_allclose(
+        ps.g2(_scheme(zero, np.array(times, float), heights), None, delays).values, expected, 1e-7, 1e-9
+    )
+
+
+def test_g2_zero_is_that_before_jitter_in_a_record():
+    """Two exponential steps give g2 = 1 - exp(-2 t / step), and a tenth of the counts are dark."""
+    random = np.random.default_rng(5)
+    times = np.cumsum(random.gamma(2, 10 * ns, 2_000_000))[random.random(2_000_000) < 0.2]
+    times = np.append(times + random.normal(0, ns, len(times)), random.uniform(0, times[-1], len(times) // 9))
+    best = ps.fit(ps.setups.antibunching(), split(random, times, 17 * ns))
+    assert_found(best, g2_zero=1 - 0.9**2, dip_time=5 * ns, delay=17 * ns, jitter=np.sqrt(2) * ns)
+
+
+def test_a_g2_of_positive_delays_on_a_logarithmic_scale():
+    delays = np.geomspace(ns, 1e-3, 120)
+    shape = 1 - 1.6 * np.exp(-delays / (6 * ns)) + 0.8 * np.exp(-delays / 4e-6)
+    curve = ps.Measurement("g2", delays, np.random.default_rng(6).normal(shape, 0.01), 0.01)
+    best = ps.fit(ps.setups.antibunching(1), curve)
+    assert_found(
+        best, g2_zero=0.2, dip_time=6 * ns, shoulder_time_1=4e-6, shoulder_height_1=0.8, dip_depth=1.6
+    )
+    assert "delay" not in best.values
+
+
+def test_switching_behind_a_real_detector_and_the_number_of_states():
+    random = np.random.default_rng(7)
+    times, _ = switching(random, [[0, 3000], [1000, 0]], [5e4, 5e5], 0.2)
+    tags = tags_of(detected(random, np.sort(times), 0.02))
+    one, two = (ps.fit(ps.setups.switching(count), tags) for count in (1, 2))
+    assert_found(
+        two, brightness_1=5e4, brightness_2=5e5, rate_1_to_2=3000, rate_2_to_1=1000, afterpulsing=0.02
+    )
+    assert two.bic < one.bic
+
+
+RANDOM = np.random.default_rng(8)
+G2 = ps.Measurement("g2", np.arange(9), counts=np.arange(9))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: ps.setups.lifetimes(0), "components must be at least 1"),
+        (lambda: ps.setups.switching(99), "states must be at most"),
+        (lambda: ps.setups.lifetimes(1, response=G2), "be a decay_curve"),
+        (lambda: ps.fit(ps.setups.lifetimes(1), G2), "fits a decay curve or pulsed time tags"),
+        (lambda: ps.fit(ps.setups.lifetimes(1), tags_of(laser(RANDOM, 999))), "has no period"),
+        (lambda: ps.fit(ps.setups.switching(2), G2), "fits time tags"),
+        (lambda: ps.fit(ps.setups.antibunching(), [G2, G2]), "fits one data set"),
+        (lambda: ps.fit(ps.setups.antibunching(), tags_of(laser(RANDOM, 999))), "two detectors"),
+        (
+            lambda: ps.fit(ps.setups.antibunching(), split(RANDOM, single_photons(RANDOM), period=PERIOD)),
+            "is pulsed",
+        ),
+        (lambda: ps.fit(ps.setups.antibunching(), split(RANDOM, single_photons(RANDOM))), "is pulsed"),
+        (
+            lambda: ps.fit(ps.setups.lifetimes(2), decay(RANDOM, [ns], [1]), fixed={"share_1": 1.2}),
+            "add up to 1",
+        ),
+    ],
+    ids=range(11),
+)
+def test_bad_input_is_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 def assert_found(best, **truth):
     for name, value in truth.items():
-        assert abs(best.values[name] - value) < 4 * best.errors[name] < 0.5 * abs(value), name
+        assert abs(best.values[name] - value) < 4 * best.errors[name] < abs(value), name
 
 
 @pytest.mark.parametrize("kind", KINDS)

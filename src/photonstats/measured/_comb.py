@@ -174,13 +174,15 @@ def _folded_halves(pairs: Coincidences, period: float, phases: int) -> tuple[Flo
 
 def _refined(counts: Floats, period: float) -> float:
     """The period, in bins, at which the histogram best matches itself about half its length further on."""
-    multiple, width = max(round(len(counts) / period / 2), 1), 1 + int(2 * period / _PHASES)
-    smooth = np.convolve(counts, np.ones(width), "valid")
+    from scipy.ndimage import uniform_filter1d
+
+    # Only the tops of the peaks are compared, so that it does not matter if one is missing or cut off.
+    smooth, broad = (uniform_filter1d(counts, 1 + 2 * int(period / parts)) for parts in (_PHASES, 8))
+    tops, multiple = smooth - broad, max(round(len(counts) / period / 2), 1)
     lags = np.arange(int((multiple - 1 / 8) * period) - 1, int((multiple + 1 / 8) * period) + 3)
-    overlap = len(smooth) - lags[-1]
-    misfits = np.array([np.sum((smooth[lag : lag + overlap] - smooth[:overlap]) ** 2) for lag in lags])
-    best = 1 + int(misfits[1:-1].argmin())
-    return float(lags[best] + np.clip(_vertex(misfits[best - 1 : best + 2]), -1, 1)) / multiple
+    matches = np.array([tops[lag:] @ tops[:-lag] for lag in lags])
+    best = 1 + int(matches[1:-1].argmax())
+    return float(lags[best] + np.clip(_vertex(matches[best - 1 : best + 2]), -1, 1)) / multiple
 
 
 def _vertex(heights: Floats) -> float:

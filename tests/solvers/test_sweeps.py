@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import plain
 import pytest
+import stationary_problems
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -13,6 +14,7 @@ from strategies import detunings, emitters, rabis, random_emitter
 
 import photonstats as ps
 from photonstats._assembly.assemble import assemble
+from photonstats._numerics.linear import sparse_solver
 from photonstats._solvers.stationary import choice, nearest_pole, sweep
 from photonstats._solvers.stationary.linear import block_lu, pencil
 
@@ -108,7 +110,8 @@ def test_drive_sweeps_of_random_emitters(emitter, detuning, points):
 @pytest.mark.parametrize("axis", ["rabi", "detuning", "pump"])
 @pytest.mark.parametrize(("levels", "method"), [(2, "block"), (6, "poles")])
 def test_full_matrices_take_the_poles_and_dense_sweeps_are_interpolated(axis, levels, method, work):
-    emitter = random_emitter(0, levels, levels)
+    # With secular emission, the estimate of its error would add solves of its own.
+    emitter = random_emitter(0, levels, levels, emission="collective")
 
     def rates(values):
         work.clear()
@@ -290,7 +293,7 @@ def spoil(monkeypatch, label, factor):
     def spoiled(method):
         def prepare(system):
             solve = method.prepare(system)
-            return lambda right_side, rough=False: solve(right_side) * factor(system)
+            return solve and (lambda right_side, rough=False: solve(right_side) * factor(system))
 
         return method._replace(prepare=prepare)
 
@@ -345,10 +348,21 @@ def test_other_sparse_methods_take_over_past_the_size_of_a_dense_lu(work, monkey
     spoil(monkeypatch, "between jumps", lambda system: 3)
     monkeypatch.setattr(choice, "MAX_DENSE_UNKNOWNS", 100)
     assert_large_point(*molecule(7), 0)
-    assert (work["complete"], work["sparse"]) == (1, 0)
+    assert work["complete"] > 0 == work["sparse"]
     spoil(monkeypatch, "complete", lambda system: 3)
     assert_large_point(*molecule(7), 0)
     assert work["sparse"] == 1
+
+
+@pytest.mark.parametrize("plan", ["its own", "GMRES first"])
+def test_optical_pumping_never_needs_a_dense_lu(plan, work, monkeypatch):
+    """The weak couplings set the slowest rates there, so GMRES fails at most points."""
+    if plan == "GMRES first":
+        monkeypatch.setattr(sparse_solver, "_RISK", 0.01)
+    problem = stationary_problems.alkali(2.5, 1.5, (166.8, 4.121), 0.1, 16)
+    assert_allclose(problem.ours()[:2], problem._replace(axis=problem.axis[:2]).by_scipy(2), rtol=1e-9)
+    assert set(work) <= {"block", "complete"}
+    assert work["complete"] or plan == "its own"
 
 
 def test_an_error_where_every_method_is_wrong(monkeypatch):

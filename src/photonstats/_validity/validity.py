@@ -8,10 +8,9 @@ import numpy as np
 from .._arrays import Floats, Integers
 from .._assembly.generator import Generator
 from .._assembly.operators import Source, dressed_baths, is_lindblad, transition_widths
-from .._runtime.withholding import withheld, withholding  # noqa: F401
 from .._solvers.grid import Grid
 from .._solvers.stationary.stability import LARGEST_DRIVEN, driven_growth, undriven_growth
-from ..physics import Emitter, Laser
+from ..physics import Emitter
 from ..physics.lasers import Lasers
 from ..physics.lines import transition_frequencies
 from .bath_memory import beats_within_memory
@@ -126,10 +125,9 @@ class Validity:
         growth = driven_growth(generator, grid.at(points), len(points))
         self._note(points, growth, 0, text, _SECULAR)
 
-    def approximations(self, lasers: Lasers | Laser | None, grid: Grid, *, collective: bool) -> None:
+    def approximations(self, lasers: Lasers, grid: Grid, *, collective: bool) -> None:
         """Note the approximations that matter. A call that is `collective` anyway has no secular emission."""
         source = self._source
-        lasers = lasers if isinstance(lasers, Lasers) else Lasers(lasers, {"": True})
         if not (lasers and grid.size):
             return
         rabi = sum(float(abs(laser.rabi).max()) for laser in lasers.each)

@@ -26,6 +26,7 @@ from ..physics.response import transmission as jitter_transmission
 from ..physics.state import Initial
 
 _FREQUENCIES = Axis("frequency", "frequencies", "frequency", "rad/s")
+# The working memory that each frequency takes.
 _BYTES_PER_FREQUENCY = 64
 _TAKES = Takes.LASERS | Takes.OSCILLATOR | Takes.VARYING_OSCILLATOR
 

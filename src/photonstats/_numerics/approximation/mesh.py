@@ -7,14 +7,16 @@ import numpy as np
 from ..._arrays import Floats, Integers
 from ..._runtime.threads import checkpoint
 
-# A step is at most these shares of the distance to the nearest pole, and of the range.
-_STRIDE, _WIDEST = 0.25, 1 / 64
-# No step is shorter than this share of its position, some tens of roundings.
+# A step is at most this fraction of the distance to the nearest pole.
+_STRIDE = 0.25
+# It is also at most this fraction of the whole range.
+_WIDEST = 1 / 64
+# No step is shorter than this fraction of its position, which is some tens of rounding errors.
 FINEST = 1e-14
 
 
 def walk(distance: Callable[[float], float], low: float, high: float) -> Floats:
-    """From `low` to `high`, in steps that follow the `distance` to the nearest pole."""
+    """Points from `low` to `high`, whose steps follow the `distance` to the nearest pole."""
     points, widest = [low], _WIDEST * high - _WIDEST * low
     while (here := points[-1]) < high:
         checkpoint()
@@ -36,6 +38,6 @@ def bulges(points: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def divided(points: Floats, pieces: Integers) -> Floats:
-    """With each interval cut into so many equal `pieces`."""
+    """The points, with each interval between them cut into so many equal `pieces`."""
     ends = np.concatenate([[0], pieces.cumsum()])
     return np.unique(np.interp(np.arange(ends[-1] + 1), ends, points))

@@ -15,17 +15,22 @@ from ..._runtime.threads import checkpoint
 from ..linear.sparse_solver import LANES
 from .thiele import interpolated
 
-# The measured error may be this share of each value.
+# The measured error may be this fraction of each value.
 _TOLERANCE = 3e-11
-# The points of a gap that has no more than this many are all sampled, as are all after so many rounds.
-_FEW, _MAX_ROUNDS = 2, 12
-# Nearly every gap of a survey is halved twice. Where the poles are known, that is done at once.
+# If a gap between samples holds no more than this many points, they are all sampled.
+_FEW = 2
+# A gap that holds no more than this many points is not searched for poles.
+_UNSEARCHED = 4
+# After this many rounds of adding samples, all the remaining points are left to be solved.
+_MAX_ROUNDS = 12
+# Nearly every gap of the survey ends up halved twice. Where the poles are known, that is done at once.
 _AHEAD = 4
-# Once no more than this share of the samples is left, those are sampled too.
+# Once the remaining points are no more than this fraction of the samples, they are left to be solved.
 _LEFT = 0.2
+# Points are interpolated this many at a time, so that an interruption is noticed.
 _BATCH = 2**14
 
-# From points to one column each.
+# From points to a table with one column for each.
 Sample = Callable[[Floats], Floats]
 Store = Callable[[Integers, Floats], None]
 
@@ -35,8 +40,8 @@ def interpolate(
 ) -> Integers:
     """Hand `store` the places and columns of most `points`, which may repeat. Return the other places.
 
-    Where the `poles` are not known, a function gives each column with the distance to the nearest as one more
-    row. The first `linear` rows are only interpolated linearly.
+    Where the `poles` are not known, pass a function that samples like `sample`, and adds the distance to the
+    nearest pole as a last row. The first `linear` rows are only interpolated linearly.
     """
     order = np.argsort(points, kind="stable")
     points = points[order]
@@ -62,8 +67,12 @@ def interpolate(
 def _distinct(
     sample: Sample, poles: Complexes | Sample, points: Floats, linear: int, store: Store
 ) -> Integers:
-    places, table = _survey(poles if callable(poles) else partial(_distances, poles), points)
-    table = table if callable(poles) else sample(points[places])
+    """`interpolate` for points that ascend strictly."""
+    if callable(poles):
+        places, table = _survey(poles, sample, points)
+    else:
+        places, _ = _survey(partial(_distances, poles), lambda some: np.zeros((0, len(some))), points)
+        table = sample(points[places])
     store(places, table)
     pending = np.delete(np.arange(len(points)), places)
     for _ in range(_MAX_ROUNDS):
@@ -91,15 +100,21 @@ def _distances(poles: Complexes, points: Floats) -> Floats:
     return np.array([[abs(poles - point).min(initial=np.inf) / _AHEAD for point in points]])
 
 
-def _survey(sample: Sample, points: Floats) -> tuple[Integers, Floats]:
-    """Places that are no further from their neighbours than from a pole, and their columns."""
+def _survey(with_distances: Sample, sample: Sample, points: Floats) -> tuple[Integers, Floats]:
+    """Places that are no further from their neighbours than from a pole, and their columns.
+
+    Finding a pole costs more than a sample does, so a gap with few points is sampled without a search.
+    """
     places = np.unique(np.linspace(0, len(points) - 1, 2 * LANES).astype(int))
-    table = sample(points[places])
+    table = with_distances(points[places])
     while True:
-        coarse = (np.diff(places) > 1) & (2 * np.diff(points[places]) > table[-1, 1:] + table[-1, :-1])
-        if not len(added := (places[1:] + places[:-1])[coarse] // 2):
-            return places, table[:-1]
-        places, table = _merged(places, table, added, sample(points[added]))
+        inside = np.diff(places) - 1
+        coarse = 2 * np.diff(points[places]) > table[-1, 1:] + table[-1, :-1]
+        if not len(added := (places[1:] + places[:-1])[coarse & (inside > _UNSEARCHED)] // 2):
+            break
+        places, table = _merged(places, table, added, with_distances(points[added]))
+    added = np.setdiff1d(np.flatnonzero(coarse.repeat(inside + 1)), places)
+    return _merged(places, table[:-1], added, sample(points[added])) if len(added) else (places, table[:-1])
 
 
 def _merged(places: Integers, table: Floats, added: Integers, columns: Floats) -> tuple[Integers, Floats]:

@@ -14,13 +14,15 @@ from libc.math cimport INFINITY, fabs, isfinite
 from photonstats._numerics.double_double.arithmetic cimport dispatched, unshared
 from photonstats._numerics.double_double.kernels cimport Memory
 
-# A fraction has up to so many terms, and serves so many gaps between nodes. Points are taken in chunks.
 cdef enum:
+    # The most terms of a fraction.
     TERMS = 32
+    # One fraction serves this many gaps between nodes.
     GAPS = 8
+    # Points are evaluated this many at a time.
     CHUNK = 64
 
-# A fraction ends when it meets its other samples this well.
+# A fraction takes no more terms once it meets all its other samples to this relative error.
 cdef double EXACT = 2e-15
 
 
@@ -30,7 +32,7 @@ cdef struct Fraction:
     double coefficients[TERMS]
 
 
-# For one row of samples: through all nodes, the even ones and the odd ones; and their error in this gap.
+# The fractions through all, the even and the odd nodes of one row of samples, and their error in one gap.
 cdef struct Fit:
     Fraction fractions[3]
     double error

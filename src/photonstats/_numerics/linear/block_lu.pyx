@@ -19,14 +19,16 @@ from photonstats._numerics.double_double.arithmetic cimport LANES, dispatched, k
 
 from photonstats._runtime.threads import checkpoint
 
-# A pivot below the first share of the terms that were summed in it is raised to that. Below the second,
-# its rounding shows in the solution.
-cdef double SMALLEST_PIVOT = 1e-10, DOUBTFUL_PIVOT = 1e-6
+# A pivot below this fraction of the terms that were summed in it is raised to that size.
+cdef double SMALLEST_PIVOT = 1e-10
+# Below this fraction its rounding shows in the solution, so the factors count as approximate.
+cdef double DOUBTFUL_PIVOT = 1e-6
 # Where the first population is below this, as in a bright cavity, the other rows are as good as singular.
-# They are factorised again, with their diagonal larger by this share.
+# They are then factorised again, with their diagonal larger by this fraction.
 cdef double DAMPING = 1e-9
+# The elimination looks for an interruption after about this many products of blocks.
 cdef double UPDATES_BETWEEN_CHECKPOINTS = 1e8
-# Rows of this many blocks left of the diagonal share most of them with their neighbours.
+# A row with this many blocks left of the diagonal shares most of them with its neighbours.
 cdef Py_ssize_t LONG_ROW = 32
 
 

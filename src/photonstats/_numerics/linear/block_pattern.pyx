@@ -15,8 +15,8 @@ from libc.string cimport memset
 from photonstats._numerics.linear.combination cimport Combination, Terms, first_term, is_constrained
 from photonstats._numerics.double_double.kernels cimport Compressed
 
-# A node is eliminated late if, as a pivot, it would swell a neighbour's diagonal by the square of this,
-# and its own diagonal is the smaller by the same factor.
+# A node is a poor pivot if it would increase a neighbour's diagonal by the square of this factor, and its own
+# diagonal is smaller than that neighbour's by this factor. It is then eliminated late.
 cdef double GROWTH = 1e3
 
 

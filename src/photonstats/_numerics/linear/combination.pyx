@@ -1,4 +1,4 @@
-"""A(p) = sum_k c_k(p) M_k at a batch of points p, with its first rows given over to constraints."""
+"""A(p) = sum_k c_k(p) M_k at a batch of points p, with constraints in place of its first rows."""
 
 import numpy as np
 

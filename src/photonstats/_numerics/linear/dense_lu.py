@@ -13,14 +13,16 @@ from ..._arrays import Complexes, DoubleDoubles, Floats
 from ..._runtime.threads import checkpoint
 from .elimination import eliminate, substitute
 
+# The elimination looks for an interruption after this many steps.
 _STEPS_BETWEEN_CHECKPOINTS = 32
 
 
 class LU:
-    """A factorisation that overwrites its matrix. One that is singular or not finite solves to such values.
+    """A factorisation that overwrites its matrix. If that is singular or not finite, no solution is finite.
 
-    Pivots are sought along rows, so it does not matter that rows range in size from slow rates to level
-    gaps. Sought `down_columns`, it does not matter that the unknowns range in size, and the matrix is kept.
+    Pivots are sought along the rows, so it does not matter that the rows range in size from slow rates to
+    level gaps. If they are sought `down_columns`, the unknowns may range in size instead, and the matrix is
+    not overwritten.
     """
 
     def __init__(self, matrix: Complexes, *, down_columns: bool = False) -> None:
@@ -47,7 +49,7 @@ class LU:
 
 
 def inverse(matrix: Floats) -> Floats:
-    """By `LU`, which overwrites the matrix."""
+    """The inverse by `LU`, which overwrites the matrix."""
     return np.ascontiguousarray(LU(matrix).solve(np.eye(len(matrix)))) if len(matrix) else matrix
 
 
@@ -59,7 +61,7 @@ def row_scales(matrix: Floats, least: Floats | float = 0.0) -> Floats:
 def complete_pivoting(
     matrix: DoubleDoubles, floor: float = 0.0, least: Floats | float = 0.0
 ) -> Callable[[DoubleDoubles], DoubleDoubles]:
-    """Solves for one column (2, size, 1), overwriting `matrix`.
+    """A function that solves for one column (2, size, 1). Making it overwrites the `matrix`.
 
     Its rows are first multiplied by their `row_scales`. A pivot below `floor` then raises `LinAlgError`.
     """

@@ -19,10 +19,11 @@ from photonstats._runtime.threads import checkpoint
 cdef enum:
     MAX_STEPS = 60
 
-# The residual to reach, and that for a rough solve. A point that misses even the second is NaN, lest a
-# stalled solve pass for a small one.
-cdef double TOLERANCE = 1e-10, ROUGH = 1e-3
-# From this many numbers in a vector, a step is long enough to look for an interruption.
+# The relative residual at which a solve stops.
+cdef double TOLERANCE = 1e-10
+# That for a rough solve. A point that misses even this is NaN, lest a stalled solve pass for a small one.
+cdef double ROUGH = 1e-3
+# If a vector has this many numbers, a step takes long enough to look for an interruption after it.
 cdef Py_ssize_t LONG_STEP = 2**15
 
 

@@ -11,14 +11,16 @@ from scipy.sparse.linalg import spilu
 from ..._arrays import Flags, Integers
 from ..._runtime.threads import checkpoint
 
-# A part of no more nodes is not cut again.
+# A part with no more nodes than this is not cut again.
 _LEAF = 150
-# A cut is judged by its size over this power of the smaller side's, and sought from so many nodes.
-_BALANCE, _ORIGINS = 0.7, 3
+# A cut is judged by its size, over the size of its smaller side to this power.
+_BALANCE = 0.7
+# Cuts are sought at all distances from this many nodes.
+_ORIGINS = 3
 
 
 def minimum_degree(links: Integers, nodes: int) -> Integers:
-    """Next, always the node with the fewest neighbours.
+    """The order that always eliminates next the node with the fewest neighbours.
 
     SciPy offers this order only with a factorisation. An incomplete one that drops everything costs little,
     and a dominant diagonal keeps it regular.
@@ -31,7 +33,7 @@ def minimum_degree(links: Integers, nodes: int) -> Integers:
 
 
 def nested_dissection(links: Integers, nodes: int) -> Integers:
-    """Last, a few nodes that cut the graph in two; and before them each side, ordered in the same way."""
+    """The order that cuts the graph in two, orders each side in the same way, and puts the cut last."""
     parts = [(_graph(links, nodes), np.arange(nodes))]
     backwards = []
     while parts:
@@ -61,6 +63,7 @@ def _graph(links: Integers, nodes: int) -> sparse.csr_array:
 
 
 def _depths(graph: sparse.csr_array, origin: int) -> Integers:
+    """The number of links from the `origin` to each node."""
     return np.asarray(dijkstra(graph, indices=[origin], unweighted=True), int).ravel()
 
 

@@ -11,7 +11,7 @@ from ..._arrays import Complexes, Floats
 LARGEST_DIAGONALISED = 2500
 # A Newton step on the eigenvectors is skipped between eigenvalues so close that it would exceed this.
 _LARGEST_MIXING = 1e-4
-# Closer to a pole than this share of the largest, a shift is left to a direct method.
+# A shift that is closer to a pole than this fraction of the largest pole is left to a direct method.
 _NEAREST_POLE = 1e-13
 
 
@@ -20,7 +20,7 @@ def diagonalisation_operations(size: int) -> float:
 
 
 class Poles:
-    """Each two conjugate eigenvalues of the real matrix are a 2 x 2 block of Lambda.
+    """The expansion of a real matrix. Each pair of conjugate eigenvalues is a 2 x 2 block of Lambda.
 
     Where the matrix is defective or not finite, the result is wrong or `LinAlgError` is raised.
     """
@@ -37,8 +37,8 @@ class Poles:
         )
         combine = sparse.csr_array(elements)
         split = sparse.csr_array(combine.conj().T.multiply(np.where(side, 0.5, 1)[:, None]))
-        # LAPACK's vectors are good only beside their largest element. One Newton step mends the small
-        # elements too, which carry the whole signal between lines.
+        # LAPACK's vectors are accurate only relative to their largest element. One Newton step mends the
+        # small elements too, which carry the whole signal between lines.
         image = vectors * values.real - vectors[:, self._partner] * values.imag
         defect = split @ np.linalg.solve(vectors, matrix @ vectors - image) @ combine
         mixing = defect / (values - values[:, None])
@@ -53,7 +53,7 @@ class Poles:
         self._nearest = _NEAREST_POLE * abs(values).max()
 
     def divider(self, shifts: Complexes) -> Callable[[Complexes], Complexes]:
-        """y -> (Lambda - shift)^-1 y, with one real or complex shift a column. Not finite beside a pole."""
+        """The map y -> (Lambda - shift)^-1 y, with a shift for each column. It gives NaN next to a pole."""
         distance, imaginary = self._real - shifts, self._imaginary
         crossed = 1 / ((distance + 1j * imaginary) * (distance - 1j * imaginary))
         crossed = crossed if np.iscomplexobj(shifts) else crossed.real.copy()

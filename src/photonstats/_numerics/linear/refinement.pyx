@@ -26,16 +26,22 @@ from photonstats._runtime.threads import checkpoint
 cdef double LAST_CORRECTION = 1e-10
 # ... or once (last correction) x (its ratio to the one before) is below this.
 cdef double ERROR_LEFT = 1e-16
-# The error to aim for in a solution that later steps subtract from: nine digits of a Q of 1e-18.
+# The error to aim for in a solution that later steps subtract from. It leaves nine digits of a Q of 1e-18.
 cdef double POLISHED = 1e-27
+# A preconditioner that needs more steps than this is too poor to be trusted.
 cdef int MAX_STEPS = 12
-# A value below this share of its scale may be rounding noise about an exact zero, as in a dark state.
+# A value below this fraction of its scale is suspect: it may be rounding noise about an exact zero, as in a
+# dark state.
 cdef double SUSPECT_SHARE = 1e-28
-# A suspect value gets this many steps to settle. It is real if a solve that rounds differently, because
-# its right-hand side is scaled by this factor, finds it again. Near underflow no value is.
+# A suspect value is given this many steps to settle.
 cdef int SUSPECT_STEPS = 7
-cdef double RESCALING = 0.7, FAINTEST = 1e-280, PLAUSIBLE = 1e-3
-# Up to this size, a real value that doubles leave inexact is passed on to a double-double preconditioner.
+# It is then solved again with the right-hand side scaled by this factor, which changes every rounding error.
+cdef double RESCALING = 0.7
+# It is real if the two solves agree to this fraction, and is set to zero otherwise.
+cdef double PLAUSIBLE = 1e-3
+# A value this near to underflow never counts as real.
+cdef double FAINTEST = 1e-280
+# With up to this many unknowns, a real value that is not accurate is left to a method in double-doubles.
 cdef int LARGEST_RETRIED = 256
 # A preconditioner is trusted if it recovers a known vector this well. For a singular matrix none can.
 cdef double PROBE_TOLERANCE = 1e-4
@@ -47,11 +53,14 @@ def refine(
     Combination matrix not None, preconditioner, right_side, Rows readout not None, bint polish, floor=0.0,
     noise=None,
 ):
-    """x, `readout @ x`, and at which points x has converged in norm and each read-out relative to itself.
+    """Solve, and return x, `readout @ x`, and flags for the points that have converged.
 
-    With `polish`, go on towards the last digit of the double-doubles for as long as that makes progress.
-    A read-out below `floor` that does not converge need only do so relative to that.
-    The corrections of a preconditioner in double-doubles are rounding, and their size is written to `noise`.
+    x must converge in norm, and each value of the read-out relative to itself. A value below `floor` that
+    does not converge need only do so relative to `floor`. With `polish`, refinement goes on towards the last
+    digit of the double-doubles for as long as it makes progress.
+
+    If the preconditioner works in double-doubles, its corrections are only rounding errors. Their relative
+    size is then written to `noise`.
     """
     cdef Iteration first = Iteration(matrix, preconditioner, right_side, readout, polish, floor)
     if noise is not None and first.double_double:
@@ -61,7 +70,7 @@ def refine(
         add_scaled(rescaled, right_side, np.full((2, right_side.shape[2]), [[RESCALING], [0]]))
         again = Iteration(matrix, preconditioner, rescaled, readout, polish, floor).values[0] / RESCALING
         error = (abs(again - first.values[0]) + FAINTEST) / np.maximum(abs(first.values[0]), DBL_MIN)
-        # An iteration that is still on its way to zero takes the same path at any scale.
+        # A value that is still shrinking towards zero would agree with its scaled copy, and is not real.
         real = (error < PLAUSIBLE) & ~first.moving
         first.values[:, first.suspect & ~real] = 0
         if not first.double_double and matrix.terms.size <= LARGEST_RETRIED:

@@ -19,12 +19,12 @@ Decimals = NDArray[Any]
 
 
 def decimals(parts: NDArray[np.float64]) -> Decimals:
-    """From double-doubles."""
+    """An array of double-doubles as one of `Decimal`s."""
     return np.asarray(np.sum(np.asarray(np.frompyfunc(Decimal, 1, 1)(parts)), axis=0))
 
 
 def characteristic_polynomial(matrix: Decimals) -> Decimals:
-    """Its coefficients, from the highest power down. The matrix is overwritten."""
+    """The coefficients of det(g - matrix), from the highest power down. The matrix is overwritten."""
     size = len(matrix)
     for k in range(1, size - 1):
         checkpoint()
@@ -47,7 +47,7 @@ def characteristic_polynomial(matrix: Decimals) -> Decimals:
 
 
 def rightmost_root(coefficients: Decimals, digits: int) -> Decimal:
-    """Of a polynomial whose first coefficient is 1, to about so many `digits` if the context allows."""
+    """The rightmost root of a polynomial whose first coefficient is 1, to about so many `digits`."""
     # Fujiwara's bound, rounded up to a power of ten.
     exponents = [-(-(each.adjusted() + 1) // k) for k, each in enumerate(coefficients) if k and each]
     root: Decimal = Decimal(2 * bool(exponents)).scaleb(max(exponents, default=0))

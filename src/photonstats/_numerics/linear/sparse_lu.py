@@ -1,4 +1,4 @@
-"""Sparse LU with threshold pivoting, by SuperLU, which only ever sees input that it can survive.
+"""Sparse LU with threshold pivoting, by SuperLU, which is kept from input that would crash it.
 
 Demmel, Eisenstat, Gilbert, Li and Liu, SIAM J. Matrix Anal. Appl. 20, 720 (1999).
 """
@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from ..._arrays import Complexes
 
-# A diagonal pivot is kept unless it is below this share of its column, so the ordering's fill holds.
+# A diagonal pivot is kept unless it is below this fraction of its column, so the fill stays as planned.
 _PIVOT_THRESHOLD = 0.01
 
 

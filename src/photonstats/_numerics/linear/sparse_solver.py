@@ -13,35 +13,55 @@ from .combination import Combination
 from .gmres import Gmres
 from .ordering import cut_size, minimum_degree, nested_dissection
 
-# The kernels take this many points at once, for the price of the second many.
-LANES, LANES_PRICE = 16, 4
-# The thresholds below which couplings are left to GMRES, and about how many steps it then takes.
+# The kernels take this many points at once, one in each lane of their vectors.
+LANES = 16
+# That takes as long as this many points that are solved one by one.
+LANES_PRICE = 4
+# The thresholds below which couplings are left to GMRES, and how many steps it then takes if all goes well.
 THRESHOLDS = {4e-3: 4, 3e-2: 12}
-# Up to this size nothing is gained by leaving couplings out.
+# It takes ten times as many, or fails, where weak couplings set the slowest rates, as in optical pumping.
+# So in a choice between the two, GMRES is charged this multiple of its cost against a complete factorisation.
+_RISK = 1.5
+# Below this many unknowns nothing is gained by leaving couplings out.
 SMALLEST_ITERATED = 65
-# A factorisation of more products of blocks than this would take minutes, and gigabytes.
+# A factorisation with more products of blocks than this would take minutes, and gigabytes.
 _MOST_UPDATES = 1e11
 # A point takes about this many solves, and a double-double residual for most of them.
 _SOLVES = 6
-_UPDATE, _BLOCK, _ELEMENT, _RESIDUAL, _UNKNOWN = 25, 30, 7, 20, 100
-# Nested dissection is tried where the elimination costs the first many orderings by minimum degree,
-# or a cut has the second many nodes.
-_DISSECTION, _WIDE_CUT = 8, 300
-# The arrays of all lanes may take this many bytes.
+# The cost of one product of two blocks in the elimination.
+_UPDATE = 25
+# The cost of one block of the factors in a substitution.
+_BLOCK = 30
+# The cost of one element of the matrix in a product in doubles.
+_ELEMENT = 7
+# The cost of one element in a residual in double-doubles.
+_RESIDUAL = 20
+# The cost of the work on vectors, for each unknown and each step.
+_UNKNOWN = 100
+# Nested dissection is tried if the elimination costs as much as this many orderings by minimum degree.
+_DISSECTION = 8
+# Minimum degree is slow and poor on a graph that it takes this many nodes to cut in two.
+_WIDE_CUT = 300
+# A higher threshold is not worth a try if it keeps more than this fraction of the last one's couplings.
+_NEARLY_ALL = 0.9
+# The arrays of all lanes together may take this many bytes.
 _LANES_BYTES = 2**28
-# A block in each of the two factors.
+# The bytes of one block in each of the two factors.
 _BLOCK_BYTES = 64
 
 
 class Layout(NamedTuple):
-    """The first `singles` coordinates stand alone, the others in twos. The first `rates` are populations."""
+    """The first `singles` coordinates stand alone, and the others form pairs.
+
+    The first `rates` are populations, and every coupling between two of them is kept in a factorisation.
+    """
 
     singles: int
     rates: int
 
 
 class Factorisation(NamedTuple):
-    """The couplings above `threshold`, analysed at the points of `sample`."""
+    """The plan of a block LU of the couplings that exceed `threshold` at the points of `sample`."""
 
     sample: Combination
     layout: Layout
@@ -52,13 +72,16 @@ class Factorisation(NamedTuple):
     def analysed(
         cls, matrix: Combination, layout: Layout, threshold: float, uses: float, budget: float = inf
     ) -> "Factorisation":
-        """The nodes are ordered as well as pays over `uses` factorisations, each within the `budget`."""
+        """A plan whose order of elimination is as good as is worth finding for so many `uses`.
+
+        If one factorisation would cost more than the `budget`, the plan's cost may be given as infinite.
+        """
         couplings = Couplings(matrix, *layout, threshold)
         price, nodes = _ordering(couplings.size, couplings.kept) / uses, couplings.nodes
         fill = Fill(couplings, None, 2 * price / _UPDATE)
         if fill.updates == inf:
             graph, most = couplings.graph(), min(_MOST_UPDATES, budget * LANES_PRICE / _UPDATE)
-            # The nodes of a cut end as a full matrix. Where that is large, minimum degree is slow and poor.
+            # In any order, the nodes of a cut end up as a full matrix.
             cut = cut_size(graph, nodes) if nodes > _WIDE_CUT * 5 else 0
             if cut < _WIDE_CUT:
                 fill = Fill(couplings, minimum_degree(graph, nodes), most)
@@ -69,26 +92,35 @@ class Factorisation(NamedTuple):
 
     @property
     def steps(self) -> int:
+        """The steps of GMRES in one solve."""
         return THRESHOLDS[self.threshold] if self.fill.couplings.dropped else 0
 
     @property
     def operations(self) -> float:
+        """The cost of one point: the factorisation and all the solves."""
         fill, matrix = self.fill, self.sample
         substitutions = (self.steps + 1) * _BLOCK * (2 * fill.blocks + fill.couplings.nodes)
         residual = _RESIDUAL * matrix.elements + _UNKNOWN * matrix.size
         return _elimination(fill) + _SOLVES * (substitutions + residual) + _iteration(matrix, self.steps)
 
     @property
+    def charged(self) -> float:
+        """The cost by which plans are compared. It allows for the risk that GMRES is slow."""
+        substitutions = _SOLVES * self.steps * _BLOCK * 2 * self.fill.blocks
+        return self.operations + (_RISK - 1) * (substitutions + _iteration(self.sample, self.steps))
+
+    @property
     def bytes(self) -> int:
-        """For one point, with the vectors of GMRES and refinement."""
+        """The memory for one point, with the vectors of GMRES and refinement."""
         return _BLOCK_BYTES * self.fill.blocks + 8 * (self.steps + 20) * self.sample.size
 
     @property
     def in_lanes(self) -> bool:
+        """Whether there is memory to solve `LANES` points at once."""
         return LANES * self.bytes <= _LANES_BYTES
 
     def solver(self, matrix: Combination) -> Gmres | None:
-        """For other points of the same matrices. None if the factors would be too large."""
+        """A preconditioner for any points of the same matrices, or None if its factors are too large."""
         fill = self.fill
         if self.threshold and matrix is not self.sample:
             fill = self.analysed(matrix, self.layout, self.threshold, uses(matrix.points)).fill
@@ -101,51 +133,54 @@ class Factorisation(NamedTuple):
 
 
 def uses(points: float) -> float:
-    """What so many points cost, in points solved on their own."""
+    """The cost of so many points in lanes, in units of one point that is solved on its own."""
     return min(points, max(LANES_PRICE, points * LANES_PRICE / LANES))
 
 
 def factorisations(
     sample: Combination, layout: Layout, points: int, budget: float = inf
 ) -> list[Factorisation]:
-    """Those that are worth a try for `points` like the `sample`, cheapest first."""
+    """The plans that are worth a try for so many `points` like those of the `sample`, the best first."""
     if sample.size < SMALLEST_ITERATED:
         return [Factorisation.analysed(sample, layout, 0, uses(points))]
     found: list[Factorisation] = []
     for threshold, steps in THRESHOLDS.items():
         if found and found[-1].operations < 2 * _iteration(sample, steps) + _ordering(sample.size, 0):
             break
-        if found and Couplings(sample, *layout, threshold).kept > 0.9 * found[-1].fill.couplings.kept:
+        if found and Couplings(sample, *layout, threshold).kept > _NEARLY_ALL * found[-1].fill.couplings.kept:
             continue
         found.append(Factorisation.analysed(sample, layout, threshold, uses(min(points, 2 * LANES)), budget))
     finest = found[0]
     if finest.operations < inf:
         # No elimination takes fewer products than this, even if it fills hardly anything in.
         least = max(finest.fill.updates, sample.elements**2 / (3 * sample.size))
-        saved = _iteration(sample, finest.steps) - _UPDATE * (least - finest.fill.updates)
+        saved = finest.charged - finest.operations + _iteration(sample, finest.steps)
+        saved -= _UPDATE * (least - finest.fill.updates)
         if not finest.steps and points > sample.points:
             found[0] = Factorisation.analysed(sample, layout, 0, uses(points))
         elif saved * uses(points) > 2 * _ordering(sample.size, sample.elements):
-            found.append(Factorisation.analysed(sample, layout, 0, uses(points), budget))
-    return sorted((each for each in found if each.operations < inf), key=lambda each: each.operations)
+            found.append(Factorisation.analysed(sample, layout, 0, uses(points), min(budget, finest.charged)))
+    return sorted((each for each in found if each.operations < inf), key=lambda each: each.charged)
 
 
-def complete_factorisation(matrix: Combination, layout: Layout) -> Factorisation | None:
-    """Of all the couplings, unless that would not end in minutes."""
+def complete_factorisation(matrix: Combination, layout: Layout, budget: float = inf) -> Factorisation | None:
+    """The plan that keeps all the couplings, unless it would exceed the `budget` or take many minutes."""
     if matrix.elements**2 > _MOST_UPDATES * matrix.size / 250:
         return None
-    factorisation = Factorisation.analysed(matrix, layout, 0, 1)
-    return factorisation if factorisation.operations < inf else None
+    factorisation = Factorisation.analysed(matrix, layout, 0, uses(matrix.points), budget)
+    return factorisation if factorisation.operations < budget else None
 
 
 def _elimination(fill: Fill) -> float:
-    """Long rows are eliminated in lanes."""
+    """The cost of the elimination, in which long rows share the lanes."""
     return min(_UPDATE * fill.updates, _UPDATE * fill.updates / LANES_PRICE + 20 * _BLOCK * fill.blocks)
 
 
 def _iteration(matrix: Combination, steps: int) -> float:
+    """The cost of GMRES in all the solves of a point, without its substitutions."""
     return _SOLVES * steps * (_ELEMENT * matrix.elements + (_UNKNOWN + 5 * steps) * matrix.size)
 
 
 def _ordering(size: int, elements: int) -> float:
+    """The cost of finding an order by minimum degree."""
     return 4e6 + 5e3 * size + 500 * elements

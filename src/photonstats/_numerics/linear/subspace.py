@@ -6,7 +6,7 @@ from ..._arrays import Floats
 
 
 class Subspace:
-    """It holds the `exact` columns, and every snapshot to within `tolerance`."""
+    """A subspace that holds the `exact` columns, and every snapshot to within `tolerance`."""
 
     def __init__(self, exact: Floats, tolerance: float) -> None:
         self._tolerance = tolerance
@@ -18,7 +18,7 @@ class Subspace:
         self._exact = len(self._rows)
 
     def add(self, snapshots: Floats) -> int:
-        """Returns the number of new directions."""
+        """Take in more snapshots, one a column, and return the number of new directions."""
         before = len(self._rows)
         self._extend(snapshots.T.copy(), self._tolerance / 4)
         self._coefficients.append(self._rows[self._exact :] @ snapshots)

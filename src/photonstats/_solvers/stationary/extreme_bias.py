@@ -16,15 +16,23 @@ from ..._assembly.terms import Settings
 from ..._numerics.double_double.sparse_matrix import dense_sum
 from ..._numerics.linear.rightmost_root import characteristic_polynomial, decimals, rightmost_root
 
-# The limit on (unknowns cubed) x digits^1.5: about a minute.
+# The limit on unknowns^3 digits^1.5, which is about a minute of work.
 _PATIENCE = 3e10
-# A number holds s beside 1, up to the second many digits, and the first many more.
-_SPARE_DIGITS, _MOST_FOR_BIAS = 80, 1100
-_DOUBLINGS, _STEP, _TOLERANCE = 5, Decimal("1e-15"), 1e-12
-# At a positive bias the slope is about as large as g, and this many digits of g give it.
-# At a negative one it may be as small as any double.
-_STEEP_DIGITS, _FLAT_DIGITS = 32, 360
-# Beyond it every result has long underflowed or overflowed.
+# Numbers have this many digits more than it takes to hold the sum of s and 1.
+_SPARE_DIGITS = 80
+# The sum is given at most this many. A smaller or larger s leaves no trace within the range of a double.
+_MOST_FOR_BIAS = 1100
+# The digits are doubled at most this many times.
+_DOUBLINGS = 5
+# The relative change of s in the difference quotient, which is also about its error.
+_STEP = Decimal("1e-15")
+# Two numbers of digits must give the same values to this fraction.
+_TOLERANCE = 1e-12
+# At a positive bias the slope is about as large as g, so this many digits of g give it.
+_STEEP_DIGITS = 32
+# At a negative bias the slope may be as small as any double, and g needs this many.
+_FLAT_DIGITS = 360
+# Beyond this bias every result has long underflowed or overflowed.
 _FARTHEST = 1e7
 
 

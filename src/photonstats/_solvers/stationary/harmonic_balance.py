@@ -7,6 +7,7 @@ from fewer harmonics.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..._assembly.terms import Settings
 from ..._runtime.limits import require_at_most
 from ..grid import Grid
 from .harmonics import FUNDAMENTAL, Harmonics, with_harmonics
-from .system import Store
+from .system import Store, gathered
 
 # From the settings of some points to their fundamental angular frequencies, and to the multiple of it in each
 # laser's envelope, with the shape (lasers, points). Both are zero where nothing beats.
@@ -82,7 +83,7 @@ def _converge(
 ) -> None:
     """Store these points, at which the lasers have the same `multiples` of the fundamental frequency."""
     if not any(multiples):
-        store(points, _table(solve, generator, settings)[1:])
+        store(points, gathered(partial(solve, generator, Grid(settings)))[1:])
         return
     reach = max(map(abs, multiples))
     highest, fewer = _FIRST_SCATTERINGS * reach, None
@@ -93,7 +94,9 @@ def _converge(
             _MOST_UNKNOWNS,
             "use fewer levels, weaker lasers or a faster beat",
         )
-        table = _table(solve, with_harmonics(generator, multiples, highest, settings), settings)
+        table = gathered(
+            partial(solve, with_harmonics(generator, multiples, highest, settings), Grid(settings))
+        )
         results, done = table[1 + unchecked :], np.zeros(len(points), bool)
         if fewer is not None:
             done = (table[0] <= _NEGLIGIBLE_TAIL) & _agree(results, fewer)
@@ -101,14 +104,6 @@ def _converge(
         points, fewer = points[~done], results[:, ~done]
         settings = {name: values[~done] for name, values in settings.items()}
         highest = ceil(_GROWTH * highest)
-
-
-def _table(solve: Solve, generator: Generator, settings: Settings) -> Floats:
-    """The columns of all the points that are listed in `settings`, in their order."""
-    found: list[tuple[Integers, Floats]] = []
-    solve(generator, Grid(settings), lambda *batch: found.append(batch))
-    points, columns = zip(*found, strict=True)
-    return np.concatenate(columns, axis=1).take(np.concatenate(points).argsort(), axis=1)
 
 
 def _agree(results: Floats, others: Floats) -> Flags:

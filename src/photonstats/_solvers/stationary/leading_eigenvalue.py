@@ -3,14 +3,15 @@
     (W - shift) y = r,    (W - shift) y' = r' - J y,
     g = (s - 1) tr J y / tr y,    dg/ds = -tr y' / (tr y)^2.
 
-No eigenvalue lies right of g, so any shift above g converges to it, however close the next one is. And -y is
-a positive matrix just if the shift is above g. So shifts come down from a bound, and one that went too far is
-taken back. For non-negative matrices this is Noda's iteration, Numer. Math. 17, 382 (1971).
-What double-doubles cannot resolve goes to `extreme_bias.py`.
+No eigenvalue has a larger real part than g, so any shift above g converges to it, however close the next
+eigenvalue is. And -y is a positive matrix if and only if the shift is above g. So the shifts come down from
+an upper bound, and one that went too far is taken back. For non-negative matrices this is Noda's iteration,
+Numer. Math. 17, 382 (1971). What double-doubles cannot resolve goes to `extreme_bias.py`.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import hyp1f1
@@ -24,34 +25,61 @@ from ..._numerics.double_double.sparse_matrix import SparseMatrix, widened
 from ..._numerics.linear.dense_lu import complete_pivoting
 from ..._numerics.linear.refinement import refine
 from ..grid import Grid
-from .choice import Choice, general_methods, only_solving, with_pivoting
+from .choice import Choice, fallbacks, general_methods, only_solving, with_pivoting
 from .extreme_bias import in_decimals
 from .linear.double_double_lu import LARGEST_DOUBLE_DOUBLE
 from .sweep import sweep
-from .system import Preconditioner, System, UnsolvedError
+from .system import Method, Preconditioner, System, UnsolvedError
 from .uniqueness import closed_groups
 
-# Each shift is used this many times, and the next is nearer to g by the second factor.
-_ITERATIONS, _APPROACH, _MOST_SHIFTS = 4, 30, 300
-# Two shifts must give the same values to the first share, and the later lie within the second share of g.
-_TOLERANCE, _NEAR = 1e-10, 1e-2
-# A slope below this share of g is held only to that size.
+# Each shift is used for this many steps of inverse iteration.
+_ITERATIONS = 4
+# The next shift is this many times nearer to the estimate of g.
+_APPROACH = 30
+# Enough shifts to cross the whole range of a double.
+_MOST_SHIFTS = 300
+# Two shifts in a row must give the same values to this fraction.
+_TOLERANCE = 1e-10
+# The second of them must lie within this fraction of g, so that the iteration converges quickly.
+_NEAR = 1e-2
+# A slope below this fraction of g need only be right relative to that fraction.
 _FLATTEST = 1e-10
-# No population may be negative by the first share of the largest. With the second share added to them and
-# scaled to 1, the third bounds the eigenvalues. Without Lindblad's form states are only nearly positive.
-_POSITIVITY = {True: (1e-24, 1e-16, -1e-8), False: (1e-9, 1e-2, -0.5)}
-# If a shift fails this close to one that passed while g is still far, only the trace is tested from then on.
+# If a shift fails the test of positivity this near to one that passed, relative to their distance from g,
+# rounding is to blame. From then on only the trace is tested.
 _FALSE_ALARM = 1e-7
-# A level with less than the first population starts with the second.
-_FAINT, _SEED = 1e-8, 1e-6
+# The stationary state may lack the levels that matter at a large bias. Below this population one is faint.
+_FAINT = 1e-8
+# A faint level is given this population at the start.
+_SEED = 1e-6
 # Above this bias, dg / ds may underflow on the way.
 _LARGEST_BIAS = 230
+
+
+class _Positivity(NamedTuple):
+    """How far from positive a state may be, and still pass for positive."""
+
+    # The most negative population, as a fraction of the largest.
+    population: float
+    # This fraction of the largest population is added to each, before the diagonal is scaled to 1.
+    padding: float
+    # The most negative eigenvalue of that scaled matrix.
+    eigenvalue: float
+
+
+# Under an equation of Lindblad's form, only rounding makes a state negative.
+_LINDBLAD = _Positivity(population=1e-24, padding=1e-16, eigenvalue=1e-8)
+# Under a non-secular bath, even the true state is only nearly positive.
+_REDFIELD = _Positivity(population=1e-9, padding=1e-2, eigenvalue=0.5)
 
 Solve = Callable[[DoubleDoubles], DoubleDoubles]
 
 
 class LeadingEigenvalue:
-    """Each matrix has the sum of its populations' rows for its first, so a small g is not rounded away."""
+    """The leading eigenvalue for one generator, at any settings and biases.
+
+    The first row of each matrix is the sum of the rows of its populations. That of L is exactly zero, so a
+    small g is not rounded away.
+    """
 
     def __init__(self, generator: Generator, *, lindblad: bool) -> None:
         self.generator, self._lindblad, size = generator, lindblad, generator.size
@@ -72,12 +100,10 @@ class LeadingEigenvalue:
             ),
         )
         system = System(terms, SparseMatrix.empty(0, size), System.stationary(generator).layout)
-        self._choice = Choice(
-            system, general_methods, lambda: only_solving(with_pivoting(size)), lambda *_: None
-        )
+        self._choice = Choice(system, _methods, lambda: only_solving(fallbacks(size)), lambda *_: None)
 
     def seeded(self, grid: Grid, states: Floats) -> Floats:
-        """The starts. In the stationary `states`, a branch that leads at some bias may be too faint."""
+        """States to start from: the stationary `states`, with some population in the faintest levels."""
         levels, seeded = self.generator.levels, states.copy()
         faint = abs(states[:levels]) < _FAINT
         for point in np.flatnonzero(faint.any(axis=0)).tolist():
@@ -87,17 +113,18 @@ class LeadingEigenvalue:
         return seeded
 
     def at(self, settings: Settings, states: Floats, rates: Floats) -> tuple[Floats, Floats]:
-        """g, dg / d bias and the rate function, then the eigenvectors, for an array of each setting.
+        """The rows g, dg / d bias and the rate function, and the eigenvectors. Each setting is an array.
 
-        It starts from the `seeded` states. `rates` are the stationary count rates.
+        The iteration starts from the `seeded` states. `rates` are the stationary count rates.
         """
         bias, size = settings["bias"], self.generator.size
         values, vectors = np.outer([0, 1, 0], rates), np.vstack([states, np.zeros(states.shape)])
         pending = (bias != 0) & (rates != 0)
         (active,) = np.nonzero(pending & (bias <= _LARGEST_BIAS))
-        # No state has a higher count rate than this.
+        # The first shift is an upper bound on g, from the highest count rate that any state can have.
         weights, levels = abs(self.generator.count_rates[0].rounded().toarray()[0]), self.generator.levels
         trial = 2 * np.maximum(np.expm1(bias), 0) * (weights[:levels].max() + weights[levels:].sum())
+        # `above` and `below` bracket g, and a shift must pass so many `tests` of `_positivity`.
         above, below, tests = trial.copy(), np.full(len(bias), -np.inf), np.full(len(bias), 2)
         for _ in range(_MOST_SHIFTS):
             if not len(active):
@@ -127,7 +154,10 @@ class LeadingEigenvalue:
         return values, vectors[:size]
 
     def _iterated(self, settings: Settings, vectors: Floats, units: Floats) -> Floats:
-        """For each point: how many tests its shift passed, the three values, and the new r and r'."""
+        """A column for each point: the tests that its shift passed, the three values, and the new r and r'.
+
+        It is NaN where no method could solve the equations.
+        """
         table, trace = np.full((4 + len(vectors), len(units)), np.nan), self.generator.trace.compiled
 
         def task(system: System, preconditioner: Preconditioner) -> tuple[Floats, Flags]:
@@ -147,7 +177,7 @@ class LeadingEigenvalue:
         with suppress(UnsolvedError):
             sweep(self._choice, grid, task, store)
         for place in np.isnan(table[0]).nonzero()[0][:, None]:
-            # A bias weighs n quanta with s^n. That defeats the sweep's probe, but not an elimination.
+            # A bias weighs n quanta with s^n. So wide a range fails every probe, yet LU still solves it.
             system = self._choice.system.at(grid.at(place))
             for method in [*general_methods(system, 1), with_pivoting(system.size)[0]]:
                 if preconditioner := method.prepare(system):
@@ -162,7 +192,7 @@ class LeadingEigenvalue:
         return table
 
     def _iterate(self, solve: Solve, bias: Floats, vectors: Floats, unit: Floats) -> Floats:
-        """Sources are multiplied by the rate `unit`, so that solutions are pure numbers."""
+        """Inverse iteration at one shift. Sources are scaled by the rate `unit`, so y has no unit."""
         generator, positive = self.generator, np.full(len(bias), 2)
         state, slope = (widened(part) for part in np.split(vectors, 2))
         for _ in range(_ITERATIONS):
@@ -172,35 +202,48 @@ class LeadingEigenvalue:
             derivative = solve(source)
             trace, gain = ((generator.trace @ x)[0, 0] for x in (y, derivative))
             state, slope = _scaled(y, 1 / trace), _scaled(derivative, 1 / trace)
-            # The state's trace is 1 only in doubles, so once is not enough.
+            # The slope must have no trace. That of the state is 1 only to 16 digits, so this takes two
+            # passes.
             for _ in range(2):
                 add_scaled(slope, state, -(generator.trace @ slope)[:, 0])
         rate, response = ((generator.count_rates[0] @ x)[0, 0] for x in (state, slope))
         s, tilt = np.exp(bias), np.expm1(bias)
         intensity = -s * (gain / trace) * (unit / trace)
-        # The rate function, with its first order in the bias cancelled by hand.
+        # The rate function is of second order in a small bias, so the first order is cancelled analytically.
         small = bias * (bias / 2 * hyp1f1(2, 3, bias.clip(-1, 1)) * rate + s * tilt * response)
         cost = np.where(abs(bias) < 1, small, bias * intensity - tilt * rate)
         return np.vstack([positive, tilt * rate, intensity, cost, state[0], slope[0]])
 
     def _positivity(self, states: Floats) -> Integers:
-        """1 for a positive trace, and 2 if the whole matrix is positive too."""
+        """How many tests each state passes: 1 for a positive trace, and 2 if the matrix is positive too."""
         populations, matrices = states[: self.generator.levels], self.generator.basis.matrix(states)
-        (faintest, smallest, least), largest = _POSITIVITY[self._lindblad], abs(populations).max(axis=0)
-        scale = np.sqrt(abs(populations) + smallest * largest)
-        whole = np.linalg.eigvalsh(np.nan_to_num(matrices / scale / scale[:, None]).T)[:, 0] > least
-        whole &= populations.min(axis=0) > -faintest * largest
+        allowed, largest = _LINDBLAD if self._lindblad else _REDFIELD, abs(populations).max(axis=0)
+        scale = np.sqrt(abs(populations) + allowed.padding * largest)
+        whole = (
+            np.linalg.eigvalsh(np.nan_to_num(matrices / scale / scale[:, None]).T)[:, 0] > -allowed.eigenvalue
+        )
+        whole &= populations.min(axis=0) > -allowed.population * largest
         return np.asarray((populations.sum(axis=0) > 0) * (1 + whole))
 
 
+def _methods(sample: System, points: int) -> list[Method]:
+    """The usual methods, and then the same without their probe.
+
+    Near the eigenvalue the matrix is so nearly singular that GMRES fails the probe. It still finds the
+    eigenvector, and the next shift checks that.
+    """
+    methods = general_methods(sample, points)
+    return [*methods, methods[0]._replace(probed=True)]
+
+
 def _tilt(settings: Settings) -> tuple[Floats, Floats]:
-    """s - 1 as a sum that rounds neither a small bias nor a small s."""
+    """s - 1 as a sum of two numbers, in which neither a small bias nor a small s is rounded away."""
     bias = settings["bias"]
     return np.where(bias < -1, -1.0, np.expm1(bias)), np.where(bias < -1, np.exp(bias), 0.0)
 
 
 def _last_resort(system: System) -> Solve | None:
-    """At a huge |bias| no solve can be verified, yet the eigenvalue can: by the next shift."""
+    """A solve in double-doubles with no check. At a huge bias, only the next shift can check it."""
     if system.size <= LARGEST_DOUBLE_DOUBLE:
         with suppress(np.linalg.LinAlgError):
             return complete_pivoting(system.dense(system.first, parts=2))

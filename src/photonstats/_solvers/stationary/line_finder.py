@@ -23,12 +23,14 @@ from .nearest_pole import pole_distances
 from .sweep import Solver
 from .system import System
 
-# What straight lines between the points may miss, as a share of a line's area, height or largest Q.
-# The promise is 1e-3; the rest is a margin for the survey's estimates.
+# Straight lines between the points may miss this fraction of a line's area, height or largest Q.
+# The promise is 1e-3, and the rest is a margin for the survey's estimates.
 _TOLERANCE = 7e-4
-# Past this many unknowns, all the poles cost more than a search for the nearest, at about so many points.
-# The search would serve below it too, but would move the points of the first release's grids.
-_LARGEST_EXACT, _EXPECTED_POINTS = 1000, 300
+# Up to this many unknowns all the poles are computed. With more, searching for the nearest is quicker.
+# The search would serve small models too, but would move the points of the first release's grids.
+_LARGEST_EXACT = 1000
+# The search solves about this many points, for which its method is chosen.
+_EXPECTED_POINTS = 300
 
 
 def resolving_grid(
@@ -38,7 +40,10 @@ def resolving_grid(
     low: float,
     high: float,
 ) -> Floats:
-    """One grid for the `spectra` at all `drives`: intensities and Qs with shape (2, drives, points)."""
+    """One grid from `low` to `high` that serves all the `drives`.
+
+    `spectra` gives the intensities and the Qs at any detunings, with the shape (2, drives, points).
+    """
     if generator.size <= _LARGEST_EXACT:
         poles = _poles(generator, drives, max(-low, high))
         points = walk(lambda here: abs(poles - here).min(initial=np.inf), low, high)
@@ -52,9 +57,9 @@ def resolving_grid(
 
 
 def _poles(generator: Generator, drives: Sequence[Settings], reach: float) -> Complexes:
-    """Each line's centre + i width / 2 at each drive, most accurately within `reach` of zero."""
+    """The poles, center + i width / 2, at all drives. They are most accurate within `reach` of zero."""
     turn, poles = generator.matrix("detuning").dense()[0], [np.zeros(0, complex)]
-    # The first row is the trace's.
+    # The first equation sets the trace, and does not depend on the detuning.
     turn[0] = 0
     turning, fixed = turn.any(axis=0), generator.matrix("fixed").rounded()
     fastest = abs(fixed[turning][:, turning].data).max(initial=0)

@@ -1,7 +1,7 @@
 """The power method for the distance to the nearest pole.
 
-Along a pencil A + t D every result is a rational function of t, with poles at the -1 / eigenvalues of A^-1 D.
-Powers of that matrix find the nearest one, however weak its line.
+If the matrix is A + t D, every result is a rational function of t. It has a pole at -1 / lambda for each
+eigenvalue lambda of A^-1 D. Powers of that matrix find the nearest pole, however weak its line.
 Golub and Van Loan, Matrix Computations (Johns Hopkins, 2013).
 """
 
@@ -12,8 +12,10 @@ from ..._numerics.linear.refinement import patternless
 from ..._runtime.threads import checkpoint
 from .system import Preconditioner, System, Task
 
-# The steps of the power method, and how many of the last ones are averaged.
-_POWERS, _AVERAGED = 14, 4
+# The steps of the power method. The distance is needed only to some tens of percent.
+_POWERS = 14
+# The growth is averaged over this many last steps, since it oscillates if two poles are equally near.
+_AVERAGED = 4
 
 
 def pole_distances(swept: str, system: System, preconditioner: Preconditioner) -> tuple[Floats, Flags]:

@@ -21,7 +21,7 @@ from ..._numerics.double_double.sparse_matrix import SparseMatrix, widened
 from ..._numerics.linear.refinement import refine
 from ..._numerics.linear.sparse_solver import LANES
 from ..grid import Grid
-from .choice import Choice, general_methods, only_solving, with_pivoting
+from .choice import Choice, fallbacks, general_methods, only_solving
 from .linear.resolvent import PoleExpansion, Resolvent, as_complex, as_real
 from .sweep import sweep
 from .system import Method, Preconditioner, Shortcut, System
@@ -30,15 +30,16 @@ from .system import Method, Preconditioner, Shortcut, System
 class Response:
     """Re tr R y, where (L - i (frequency - frame)) y = (tr S rho) rho - S rho and tr y = 0.
 
-    The superoperators are S = S_0 + i S_1 and R = R_0 - i R_1. Each part keeps matrices Hermitian, and the
-    second ones may be left out. The generator's basis must hold all that they reach.
+    The `source` is the superoperator S = S_0 + i S_1, and the `readout` is R = R_0 - i R_1. Each of their
+    parts keeps matrices Hermitian, and the second parts may be left out. The generator's basis must hold all
+    the elements that they reach.
     """
 
     def __init__(
         self, resolvent: Resolvent, source: Sequence[SparseMatrix], readout: Sequence[SparseMatrix]
     ) -> None:
         self._resolvent, self._source, levels = resolvent, source, resolvent.generator.levels
-        # The real part of the first trace, and the imaginary part of the second.
+        # Re tr R y is the real part of tr R_0 y plus the imaginary part of tr R_1 y.
         traces = SparseMatrix.stack(
             [part.sum_of_rows(levels).complex_form(1, resolvent.generator.basis.levels) for part in readout]
         )
@@ -58,7 +59,7 @@ class Response:
     ) -> tuple[Floats, complex]:
         """The response at `frequencies` in the stationary `state`, and tr S rho.
 
-        Values that rounding keeps from converging need only be right beside `floor`.
+        A value below `floor` that rounding keeps from converging need only be right relative to `floor`.
         """
         generator, values, means = self._resolvent.generator, np.zeros(len(frequencies)), []
         sources = np.zeros((2, 2, generator.size, 1))
@@ -67,7 +68,7 @@ class Response:
             part.accumulate(source, state, -np.ones(1))
             add_scaled(source, state, means[-1])
             source[:, 0] = 0
-        # The same change of coordinates as the generator's, here of a column whose factor is 1 or i.
+        # The source goes over to complex elements as the generator does. Its second part has the factor i.
         columns = [_column(source).complex_form(generator.basis.levels, 1) for source in sources]
         elements = np.zeros((2, 2 * generator.size, 1))
         for column, factor in zip(columns, np.eye(2), strict=True):
@@ -85,13 +86,14 @@ class Response:
 
         if (system := self._system) is not None:
             choice = Choice(
-                system, general_methods, lambda: only_solving(with_pivoting(system.size)), self._shortcut
+                system, general_methods, lambda: only_solving(fallbacks(system.size)), self._shortcut
             )
             grid = Grid({**settings, "decay": 0.0, "frequency": frequencies, "frame": frame})
             sweep(choice, grid, task, store, linear=0)
         return values, complex(*(mean[0, 0] for mean in means))
 
     def _shortcut(self, *_: object) -> Shortcut:
+        """The pole expansion, which serves all frequencies from one eigen-decomposition."""
         setup, operations = self._resolvent.expansion_operations
 
         def prepare(poles: PoleExpansion, system: System) -> Preconditioner:
@@ -107,6 +109,7 @@ class Response:
 
 
 def _column(vector: DoubleDoubles) -> SparseMatrix:
+    """One vector (2, size, 1) as a matrix with one column."""
     size = vector.shape[1]
     return SparseMatrix(
         np.arange(size + 1, dtype=np.intc), np.zeros(size, np.intc), vector[0, :, 0], vector[1, :, 0], 1

@@ -1,11 +1,11 @@
 """Look for growing modes, Re lambda > 0, which a non-secular bath can cause.
 
-A small generator gives all its eigenvalues. A large one is tried, with the laser off, by perturbation theory
-about its secular part, and then block by block with the logarithmic norm,
+All the eigenvalues of a small generator are computed. A large one is examined with the laser off: first by
+perturbation theory about its secular part, and then with the logarithmic norm of each of its blocks,
 
     Re lambda <= the largest eigenvalue of (L + L^T) / 2.
 
-Eigenvalues are computed only where both fail. Söderlind, BIT Numer. Math. 46, 631 (2006).
+Its eigenvalues are computed only if neither rules out growth. Söderlind, BIT Numer. Math. 46, 631 (2006).
 """
 
 from typing import Any
@@ -23,11 +23,11 @@ from ..._runtime.threads import interruptibly
 
 # Up to this size the eigenvalues of the driven generator cost no more than a solve.
 LARGEST_DRIVEN = 64
-# The summed cubes of the sizes of the blocks examined: a few tenths of a second.
+# The sizes of the blocks that are diagonalised may have cubes that sum to this: a few tenths of a second.
 _EIGENVALUE_BUDGET = 5e7
-# Eigenvalues are known to this share of the matrix's largest element, defective ones aside.
+# Unless they are defective, eigenvalues are known to this fraction of the matrix's largest element.
 _EIGENVALUE_NOISE = 1e-12
-# Perturbation theory is believed while its third-order term is below this share of the damping.
+# Perturbation theory is trusted while its third-order term is below this fraction of the damping.
 _PERTURBATIVE = 0.1
 
 
@@ -40,7 +40,11 @@ def driven_growth(generator: Generator, settings: Settings, points: int) -> Floa
 
 
 def undriven_growth(generator: Generator) -> float:
-    """The same with the laser off, where the generator is block triangular. Small blocks come first."""
+    """The rate of the fastest-growing mode with the laser off, or zero.
+
+    The generator is then block triangular. Its blocks are examined from the smallest up, while the budget
+    lasts.
+    """
     fixed, levels = generator.matrix("fixed"), generator.basis.levels
     rows, columns, values = fixed.row_of_element, fixed.indices.astype(int), fixed.high
     if _nearly_secular(rows, columns, values, levels, generator.size):
@@ -85,6 +89,7 @@ def _contracting(rows: Integers, columns: Integers, values: Floats, size: int, n
 
 
 def _growth(matrices: Floats, noise: Floats | float) -> Floats:
+    """The largest real part of an eigenvalue of each matrix, or zero if it is lost in the `noise`."""
     cost = 10.0 * matrices.size * matrices.shape[1]
     rates = interruptibly(lambda: np.linalg.eigvals(matrices), operations=cost).real.max(axis=1)
     return np.where(rates > noise, rates, 0)
@@ -94,7 +99,8 @@ def _nearly_secular(rows: Integers, columns: Integers, values: Floats, levels: i
     """Whether the couplings between unequal Bohr frequencies are too weak to undo any damping.
 
     The secular part is a Lindblad form, and stable. A coupling R across a gap w moves the real part
-    of an eigenvalue by about R^2 (difference in damping) / w^2, the second order being a pure shift.
+    of an eigenvalue by about R^2 (difference in damping) / w^2, in third order. The second
+    order changes only its frequency.
     """
     own = np.arange(size)
     partners = np.append(own[:levels] + size, levels + (own[: size - levels] ^ 1))
@@ -104,6 +110,6 @@ def _nearly_secular(rows: Integers, columns: Integers, values: Floats, levels: i
     damping[levels:] = (damping[levels:] + damping[partners[levels:]]) / 2
     gap = abs(frequency[rows] - frequency[columns])
     gap[gap <= _EIGENVALUE_NOISE * frequency.max()] = np.inf
-    shifts = np.bincount(rows, (values / gap) ** 2 * abs(damping[rows] - damping[columns]), size)
+    changes = np.bincount(rows, (values / gap) ** 2 * abs(damping[rows] - damping[columns]), size)
     # The slowest mode of the populations is the stationary state, which the trace protects.
-    return bool((shifts[levels:] <= _PERTURBATIVE * damping[levels:]).all())
+    return bool((changes[levels:] <= _PERTURBATIVE * damping[levels:]).all())

@@ -1,4 +1,4 @@
-"""Solve every point of a grid: each method of the choice in turn takes the points that the last one left."""
+"""Solve every point of a grid. Each method in turn takes the points that the last one could not solve."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -16,31 +16,38 @@ from ..._runtime.threads import checkpoint, each, interruptibly
 from ..grid import Grid, Stretch
 from .choice import Choice
 from .nearest_pole import with_distances
-from .system import Method, Shortcut, Store, System, Task, UnsolvedError
+from .system import Method, Shortcut, Store, System, Task, UnsolvedError, gathered
 
 # Points are listed this many at a time, so that memory does not grow with the sweep.
 _LISTED = 2**17
-# With this many stretches, threads take whole ones; with fewer they share each.
+# With at least this many stretches, each thread takes whole ones. With fewer, the threads share each.
 _MANY_STRETCHES = 4
-# The cost of the methods is estimated from this many points, and no fewer than the second many share work.
-_SAMPLED, _FEWEST_SHARED = 3, 8
-# Interpolation pays from so many points and operations.
-_FEWEST_INTERPOLATED, _WORTH_INTERPOLATING = 100, 3e7
-# It solves about this many times their square root: across lines, and along a drive's strength.
-_SOLVES_PER_ROOT = 16, 3
-# The search for poles adds about this share, and a shortcut knows them.
+# The costs of the methods are estimated from this many points.
+_SAMPLED = 3
+# A stretch with fewer points than this is not worth a shortcut.
+_FEWEST_SHARED = 8
+# A stretch with fewer points than this is not worth interpolating.
+_FEWEST_INTERPOLATED = 100
+# Nor is one that takes fewer operations than this, which is a few milliseconds.
+_WORTH_INTERPOLATING = 3e7
+# Interpolating across the lines of a spectrum solves about this many times the square root of its points.
+_SOLVES_ACROSS_LINES = 16
+# Results change more slowly with the strength of a drive, so there the factor is smaller.
+_SOLVES_ALONG_DRIVE = 3
+# The search for poles adds about this fraction to the cost of a point. A shortcut knows them already.
 _SEARCH = 0.5
 
 
 def sweep(choice: Choice, grid: Grid, task: Task, store: Store, *, linear: int | None = None) -> None:
     """Run `task` at every point of `grid`, and hand `store` the points and columns as they are verified.
 
-    Where points are dense, columns are interpolated if `linear` says how many leading rows need no accuracy.
+    If `linear` is given, the columns of closely spaced points may be interpolated. It is the number of
+    leading rows that need no accuracy, for which straight lines will do.
     """
     if not grid.size:
         return
     if grid.size == 1:
-        # Fits and scans make thousands of these calls.
+        # Fits and scans ask for one point thousands of times, so it skips all the planning.
         point = choice.system.at(grid.at(first := np.zeros(1, int)))
         methods = choice.methods(point, 1)
         solve = partial(Solver(choice, methods).in_turn, task, point, store=store)
@@ -54,7 +61,8 @@ def sweep(choice: Choice, grid: Grid, task: Task, store: Store, *, linear: int |
     operations = methods[0].operations
     interpolated = linear is not None and not others and length >= _FEWEST_INTERPOLATED
     driving = any({swept, ENVELOPE} <= term.coefficients.settings for term in choice.system.terms)
-    solves = min(length, _SOLVES_PER_ROOT[driving] * length**0.5) if interpolated else length
+    per_root = _SOLVES_ALONG_DRIVE if driving else _SOLVES_ACROSS_LINES
+    solves = min(length, per_root * length**0.5) if interpolated else length
     if shortcut and shortcut.setup < solves * (
         (1 + _SEARCH * interpolated) * operations - shortcut.operations
     ):
@@ -88,6 +96,7 @@ def sweep(choice: Choice, grid: Grid, task: Task, store: Store, *, linear: int |
 
 
 def _sample(choice: Choice, grid: Grid, stretch: Stretch) -> System:
+    """The system at a few points of a stretch, which avoid its ends and its middle."""
     places = stretch.places
     if len(places) > _SAMPLED:
         places = places[len(places) // 7 :: len(places) // _SAMPLED][:_SAMPLED]
@@ -95,7 +104,10 @@ def _sample(choice: Choice, grid: Grid, stretch: Stretch) -> System:
 
 
 def _longest_line(choice: Choice, grid: Grid) -> tuple[frozenset[str], int]:
-    """The settings that vary along the longest stretches on which the matrix is a pencil or a resolvent."""
+    """The settings that vary along the longest stretches whose points can share work, and their length.
+
+    Along such a stretch the matrix is A + t D for one setting t, or else only its shifts change.
+    """
     varying = [name for name in grid.names if grid.varies(name)]
     lines = [frozenset([name]) for name in varying if is_proportional(choice.system.terms, name)]
     lengths = {
@@ -117,11 +129,15 @@ def _shared(shortcut: Shortcut | None, choice: Choice, grid: Grid, stretch: Stre
 
 
 class Solver:
+    """Solves batches of points with the given `methods`, and then with the last resorts of the `choice`."""
+
     def __init__(self, choice: Choice, methods: Sequence[Method]) -> None:
         self._choice, self._methods = choice, methods
 
     def solve(self, task: Task, settings: Settings, points: Integers, store: Store) -> None:
-        # An even number of equal batches suits threads. It does not depend on them, and so no digit does.
+        """Store all these points, whose `settings` are arrays with one value for each."""
+        # An even number of equal batches suits threads. The batches do not depend on the number of threads,
+        # so that no digit of a result does.
         most = self._methods[0].batch
         count = 2 * (len(points) // (2 * most) + 1)
         length = min(most, LANES * (len(points) // (count * LANES) + 1))
@@ -137,7 +153,7 @@ class Solver:
     def interpolate(
         self, task: Task, settings: Settings, swept: str, points: Integers, linear: int, store: Store
     ) -> Integers:
-        """Store most of these points, and return the others."""
+        """Store most of these points, which differ only in the setting `swept`, and return the others."""
         along = partial(self.along, {name: values[:1] for name, values in settings.items()}, swept)
         locate = self._methods[0].poles
         poles = locate(swept) if locate else partial(along, partial(with_distances, task, swept))
@@ -152,13 +168,11 @@ class Solver:
 
     def along(self, point: Settings, swept: str, task: Task, values: Floats) -> Floats:
         """The columns where the setting `swept` has these values, and the others are as at `point`."""
-        found: list[tuple[Integers, Floats]] = []
         settings = {name: value.repeat(len(values)) for name, value in point.items()} | {swept: values}
-        self.solve(task, settings, np.arange(len(values)), lambda *batch: found.append(batch))
-        points, columns = zip(*found, strict=True)
-        return np.concatenate(columns, axis=1).take(np.concatenate(points).argsort(), axis=1)
+        return gathered(partial(self.solve, task, settings, np.arange(len(values))))
 
     def in_turn(self, task: Task, system: System, points: Integers, store: Store) -> None:
+        """Store one batch of points, or raise `UnsolvedError` for the first that no method can solve."""
         for method in self._in_order():
             left = []
             for start in range(0, len(points), method.batch):
@@ -190,7 +204,7 @@ class Solver:
 
 
 def _padded(system: System, start: int, count: int) -> System:
-    """These points, with the last repeated where it pays to fill the kernels' lanes."""
+    """So many points from `start` on. The last is repeated if it pays to fill all the lanes."""
     length = count if count < LANES_PRICE else -(-count // LANES) * LANES
     if length == count == system.points:
         return system

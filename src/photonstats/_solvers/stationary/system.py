@@ -17,20 +17,34 @@ from ..._numerics.linear.sparse_solver import Layout
 
 
 class Preconditioner(Protocol):
+    """An approximate inverse of the matrices of a batch."""
+
     def __call__(self, right_side: DoubleDoubles, rough: bool = False) -> Floats:
-        """From (2, size, points or 1) to approximate solutions (1 or 2, size, points), perhaps `rough`."""
+        """Solutions (1 or 2, size, points) for right-hand sides (2, size, points or 1).
+
+        Two parts mean double-doubles. If `rough` is set, three digits are enough.
+        """
 
 
-# Solves a batch with a given preconditioner. Returns one column a point, and which are good.
+# Solves a batch with a given preconditioner. It returns a column for each point, and flags for the good ones.
 Task = Callable[["System", Preconditioner], tuple[Floats, Flags]]
+# Receives some points of a sweep, and a table with a column for each of them.
 Store = Callable[[Integers, Floats], None]
 
 
-class Method(NamedTuple):
-    """Prepares a preconditioner for up to `batch` points, or None. A point then takes about `operations`.
+def gathered(produce: Callable[[Store], None]) -> Floats:
+    """All the columns that `produce` hands to its store, in the order of their points."""
+    found: list[tuple[Integers, Floats]] = []
+    produce(lambda *batch: found.append(batch))
+    points, columns = zip(*found, strict=True)
+    return np.concatenate(columns, axis=1).take(np.concatenate(points).argsort(), axis=1)
 
-    A method that knows them gives the `poles` along a setting. Unless it is `probed` already, each of its
-    preconditioners is tested first.
+
+class Method(NamedTuple):
+    """A way to `prepare` a preconditioner for up to `batch` points. That gives None if it cannot serve.
+
+    A point costs about `operations`. If the method knows the `poles` along a setting, it can list them. Each
+    preconditioner must first recover a known vector, unless the method counts as `probed` already.
     """
 
     prepare: Callable[["System"], Preconditioner | None]
@@ -41,7 +55,10 @@ class Method(NamedTuple):
 
 
 class Shortcut(NamedTuple):
-    """A method that `share` makes from a sample of a stretch of points, for about `setup` operations."""
+    """A method for a whole stretch of points, which `share` makes from a sample of them.
+
+    Making it costs about `setup` operations, and each point then costs `operations`.
+    """
 
     share: Callable[["System"], Method]
     setup: float
@@ -61,9 +78,9 @@ class SingularError(UnsolvedError):
 
 
 class System:
-    """The sum of `terms`, with its first rows given over to `constraints`. `at` makes a batch of points."""
+    """The sum of `terms`, with `constraints` in place of its first rows. `at` makes a batch of points."""
 
-    # An array each, with one value a point.
+    # Only a batch has these. Each of its settings is an array with one value for each point.
     settings: Settings
     points: int
     matrix: Combination
@@ -77,6 +94,7 @@ class System:
         return cls(generator.terms, generator.trace, Layout(generator.basis.levels, generator.levels))
 
     def at(self, settings: Settings) -> Self:
+        """The batch of points with these settings."""
         batch = type(self)(self.terms, self.constraints, self.layout)
         batch.settings, batch.points = settings, len(next(iter(settings.values())))
         batch.matrix = Combination(
@@ -87,6 +105,7 @@ class System:
         return batch
 
     def select(self, points: Integers | slice) -> Self:
+        """The batch of some of these points."""
         return self.at({name: values[points] for name, values in self.settings.items()})
 
     @property
@@ -106,7 +125,7 @@ class System:
         return matrix
 
     def sum_of_terms(self, rows: int | None = None) -> sparse.csr_array:
-        """At the first point, rounded, and without the constraints: all of it, or the leading `rows`."""
+        """The matrix at the first point in doubles, without the constraints: all or the leading `rows`."""
         parts = zip(matrices_of(self.terms), coefficients_of(self.terms, self.first), strict=True)
         return sparse.csr_array(reduce(add, (scale * part.rounded()[:rows] for part, scale in parts)))
 

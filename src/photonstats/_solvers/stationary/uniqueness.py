@@ -4,7 +4,7 @@ A second solution of trace zero is found by inverse iteration in double-doubles,
 
     x <- x - (A - sigma)^-1 A x,
 
-which keeps what A annuls, and shrinks each mode that relaxes faster than sigma.
+which keeps any x with A x = 0, and shrinks each mode that relaxes faster than sigma.
 Golub and Van Loan, Matrix Computations (Johns Hopkins, 2013).
 """
 
@@ -21,11 +21,13 @@ from ..._numerics.linear.refinement import patternless
 from .linear.block_lu import block_lu
 from .system import System
 
-# A rate this far below the fastest is zero: rounding the input to doubles couples a dark state at about
-# 1e-32, while rates that span 14 orders of magnitude stay far above.
+# A rate below this fraction of the fastest counts as zero. Rounding the input to doubles lets a dark state
+# decay at about 1e-32 of it, while rates that span 14 orders of magnitude stay far above.
 SLOWEST_RATE = 1e-26
-# sigma, as a share of the fastest rate.
-_SHIFT, _MAX_STEPS = 1e-8, 16
+# The shift sigma, as a fraction of the fastest rate. Doubles can still factorise A - sigma.
+_SHIFT = 1e-8
+# Enough steps to reach `SLOWEST_RATE` if every other mode shrinks some hundredfold in each.
+_MAX_STEPS = 16
 
 
 def closed_groups(generator: Generator, settings: Settings) -> list[Integers]:
@@ -48,7 +50,7 @@ def closed_groups(generator: Generator, settings: Settings) -> list[Integers]:
 
 
 def has_second_solution(system: System) -> bool:
-    """At its one point. False proves nothing."""
+    """Whether a second solution is found at the system's one point. False does not prove there is none."""
     rate = system.fastest_rate()
     shift = Term("shift", (SparseMatrix.identity(system.size),), Coefficients(lambda _: (-_SHIFT * rate,)))
     shifted = System((*system.terms, shift), system.constraints, system.layout).at(system.settings)

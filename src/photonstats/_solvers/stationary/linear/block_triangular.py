@@ -20,13 +20,19 @@ from ...._numerics.linear.sparse_solver import LANES
 from ..system import Method, Preconditioner, Shortcut, System
 from .resolvent import PoleExpansion, Resolvent, ShiftedSolve, as_complex, as_real
 
+# The copies m and n of the emitter that a block R_mn links.
 Block = tuple[int, int]
+# A batch has about this many matrix elements in all, so that it stays in cache.
 _BATCH_NUMBERS = 2**16
-# What Python spends on a block in each batch, and NumPy on an element at each point.
-_BLOCK_OPERATIONS, _ELEMENT_OPERATIONS = 5e6, 1000
+# The time that Python spends on one block in each batch, in operations.
+_BLOCK_OPERATIONS = 5e6
+# The time that NumPy spends on one matrix element at each point.
+_ELEMENT_OPERATIONS = 1000
 
 
 class Hierarchy:
+    """The blocks with m >= n that anything feeds, and the two methods that solve them in turn."""
+
     def __init__(self, generator: Generator, cascade: Cascade, bare: Generator) -> None:
         self._basis, self._cascade, self._bare, self._resolvent = (
             generator.basis,
@@ -51,7 +57,7 @@ class Hierarchy:
         return self._operations + _BLOCK_OPERATIONS * len(self._sectors) / min(points, self._batch)
 
     def directly(self, sample: System, points: int, choose: Callable[[System, int], list[Method]]) -> Method:
-        """With the first method that `choose` has for each block."""
+        """The method that solves each block by the first method that `choose` gives for it."""
         shifts = self._shifts(sample)
         systems = {block: self._resolvent.system(sector) for block, sector in self._sectors.items()}
         methods = {
@@ -70,7 +76,7 @@ class Hierarchy:
         return Method(partial(self._prepare, solver), operations, batch)
 
     def by_poles(self) -> Shortcut:
-        """For points at which only the filters differ."""
+        """The shortcut by one pole expansion of the emitter, for points that differ only in their filters."""
         setup, each = self._resolvent.expansion_operations
         operations = self.overhead(self._batch) + 2 * each * len(self._sectors)
 
@@ -100,6 +106,7 @@ class Hierarchy:
         return np.reshape(named, (-1, 2, system.points)).swapaxes(0, 1)
 
     def _shifts(self, system: System) -> dict[Block, Complexes]:
+        """The shift of each block at each point."""
         centers, widths = self._passbands(system)
         offsets = centers - self._cascade.laser_quanta[:, None] * system.settings["detuning"]
         decay = self._cascade.occupations @ (0.5 * widths + 1j * offsets)
@@ -108,6 +115,7 @@ class Hierarchy:
     def _prepare(
         self, solver: Callable[[System, Block, Complexes], ShiftedSolve], system: System
     ) -> Preconditioner:
+        """The forward substitution, where `solver` gives the solve for one block at its shifts."""
         cascade, levels, points = self._cascade, self._bare.levels, system.points
         shifts, half_widths = self._shifts(system), 0.5 * self._passbands(system)[1]
         solves = {block: solver(system, block, shift) for block, shift in shifts.items()}
@@ -135,6 +143,7 @@ class Hierarchy:
                     if n > 0:
                         source -= (left if m == n else feeding(blocks, n, m))[columns, rows].conj()
                     if self._sectors[m, n][0]:
+                        # The first equation sets the trace. L conserves it, so only the shift acts on it.
                         source[0] = -source[:levels].sum(axis=0) / shifts[m, n]
                 blocks[m, n] = np.zeros((levels, levels, points), complex)
                 blocks[m, n][rows, columns] = solution = solve(source, rough)
@@ -145,7 +154,10 @@ class Hierarchy:
         return substitute
 
     def _locate(self, block: Block) -> tuple[Integers, ...]:
-        """A block's elements: their rows and columns, where their two parts stand, and the second's sign."""
+        """The rows and columns of a block's elements, and where their real and imaginary parts are kept.
+
+        The last array holds the signs with which the imaginary parts are kept.
+        """
         levels = self._bare.levels
         rows, columns = (index[self._sectors[block]] for index in self._bare.basis.elements)
         first, second = block[0] * levels + rows, block[1] * levels + columns
@@ -154,6 +166,7 @@ class Hierarchy:
 
 
 def _shifted(system: System, batch: System, shift: Complexes) -> System:
+    """The `system` of one block at the points of a `batch`, each with its own shift."""
     return system.at(
         {**batch.settings, "decay": shift.real, "frequency": shift.imag, "frame": 0 * shift.real}
     )

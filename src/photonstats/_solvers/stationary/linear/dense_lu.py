@@ -1,4 +1,4 @@
-"""Dense LU with partial pivoting, P A = L U, point by point. `_numerics/dense_lu.py` has the source."""
+"""Dense LU with partial pivoting, P A = L U, point by point. `_numerics/linear` has the source."""
 
 from ...._numerics.linear.dense_lu import LU
 from ..system import Method, Preconditioner, System

@@ -1,6 +1,6 @@
 """LU in double-doubles with complete pivoting, P A Q = L U: slow, and the last resort.
 
-Its pivots tell a singular system from a merely slow one. `_numerics/dense_lu.py` has the source.
+Its pivots tell a singular system from a merely slow one. `_numerics/linear/dense_lu.py` has the source.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ from ...._numerics.linear.dense_lu import complete_pivoting
 from ..system import Method, Preconditioner, SingularError, System
 from ..uniqueness import SLOWEST_RATE
 
+# With more unknowns than this it would take minutes.
 LARGEST_DOUBLE_DOUBLE = 1800
 
 

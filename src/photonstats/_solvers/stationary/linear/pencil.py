@@ -6,7 +6,8 @@ the rest r. That leaves the Schur complement
     S + t D_cc = S V (1 + t Lambda) V^-1,    S = A_cc - A_cr A_rr^-1 A_rc,
 
 where S^-1 D_cc = V Lambda V^-1 is diagonalised once. A_rr is singular where only the light links the
-ground levels, and other methods then serve. Golub and Van Loan, Matrix Computations (Johns Hopkins, 2013).
+ground levels, and other methods then serve. It gains where a block LU fills in, as under a drive that is as
+strong as the level spacing. Golub and Van Loan, Matrix Computations (Johns Hopkins, 2013).
 """
 
 from functools import partial
@@ -21,12 +22,14 @@ from ...._numerics.linear.sparse_solver import LANES
 from ...._runtime.limits import MAX_DENSE_UNKNOWNS
 from ..system import Method, Preconditioner, Shortcut, System
 
-# Where between the sample's extremes A is taken: at no simple fraction, where a line or a point might lie.
+# A is taken at this fraction of the sample's range. It is no simple one, where a line or a point might lie.
 _ORIGIN = 0.381966
+# A batch has about this many unknowns in all, so that it stays in cache.
 _BATCH_NUMBERS = 2**15
 
 
 def pencil(sample: System, swept: str) -> Shortcut | None:
+    """The shortcut along the setting `swept`, or None if the matrix is too large to diagonalise."""
     if sample.size > MAX_DENSE_UNKNOWNS or not (slope := sample.slope(swept)):
         return None
     touched = np.zeros(sample.size, bool)

@@ -20,12 +20,16 @@ from ...._numerics.linear.poles import LARGEST_DIAGONALISED, Poles, diagonalisat
 from ...._numerics.linear.sparse_solver import Layout
 from ..system import System
 
-# From the sources in a sector (elements, points or 1), whose first gives the trace, to the solutions.
+# Takes the sources in a sector, with the shape (elements, points or 1), and whether a rough solve will do.
+# The first source is the trace that the solution must have.
 ShiftedSolve = Callable[[Complexes, bool], Complexes]
 
 
 class Resolvent:
-    """The shift is decay + i (frequency - frame). These three settings stay apart, so nothing is rounded."""
+    """The systems L - shift of one generator, where the shift is decay + i (frequency - frame).
+
+    Those three are separate settings, so that their sum is never rounded.
+    """
 
     def __init__(self, generator: Generator) -> None:
         self.generator = generator
@@ -48,6 +52,7 @@ class Resolvent:
         return linked([*matrices_of(self._terms), trace], seeds.repeat(2), 0)[::2]
 
     def system(self, sector: Flags) -> System:
+        """The equations for the elements that are flagged in `sector`."""
         keep, levels, terms = sector.repeat(2), self.generator.levels * bool(sector[0]), self._terms
         if not sector.all():
             terms = tuple(term.mapped(lambda part: part.restricted(keep)) for term in terms)
@@ -66,7 +71,7 @@ class Resolvent:
 
 
 def shift_terms(size: int) -> Iterator[Term]:
-    """-decay, -i frequency and i frame."""
+    """The three terms of minus the shift: -decay, -i frequency and i frame."""
     rows = np.arange(size)
     signs = 1 - 2 * (rows % 2)
     shifts = {"decay": (rows, -np.ones(size)), "frequency": (rows ^ 1, signs), "frame": (rows ^ 1, -signs)}
@@ -89,6 +94,7 @@ class PoleExpansion:
         self._vectors = np.vstack([-poles.vectors[: levels - 1].sum(axis=0), poles.vectors])
 
     def solver(self, sector: Flags, shifts: Complexes) -> ShiftedSolve:
+        """The solve for the elements in `sector`, with one shift for each point."""
         divide, own = self._poles.divider(shifts), slice(None) if sector.all() else sector
 
         def solve(source: Complexes, rough: bool) -> Complexes:
@@ -104,8 +110,10 @@ class PoleExpansion:
 
 
 def as_complex(x: Floats) -> Complexes:
+    """From (parts, 2 n, points), in which real and imaginary parts alternate, to (n, points)."""
     return np.asarray(x[0, ::2] + 1j * x[0, 1::2])
 
 
 def as_real(y: Complexes) -> Floats:
+    """The inverse of `as_complex`, with one part."""
     return np.stack([y.real, y.imag], axis=1).reshape(1, 2 * len(y), -1)

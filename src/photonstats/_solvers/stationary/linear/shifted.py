@@ -1,6 +1,6 @@
 """Solves with a generator minus one shift, (L - shift) X = B, for a block of columns.
 
-This is no method of its own: it puts those of `choice.py` through `_numerics/refinement.pyx`.
+This is no method of its own: it gives the solvers in time those of `choice.py`, with iterative refinement.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from ...._assembly.terms import CONSTANT, Term
 from ...._numerics.double_double.sparse_matrix import SparseMatrix, widened
 from ...._numerics.linear.refinement import refine
 from ...._numerics.linear.sparse_solver import Layout
-from ..choice import general_methods, with_pivoting
+from ..choice import general_methods, with_pivoting, without_gmres
 from ..system import Method, System
 from .resolvent import as_complex, as_real, shift_terms
 
@@ -23,13 +23,14 @@ Solve = Callable[[Complexes], Complexes]
 
 
 def shifted_solvers(matrix: sparse.csr_array, levels: int) -> Callable[[complex], Solve]:
-    """From a shift to solves for columns (size, k), in the coordinates of a basis with `levels` populations.
+    """A function that takes a shift, and gives the solve for columns of the shape (size, k).
 
-    They are real if the shift and the columns are. A solve raises `LinAlgError` if L - shift is singular.
+    The matrix is in the coordinates of a basis with `levels` populations. Solutions are real if the shift and
+    the columns are. A solve raises `LinAlgError` if L - shift is singular.
     """
     indptr, indices = (np.asarray(each, np.intc) for each in (matrix.indptr, matrix.indices))
     generator = SparseMatrix(indptr, indices, matrix.data, np.zeros(len(indices)), matrix.shape[1])
-    # For real and for complex shifts, each from its first.
+    # The system and its methods, which are chosen at the first real shift and at the first complex one.
     known: dict[bool, tuple[System, list[Method]]] = {}
 
     def at(shift: complex) -> Solve:
@@ -39,7 +40,8 @@ def shifted_solvers(matrix: sparse.csr_array, levels: int) -> Callable[[complex]
             terms = Term("fixed", (own,), CONSTANT), *islice(shift_terms(own.columns), 1 + turning)
             layout = Layout(0, 2 * levels) if turning else Layout(levels, levels)
             first = System(terms, SparseMatrix.empty(0, own.columns), layout).at(settings)
-            known[turning] = first, general_methods(first, 2) + with_pivoting(first.size)[:1]
+            methods = [*general_methods(first, 2), *without_gmres(first.size), with_pivoting(first.size)[0]]
+            known[turning] = first, methods
             return _solver(*known[turning], levels, turning)
         return _solver(known[turning][0].at(settings), known[turning][1], levels, turning)
 

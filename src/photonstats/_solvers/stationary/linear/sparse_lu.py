@@ -1,6 +1,6 @@
 """Sparse LU with threshold pivoting, P A Q = L U, for a large point on which static pivots have failed.
 
-`_numerics/sparse_lu.py` has the source.
+`_numerics/linear/sparse_lu.py` has the source.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...._numerics.linear.sparse_lu import sparse_lu
 from ...._numerics.linear.sparse_solver import complete_factorisation
 from ..system import Method, Preconditioner, System
 
-# The work of a block LU beyond which this one would take minutes.
+# If a block LU of the same matrix needs more products of blocks than this, this one would take minutes.
 _MOST_UPDATES = 1e10
 
 

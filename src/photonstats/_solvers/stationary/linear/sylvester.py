@@ -17,19 +17,23 @@ from ...._assembly.basis import Basis
 from ...._runtime.threads import checkpoint
 from ..system import Method, Preconditioner, System
 
-_TOLERANCE, _ROUGH = 1e-10, 1e-3
-_EXPECTED_STEPS, _MAX_STEPS = 200, 200
-# Every level is damped by this share of the mean rate, so that one which makes no jump is regular too.
+# The relative residual at which GMRES stops. Refinement supplies the other digits.
+_TOLERANCE = 1e-10
+# The residual for a rough solve. A solve that misses even this gives NaN.
+_ROUGH = 1e-3
+# The most steps in one solve. All the solves of a point together take about as many.
+_MAX_STEPS = 200
+# Every level is damped by this fraction of the mean rate, so that one that makes no jump is no singularity.
 _DAMPING = 0.01
 
 
 def sylvester(basis: Basis, sample: System) -> Method:
     step = 7.0 * basis.levels**3 + 800 * basis.levels**2 + 10 * sample.matrix.elements + 3e6
-    return Method(partial(_prepare, basis), _EXPECTED_STEPS * step)
+    return Method(partial(_prepare, basis), _MAX_STEPS * step)
 
 
 def _drift(basis: Basis, generator: sparse.csr_array) -> Complexes:
-    """K, read off the generator: from what each population feeds, and how the coherences turn."""
+    """The matrix K. It is read off the coherences that each population feeds, and their frequencies."""
     levels, rows, columns = basis.levels, *basis.elements
     fed = generator[levels:, :levels].tocoo()
     element = levels + fed.row - fed.row % 2

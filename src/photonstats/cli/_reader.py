@@ -53,9 +53,6 @@ class ModelFile:
         return call
 
 
-Model = ModelFile
-
-
 def read_model(
     document: Mapping[str, Any], question: Maker | None = None, folder: Path = Path()
 ) -> ModelFile:

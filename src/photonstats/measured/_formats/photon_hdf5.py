@@ -19,7 +19,6 @@ from ..._runtime.progress import progress
 from .._record import CHANNEL, CHUNK, LAST_TICK, Chunk
 from .._sync import sync_ticks
 from .photon_hdf5_writer import OWN_GROUP
-from .photon_hdf5_writer import write_hdf5 as write_hdf5
 from .source import (
     PICOSECOND,
     File,

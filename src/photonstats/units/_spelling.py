@@ -1,3 +1,0 @@
-"""The former name of `spelling`."""
-
-from .spelling import *  # noqa: F403

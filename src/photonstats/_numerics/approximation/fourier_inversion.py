@@ -1,4 +1,4 @@
-"""Fourier inversion's samples G(exp(i a_k)), a_k = 2 pi k / M, from few evaluations.
+"""The samples G(exp(i a_k)), a_k = 2 pi k / M, that Fourier inversion needs, from few evaluations of G.
 
 The generating function G of a wide distribution is negligible at most angles, or else smooth, and
 Chebyshev interpolation fills those intervals. Only near a = 0 does every sample have to be computed.
@@ -14,11 +14,18 @@ import numpy as np
 from ..._arrays import Complexes, Floats
 from .chebyshev import Interpolant, chebyshev_nodes
 
-_NODES, _BATCH = 33, 4096
+# Each interval is interpolated from this many Chebyshev nodes.
+_NODES = 33
+# An interval with no more samples than this is computed, since interpolating it would save too little.
 _SHORTEST_INTERPOLATED = 48
+# The interpolant is evaluated at this many samples at a time, which bounds the memory.
+_BATCH = 4096
+# A value of G below this is far below the rounding of the transform, in which G(1) = 1.
 _NEGLIGIBLE = 1e-18
-# Chebyshev coefficients must fall to the first share of the values, or level off below the second.
-_RESOLVED, _NOISE = 2e-15, 1e-12
+# An interval is resolved once its last Chebyshev coefficients fall below this share of its values.
+_RESOLVED = 2e-15
+# Coefficients that level off below this share are the rounding noise of G, which more nodes cannot remove.
+_NOISE = 1e-12
 
 
 def characteristic_function(
@@ -37,6 +44,7 @@ def characteristic_function(
         return np.asarray(values[points])
 
     def filled(begin: int, end: int, middle: int) -> bool:
+        """Fill in the values of this interval, or return False if it has to be split."""
         if end - begin <= _SHORTEST_INTERPOLATED:
             computed(np.arange(begin, end + 1))
         elif abs(computed(np.array([begin, middle, end]))).max() <= _NEGLIGIBLE:
@@ -65,6 +73,7 @@ def characteristic_function(
 
 
 def _interpolant(function: Callable[[Floats], Complexes], low: float, high: float) -> Interpolant | None:
+    """The Chebyshev interpolant on this interval, or None if its coefficients do not fall far enough."""
     nodes = chebyshev_nodes(low, high, _NODES)
     fit = Interpolant(nodes, samples := function(nodes))
     before, last = abs(fit.coefficients[-12:]).reshape(2, -1).max(axis=1)

@@ -1,4 +1,4 @@
-"""Which methods a propagation gets, cheapest first by their estimated cost."""
+"""The choice of methods for a propagation. They are tried in the order of their estimated cost."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,7 +12,7 @@ from ...physics.schedule import LIT, Piece, Schedule
 from .methods.drive import driving_rate
 from .methods.history import TYPICAL_COUNTS
 from .methods.krylov import Krylov, krylov_operations
-from .methods.krylov_basis import EFFORTS
+from .methods.krylov_samples import EFFORTS
 from .methods.projection import projection_operations
 from .methods.propagator import Precision, Propagator, Run
 from .methods.radau import Radau, radau_operations
@@ -52,6 +52,7 @@ _ON_THE_WHOLE = (
 _ON_A_PROJECTION = (
     (EFFORTS[0], Precision.DOUBLE, 40),
     (EFFORTS[0], Precision.DOUBLE, 120),
+    (EFFORTS[1], Precision.DOUBLE, 120),
     (EFFORTS[1], Precision.DOUBLE, 360),
     (EFFORTS[1], _EXTENDED, 120),
     (EFFORTS[2], _EXTENDED, 360),
@@ -85,7 +86,7 @@ class Methods(NamedTuple):
 def candidates(
     tilted: TiltedGenerator, series: Series, schedule: Schedule | None, time: float, *, maps: bool = False
 ) -> list[Methods]:
-    """The ways to reach `time`, in the order in which to try them. With `maps`, for every state at once."""
+    """The ways to reach `time`, in the order in which to try them. `maps` propagate every state at once."""
     if tilted.detector:
         found = behind_a_detector(tilted, series, time, projected=False)
         if tilted.size > _TYPICAL_PROJECTION:
@@ -155,6 +156,7 @@ def behind_a_detector(
 def _smooth_methods(
     tilted: TiltedGenerator, series: Series, spans: list[tuple[Piece, float]], columns: int
 ) -> dict[MakePropagator, float]:
+    """The cost of each method on these smooth pieces. Each piece comes with the time that is spent in it."""
     if not spans:
         return {Radau: 0.0}
     steps = sum(taylor_steps(tilted, series, piece, span) for piece, span in spans)
@@ -170,6 +172,7 @@ def _smooth_methods(
 def _constant_methods(
     tilted: TiltedGenerator, series: Series, spans: list[tuple[Piece, float]], columns: int
 ) -> list[tuple[MakePropagator, Precision, float]]:
+    """Each method that can take these constant pieces, with its precision and its cost."""
     size, blocks = tilted.size, series.blocks
     if size <= ALWAYS_DOUBLE_DOUBLE:
         return [(Squaring, _EXTENDED, 0.0), (Settling, _EXTENDED, 1.0)]
@@ -185,7 +188,7 @@ def _constant_methods(
         if cost < min(stepping / _STIFF, _PATIENCE) and columns < size:
             methods.append((krylov, Precision.DOUBLE, cost))
     with suppress(TooLargeError):
-        # Two runs, each with a few working copies of the series.
+        # There are two runs, and each holds a few working copies of the series.
         require_memory("Squaring", 16 * size**2 * (3 + 2 * (2 + 5 * blocks)), "")
         for method, precision in (Squaring, Precision.DOUBLE), (Squaring, _EXTENDED), (Settling, _EXTENDED):
             if size <= _LARGEST_SQUARED[precision]:

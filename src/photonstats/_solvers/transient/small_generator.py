@@ -18,7 +18,8 @@ from ..._numerics.double_double.sparse_matrix import widened
 from ..._runtime.limits import MAX_DENSE_UNKNOWNS
 from ..._runtime.threads import each
 from .live_time import sparse_form
-from .methods.krylov_basis import EFFORTS, Effort, Wanted
+from .methods.krylov_basis import Wanted
+from .methods.krylov_samples import EFFORTS, Effort
 from .methods.projection import Projection, project, projection_operations
 from .methods.propagator import Precision, Run
 from .methods.squaring import Squaring

@@ -13,7 +13,8 @@ from ....physics.schedule import Piece
 from ....physics.shapes import Level
 from ..series import Columns, Series
 from ..tilted_generator import TiltedGenerator
-from .krylov_basis import Effort, Wanted
+from .krylov_basis import Wanted
+from .krylov_samples import Effort
 from .projection import Projection, project, projection_operations
 from .propagator import Precision, Propagator, Run, level
 from .squaring import Squaring

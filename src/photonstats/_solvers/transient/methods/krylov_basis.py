@@ -10,64 +10,22 @@ excitation keeps its digits.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ...._arrays import Complexes, Flags, Floats, Integers
+from ...._arrays import Flags, Floats, Integers
 from ...._numerics.double_double.sparse_matrix import SparseMatrix
-from ...._numerics.linear.subspace import Subspace
-from ...._runtime.threads import checkpoint
 from ....physics.shapes import Level
-from ...stationary.linear.shifted import shifted_solvers
 from ..tilted_generator import TiltedGenerator
+from .krylov_samples import TOLERANCE, Effort, Group, Sampler, Span
 from .propagator import Run
 
-
-class Effort(NamedTuple):
-    """How densely a projection samples."""
-
-    # The ratio of neighbouring shifts on the ray.
-    ratio: float
-    # The number of powers of the resolvent at each shift.
-    powers: int
-    # The most counts that a sample follows.
-    photons: int
-    # The amplitude of the faintest ringing that is sampled.
-    ringing: float
-    # The most shifts that are spent on ringing.
-    ringing_shifts: int
-    # The share of a sample of ringing that the basis may leave out.
-    ringing_tolerance: float
-    # The share of an adjoint sample that the basis may leave out.
-    adjoint_tolerance: float
-    # The share of a sample that the basis may leave out of the fast coherences. Counts feel only its square.
-    fast_tolerance: float
-    # The largest projection that is squared in double-doubles.
-    double_double: int
-    # The cost, relative to that of the least effort.
-    cost: float
-
-
-EFFORTS = (
-    Effort(8, 2, 8, 1e-8, 4, 1e-8, 1e-4, 1e-8, 48, 1),
-    Effort(4, 2, 8, 1e-9, 100, 1e-8, 1e-4, 1e-10, 128, 5),
-    Effort(3, 3, 12, 1e-11, 300, 1e-11, 1e-6, 1e-13, 1000, 60),
-    Effort(2, 4, 20, 1e-12, 600, 1e-13, 1e-9, 1e-13, 2000, 400),
-)
-
-# The share of a sample on the ray that the basis may leave out. Much less would admit rounding errors.
-_TOLERANCE = 1e-13
-# The direction of the ray. It lies close to the imaginary axis, so that damped oscillations are seen too.
-_RAY = np.exp(1.2j)
 # The ray begins at this many times the inverse of the shortest time.
 _HIGHEST_SHIFT = 8.0
 # The ray ends no lower than this share of the fastest damping, below which the resolvent is all rounding.
 _LOWEST_SHIFT = 1e-13
-# Once a shift brings no new direction, the next is up to this many times smaller.
-_STRIDE = 100.0
 # If the whole state is asked for, ringing is followed to amplitudes that are smaller by this factor.
 _WHOLE_STATE = 1e-4
 # A coherence is left out from the start if it stays below this share of the largest of its kind.
@@ -97,71 +55,6 @@ def metric(tilted: TiltedGenerator) -> Floats:
     return np.where(np.arange(tilted.size) < tilted.generator.basis.levels, 1, np.sqrt(2))
 
 
-class _Sampler:
-    """Samples of the Laplace transform under one generator. They are multiplied by `weights`."""
-
-    def __init__(
-        self,
-        levels: int,
-        generator: sparse.csr_array,
-        counters: list[sparse.csr_array],
-        starts: list[Floats],
-        weights: Floats,
-    ) -> None:
-        self.generator, self.counters, self.starts, self._weights = generator, counters, starts, weights
-        self._solvers, self._random = shifted_solvers(generator, levels), np.random.default_rng(0)
-
-    def at(self, shift: complex, powers: int, photons: int, centre: complex = 0) -> Complexes:
-        """One column for each power of the resolvent, count and start. J is replaced by J - `centre`."""
-        checkpoint()
-        solve, sources, found = self._solvers(shift), self.starts, []
-        for _ in range(powers):
-            chain, fed = [], np.zeros(self.starts[0].shape)
-            for k in range(1 + photons):
-                chain.append(-solve(fed + shift.real * sources[k] if k < len(sources) else fed))
-                fed = self._counted(chain[-1]) - centre * chain[-1]
-            found += (sources := chain)
-        weighted: Floats = np.hstack(found) * self._weights[:, None]
-        return np.asarray_chkfinite(weighted)
-
-    def _counted(self, x: Complexes) -> Complexes:
-        """Several counters get random weights each time, so that the samples span every order of counts."""
-        first, *others = self.counters
-        return np.asarray(sum((self._random.uniform(0, 2) * (each @ x) for each in others), first @ x))
-
-
-class _Group:
-    """The span of the samples in some coordinates of one kind, which are either all slow or all fast.
-
-    Fast coherences come with the `senses`, 1 or -1, in which they turn. Their real and imaginary parts get
-    the same basis, with those signs. So the projection still turns them: no two rotations can cancel and
-    leave a slow mode that is not real, and no rounding of a frequency spills into a damping.
-    """
-
-    def __init__(self, places: Integers, senses: Floats, exact: Floats, tolerance: float) -> None:
-        self.places, self._senses, self._tolerance = places, senses[places[::2]], tolerance
-        self._space = Subspace(self._folded(exact), _TOLERANCE)
-
-    def add(self, samples: Complexes, tolerance: float) -> int:
-        """Hold the samples to within `tolerance`, or the group's own. Return the number of new directions."""
-        scaled = self._folded(samples) * (_TOLERANCE / max(tolerance, self._tolerance))
-        return self._space.add(np.hstack([scaled.real, scaled.imag]))
-
-    def rows(self, length: int) -> Floats:
-        """The orthonormal basis, as rows with all coordinates."""
-        basis, fast = self._space.basis(), bool(self._senses.any())
-        rows = np.zeros(((1 + fast) * len(basis), length))
-        if fast:
-            rows[::2, self.places[::2]], rows[1::2, self.places[1::2]] = basis, basis * self._senses
-        else:
-            rows[:, self.places] = basis
-        return rows
-
-    def _folded(self, columns: Complexes) -> Complexes:
-        own = columns[self.places]
-        return np.hstack([own[::2], self._senses[:, None] * own[1::2]]) if self._senses.any() else own
-
-
 def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
     """Orthonormal rows, in the generator's coordinates times the `metric`. The first has a trace."""
     tilted, levels = run.tilted, run.tilted.generator.basis.levels
@@ -170,26 +63,25 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
         effort = effort._replace(
             powers=2 * effort.powers,
             ringing=effort.ringing * _WHOLE_STATE,
-            ringing_tolerance=max(effort.ringing_tolerance * _WHOLE_STATE, _TOLERANCE),
-            fast_tolerance=_TOLERANCE,
+            ringing_tolerance=max(effort.ringing_tolerance * _WHOLE_STATE, TOLERANCE),
+            fast_tolerance=TOLERANCE,
         )
     (generator, counter), weights = tilted.natural(wanted.envelope), metric(tilted)
     if wanted.tilt:
         generator = generator + wanted.tilt * counter
     counters = [each.rounded() for each in wanted.counters] or [counter]
     photons = effort.photons if wanted.photons is None else min(wanted.photons, effort.photons)
-    adjoint_photons = photons // 4 if wanted.photons is None else photons
     highest = _HIGHEST_SHIFT / wanted.shortest / effort.ratio ** (0.5 * run.perturbed)
     lowest = max(1 / wanted.longest, _LOWEST_SHIFT * (abs(generator.diagonal()).max() or highest))
     # The basis holds these without any error: the trace, the pivot's level and the starts.
     index = np.arange(tilted.size)[:, None]
     exact = np.hstack([index < levels, index == tilted.pivot, *wanted.starts]) * weights[:, None]
-    scout = _Sampler(levels, generator, counters, wanted.starts, weights)
+    scout = Sampler(levels, generator, counters, wanted.starts, weights)
     kept, late = _visited(run, scout, exact, highest, lowest, photons)
 
     generator, counter, *counters = (each[kept][:, kept] for each in (generator, counter, *counters))
-    forward = _Sampler(levels, generator, counters, [start[kept] for start in wanted.starts], weights[kept])
-    tolerances, trace = {forward: _TOLERANCE}, kept < tilted.generator.levels
+    forward = Sampler(levels, generator, counters, [start[kept] for start in wanted.starts], weights[kept])
+    samplers, trace = {forward: (TOLERANCE, photons)}, kept < tilted.generator.levels
     # Long after the first count, each block is mostly the mean rate times the one before. That part is
     # subtracted, since it would hide what is new.
     late = late[kept] / weights[kept] * (not wanted.tilt)
@@ -199,49 +91,21 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
     if len(counting) and not run.coherences:
         readouts = (rates - np.outer(means, trace))[counting].T / abs(rates[counting]).max(axis=1)
         transposed, *adjoints = (sparse.csr_array(each.T) for each in (generator, *counters))
-        adjoint = _Sampler(levels, transposed, adjoints, [readouts], 1 / weights[kept])
-        tolerances[adjoint] = effort.adjoint_tolerance
+        adjoint = Sampler(levels, transposed, adjoints, [readouts], 1 / weights[kept])
+        # If any number of counts is wanted, the long chains of the state leave the adjoint little to add.
+        samplers[adjoint] = effort.adjoint_tolerance, photons // 4 if wanted.photons is None else photons
     senses = np.sign(_frequencies(generator, levels)) * _is_fast(generator, levels, wanted.shortest)
     senses, kinds = np.append(np.zeros(levels), senses.repeat(2)), tilted.kinds[kept]
     # A basis vector that mixed slow and fast coordinates would round a slow rate away.
     labels, loosest = 2 * kinds + (senses != 0), (0, effort.fast_tolerance / 10**run.perturbed)
     groups = [
-        _Group(np.flatnonzero(labels == label), senses, exact[kept], loosest[label % 2])
+        Group(np.flatnonzero(labels == label), senses, exact[kept], loosest[label % 2])
         for label in np.unique(labels)
     ]
-    # For each sampler and each real part of a shift, the norm of every sample within each kind.
-    sizes: dict[_Sampler, dict[float, Floats]] = {sampler: {} for sampler in tolerances}
-
-    def sample(shift: complex, *, ringing: bool) -> int:
-        """Return the number of new directions. A shift at which the solve fails is passed over."""
-        new = 0
-        for sampler, tolerance in tolerances.items():
-            with suppress(np.linalg.LinAlgError, ValueError):
-                counts = photons if sampler is forward else adjoint_photons
-                found = sampler.at(shift, effort.powers, counts, centre * (abs(shift) < abs(centre)))
-                # The basis holds the fullest level anyway. Beside it, the rest of its kind would seem small.
-                found[tilted.pivot] = 0
-                if not ringing:
-                    norms = [np.linalg.norm(found[kinds == kind], axis=0) for kind in range(kinds.max() + 1)]
-                    sizes[sampler][shift.real] = np.array(norms)
-                # Ringing is measured against the slow motion that lasts about as long.
-                nearest = min(sizes[sampler], key=lambda rate: abs(np.log(rate / shift.real)))
-                allowed = max(tolerance, ringing * effort.ringing_tolerance)
-                for group in groups:
-                    size = sizes[sampler][nearest][kinds[group.places[0]]]
-                    new += group.add(found[:, size > 0] / size[size > 0], allowed)
-        return new
-
-    rate, probed = highest, False
-    while (new := sample(rate * _RAY, ringing=False)) >= 0 and rate > lowest:
-        # The lowest shift sees every slow mode at once. If it too brings nothing new, none is left to find.
-        if not new and not probed and rate > _STRIDE * lowest:
-            if not sample(complex(lowest), ringing=False):
-                break
-            probed = True
-        rate /= effort.ratio if new else min(_STRIDE, max(rate / lowest, effort.ratio))
+    basis = Span(samplers, groups, kinds, tilted.pivot, centre)
+    basis.follow_ray(effort, highest, lowest)
     for shift in _ringing(forward, effort, levels, wanted.shortest / (1 + run.perturbed), 1 / lowest):
-        sample(shift, ringing=True)
+        basis.sample(shift, effort, "ringing")
     found = np.vstack([group.rows(len(kept)) for group in groups])
     rows = np.zeros((len(found), tilted.size))
     rows[:, kept] = found
@@ -249,7 +113,7 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
 
 
 def _visited(
-    run: Run, sampler: _Sampler, exact: Floats, highest: float, lowest: float, photons: int
+    run: Run, sampler: Sampler, exact: Floats, highest: float, lowest: float, photons: int
 ) -> tuple[Integers, Floats]:
     """The coordinates that the state visits, which may be few, and a sample at a late time."""
     levels, kinds = run.tilted.generator.basis.levels, run.tilted.kinds
@@ -277,7 +141,7 @@ def _is_fast(generator: sparse.csr_array, levels: int, shortest: float) -> Flags
 
 
 def _ringing(
-    sampler: _Sampler, effort: Effort, levels: int, shortest: float, longest: float
+    sampler: Sampler, effort: Effort, levels: int, shortest: float, longest: float
 ) -> Iterator[complex]:
     """Shifts beside the frequencies of the coherences that the start, or a count, sets off most strongly."""
     generator = sampler.generator

@@ -22,7 +22,8 @@ from ....physics.shapes import Level
 from ..series import Columns, add_into
 from ..tilted_generator import TiltedGenerator
 from .dense_system import DenseSystem
-from .krylov_basis import Effort, Wanted, krylov_basis, metric
+from .krylov_basis import Wanted, krylov_basis, metric
+from .krylov_samples import Effort
 from .propagator import Precision, Run
 
 # Sampling takes about this many of BLAS's operations for each element of the generator and each solve.

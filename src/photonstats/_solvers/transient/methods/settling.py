@@ -1,10 +1,10 @@
 """Scaling and squaring for long windows of an emitter with a dark state, or with several stationary states.
 
-Rounding leaks about 1e-32 of the probability a step from one such state into another. If their count
-rates differ, the cumulant of order k gains that leak times mean^k, which no precision outlasts. But once
-the series of states has stopped changing, ln G(t + T) = ln G(t) + T d ln G / dt holds exactly.
-That is the power method, for the leading eigenvalue as a series: Golub and Van Loan, Matrix Computations
-(Johns Hopkins, 2013).
+In each step, rounding leaks about 1e-32 of the probability from one such state into another. If their count
+rates differ, the cumulant of order k gains that leak times mean^k, which spoils it in a long enough window.
+But once the series of states has stopped changing, ln G(t + T) = ln G(t) + T d ln G / dt holds exactly, so
+the squaring can stop. That is the power method, for the leading eigenvalue as a series. See Golub and Van
+Loan, Matrix Computations (Johns Hopkins, 2013).
 """
 
 from math import frexp
@@ -18,11 +18,13 @@ from ...._runtime.threads import checkpoint
 from ..series import Columns, add_into
 from .squaring import Squaring
 
-# A change is rounding below this, for each of the smallest steps: a rate of 1e-28 of the fastest.
+# A change below this in each of the smallest steps is only rounding. That is a rate of 1e-28 of the fastest.
 _ROUNDING = 2.0**-98
 
 
 class Settling(Squaring):
+    """Squaring that stops, for each time, once the propagator no longer changes the state."""
+
     def _square(
         self, change: DoubleDoubles, log: DoubleDoubles, reference: Floats, columns: Columns, counts: Floats
     ) -> None:
@@ -58,10 +60,11 @@ class Settling(Squaring):
             add_into(gain.x, once.x, -1.0)
             add_into(gain.log, once.log, -1.0)
             counted = abs(gain.log[0, 1])
-            # Of the last block only the trace is followed, and that is now zero.
+            # The last block is not tested. Only its trace is followed, and that has moved into the logarithm.
             moved, size = (abs(x[0, :-1]).max(axis=1) for x in (gain.x, once.x))
             leak = np.maximum(counted, np.minimum(abs(once.log[0, 1]), 1)) ** np.arange(len(size))[:, None]
             waits[late] -= (moved <= _ROUNDING * steps * (size + leak)).all(axis=0)
+            # A gain that is only rounding belongs to a dark state, and must not be extrapolated.
             shining = counted > _ROUNDING * steps * brightest
             add_scaled(once.log, gain.log, widened(shining * (remaining[late] - 1)))
             (settled,) = np.nonzero(waits[late] == 0)

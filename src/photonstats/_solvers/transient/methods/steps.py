@@ -27,7 +27,8 @@ from ..series import Columns, Series, add_into
 from ..tilted_generator import COUNTER, TiltedGenerator
 from .dense_system import DenseSystem
 from .history import REMEDY, History
-from .krylov_basis import Effort, Wanted
+from .krylov_basis import Wanted
+from .krylov_samples import Effort
 from .projection import project
 from .propagator import Precision, Propagator, Run
 from .squaring import Squaring

@@ -144,6 +144,11 @@ def cat(size):
     return Problem(a.T @ a.T @ a @ a + 4 * (a @ a + a.T @ a.T), [a @ a], a)
 
 
+def quartic(size):
+    a = oscillator(size)
+    return Problem((a.T @ a + a + a.T) / 2 + 0.4 * np.linalg.matrix_power(a + a.T, 4), [], a)
+
+
 def blockade_breakdown(size):
     a, s = product_space(oscillator(size), spin(0.5))
     return Problem(-0.7 * (a.T @ a + s.T @ s) + 14 * (a.T @ s + s.T @ a) - 3.5 * (a + a.T), [], a)
@@ -221,6 +226,7 @@ PROBLEMS = {
     caesium: (1, 30),
     sodium_d1: (5, 300),
     cat: (65, 65),
+    quartic: (20, 90),
     blockade_breakdown: (30, 151),
     driven_cavity: (20, 300),
     maser: (51, 51),

@@ -176,6 +176,6 @@ def _misplaced(
     # The error builds up until the beat ends, the emitter decays, or the bath has scattered it anyway.
     decays, unit = jump_rates(source).sum(axis=0), strongest.max()
     ending = scattering.mean(_power(field, unit)) / (_power(on_mesh, unit).mean() * duration)
-    size = float(ratio(error, ending + rate + decays.sum() / max(np.count_nonzero(decays), 1)))
+    size = float(ratio(np.array(error), ending + rate + decays.sum() / max(np.count_nonzero(decays), 1)))
     excited = min(scattering.mean(1 - abs(scattering.states[:, 0]) ** 2), _WELL_EXCITED)
     return size if error > NEGLIGIBLE * rate and size > NEGLIGIBLE * excited else 0.0

@@ -35,6 +35,8 @@ class Guess(NamedTuple):
         What is fitted in place of the user's data, such as the decay curves of a record.
     groups : list of lists of int, or None
         The levels that make up each of the states that `Fit.hidden_states` tells apart.
+    searched : bool
+        The starts come from a search of the data's whole range, so a bad fit is not tried from random ones.
     """
 
     setup: Callable[..., Any]
@@ -46,6 +48,7 @@ class Guess(NamedTuple):
     derived: Mapping[str, Callable[..., float]] = MappingProxyType({})
     data: Sequence[Measurement | TimeTags] | None = None
     groups: Sequence[Sequence[int]] | None = None
+    searched: bool = False
 
 
 @runtime_checkable
@@ -82,7 +85,12 @@ def beginning(
         {name: given[name] if name in given else _inside(each[name], ranges.get(name)) for name in free}
         for each in guess.starts
     ]
-    return guess._replace(setup=partial(guess.setup, **fixed), starts=starts, bounds=ranges)
+    return guess._replace(
+        setup=partial(guess.setup, **fixed),
+        starts=starts,
+        bounds=ranges,
+        searched=guess.searched and not given,
+    )
 
 
 def named_values(argument: str, values: Any) -> dict[str, float]:

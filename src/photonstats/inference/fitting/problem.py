@@ -63,12 +63,16 @@ class _Slopes(NamedTuple):
 
 
 class Problem:
-    """It counts its `evaluations` of the model, and refuses any beyond its `allowance`."""
+    """It counts its `evaluations` of the model, and refuses any beyond its `allowance`.
+
+    `jumping` marks the parameters in which a search has found the cost not to be smooth.
+    """
 
     def __init__(self, setup: Callable[..., Any], data: Sequence[Data], parameters: Parameters) -> None:
         self._setup, self.data, self.parameters = setup, data, parameters
         self._steps = np.full(len(parameters.names), _STEP)
         self._latest: _Slopes | None = None
+        self.jumping = np.zeros(len(parameters.names), bool)
         self.evaluations, self.allowance = 0, inf
 
     def sample(self) -> "Problem":

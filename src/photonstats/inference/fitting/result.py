@@ -7,6 +7,7 @@ from math import isfinite, nan
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import _checks
 from ..._arrays import Floats
@@ -17,6 +18,7 @@ from ..._results.result import Result, without_sweep
 from ..._runtime.withholding import withholding
 from ...measured import Measurement
 from ...units.spelling import chosen_units
+from ..record.hidden_states import HiddenStates
 from .picture import draw
 from .propagation import propagated, value_and_gradient
 from .wording import quantity, with_error
@@ -199,6 +201,34 @@ class Fit(Result):
             raise ValueError(refusal("level", "lie between 0 and 1", str(level), "pass 0.95 for 95%"))
         with withholding():
             return self._live("interval").interval(name, level)
+
+    def hidden_states(self, times: ArrayLike, *, data_set: int | None = None) -> HiddenStates:
+        """Which state the emitter was in at each time, by the best model of a fit to tags.
+
+        It is `hidden_states` for the fit's record. Like `interval`, it is lost when the fit is saved.
+
+        Parameters
+        ----------
+        times : array_like
+            Times within the record, in seconds.
+        data_set : int, optional
+            The place of the record in the list of data, if several were fitted together.
+
+        Returns
+        -------
+        HiddenStates
+
+        Examples
+        --------
+        >>> def setup(bright):
+        ...     return ps.models.kinetic(rates=[[0, 1], [1, 0]], counted=np.diag([0, bright]))
+        >>> tags = ps.TimeTags(np.random.default_rng(0).integers(0, 10**6, 40), tick=1e-6, duration=2)
+        >>> ps.fit(setup, tags, {"bright": 30}).hidden_states([0.5, 1.5]).probabilities.round()
+        array([[0., 1.],
+               [1., 0.]])
+        """
+        place = None if data_set is None else _checks.integer("data_set", data_set, minimum=0)
+        return self._live("hidden_states").hidden_states(times, place)
 
     def plot(
         self,

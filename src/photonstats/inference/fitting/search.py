@@ -27,13 +27,17 @@ _LONGEST_STEP = 10.0
 # The first step changes the coordinates by at most this much, which is a factor of 1.5 in a rate.
 _FIRST_STEP = 0.4
 # A round of the search takes at most this many steps.
-_MOST_STEPS = 150
+_MOST_STEPS = 100
 # A new round begins whenever a bound is learnt or a parameter is scanned, up to this many times.
 _MOST_ROUNDS = 8
 # A limit that `setup` enforces is found to the last bit in this many bisections.
 _BISECTIONS = 60
 # A step has stalled if it gains less than this share of what the full step promised.
 _STALLED = 1e-2
+# The expected curvature is mended if it is wrong along a step by more than this factor.
+_MISJUDGED = 1.3
+# It is lowered to no less than this share.
+_LEAST_CURVATURE = 0.2
 # A scan tries these distances in the coordinate, to either side.
 _SCANNED = 0.5 / 3.0 ** np.arange(10)
 # It then narrows the best interval down with at most this many evaluations.
@@ -70,22 +74,21 @@ class Search:
         self.problem, self._report, self._close = problem, report, close
         self._given = problem.parameters.limits()
         self.bounds = self._given.copy()
-        self._jumping = np.zeros(len(problem.parameters.names), bool)
 
     def downhill(self, start: Point, free: Flags | None = None) -> Found:
         """The nearest minimum over the `free` parameters. Limits that `setup` enforces become bounds."""
         free = np.ones(len(start.u), bool) if free is None else free
-        point, jumps, self._jumping = start, np.zeros(len(free)), np.zeros(len(free), bool)
+        point, jumps, jumping = start, np.zeros(len(free)), self.problem.jumping
         found = Found(start, True, np.zeros(len(free)), jumps)
         for _ in range(_MOST_ROUNDS):
             before = self.bounds.copy()
-            if (smooth := free & ~self._jumping).any():
+            if (smooth := free & ~jumping).any():
                 found = self._round(point, smooth)
                 point = found.point
             if np.array_equal(before, self.bounds):
                 self._lift_stale_bounds(found)
-            cost, newly = point.cost, (self._jumping & (jumps == 0)).any()
-            for index in np.flatnonzero(self._jumping).tolist():
+            cost, newly = point.cost, (free & jumping & (jumps == 0)).any()
+            for index in np.flatnonzero(free & jumping).tolist():
                 point, jumps[index] = self._scan(point, index)
             if np.array_equal(before, self.bounds) and not newly and point.cost > cost - _WORTH_SCANNING:
                 break
@@ -111,7 +114,8 @@ class Search:
 
         def jacobian(_step: Floats) -> Floats:
             nonlocal found, gain, gradient, root
-            stalled = (found.point.cost - latest.cost) / 2 < _STALLED * gain
+            step, gained = (latest.u - found.point.u)[free], (found.point.cost - latest.cost) / 2
+            stalled, before = gained < _STALLED * gain, gradient
             gradient, roots = problem.local(latest, free)
             root, sides = _triangle(np.vstack([*roots, np.zeros((size, size))])), np.zeros(len(free))
             gain, sides[free] = self._full_step(latest.u, free, gradient, root)
@@ -119,7 +123,12 @@ class Search:
             self._report(gain)
             if gain < self._close or (stalled and self._find_jumps(found, free, gradient, root)):
                 raise _Stop
-            return np.vstack([gradient / np.sqrt(max(height + latest.cost - start.cost, 1)), root])
+            return np.vstack(
+                [
+                    gradient / np.sqrt(max(height + latest.cost - start.cost, 1)),
+                    _corrected(root, step, gradient - before),
+                ]
+            )
 
         low, high = (self.bounds - start.u)[:, free]
         # SciPy would move a start on a bound inwards, and take that tiny move as the size of its first step.
@@ -164,8 +173,8 @@ class Search:
         index, u = np.flatnonzero(free)[place], found.point.u.copy()
         u[index] -= np.sign(gradient[place]) / strengths[place] / 3
         probe = self.problem.at(u.clip(*self.bounds))
-        self._jumping[index] = probe is None or probe.cost > found.point.cost
-        return bool(self._jumping[index])
+        self.problem.jumping[index] = probe is None or probe.cost > found.point.cost
+        return bool(self.problem.jumping[index])
 
     def _scan(self, start: Point, index: int) -> tuple[Point, float]:
         """The lowest point along one coordinate, and the step over which the cost looks smooth there."""
@@ -216,6 +225,23 @@ class Search:
     def _accepts(self, u: Floats, index: int, coordinate: float) -> bool:
         values = self.problem.parameters.values(np.where(np.arange(len(u)) == index, coordinate, u))
         return self.problem.attempted(values) is not None
+
+
+def _corrected(root: Floats, step: Floats, change: Floats) -> Floats:
+    """The expected curvature, mended along the last `step`, over which the gradient had this `change`.
+
+    Far from the minimum, or for a wrong model, the two curvatures can differ widely. This is the update of
+    Broyden, Fletcher, Goldfarb and Shanno in factored form, with Powell's damping to keep it positive.
+    """
+    image = root @ step
+    expected, actual = image @ image, step @ change
+    if not expected or 1 / _MISJUDGED < actual / expected < _MISJUDGED:
+        return root
+    if actual < _LEAST_CURVATURE * expected:
+        share = (1 - _LEAST_CURVATURE) * expected / (expected - actual)
+        change, actual = share * change + (1 - share) * root.T @ image, _LEAST_CURVATURE * expected
+    image *= np.sqrt(actual / expected)
+    return np.asarray(root + np.outer(image, change - root.T @ image) / actual)
 
 
 def _triangle(root: Floats) -> Floats:

@@ -5,13 +5,15 @@ from math import log
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arrays import Floats
+from ..._checks import described, refusal
 from ..._runtime.progress import progress
 from ..._runtime.withholding import withholding
 from ...measured import Measurement, TimeTags
+from ..record.hidden_states import HiddenStates, hidden_states
 from . import profile
-from .arrangement import Arrangement
 from .curve_data import CurveData
 from .data import Shown
 from .diagnosis import diagnosis
@@ -95,10 +97,20 @@ class Solution:
         low, high = profile.interval(self._minimum, self._parameters.names.index(name), level)
         return low.value, high.value
 
-    def records(self) -> dict[int, tuple[TimeTags, Arrangement]]:
-        """Each record of photons with its best model, by its place among the data."""
-        sets = enumerate(zip(self._minimum.problem.data, self._minimum.arrangements, strict=True))
-        return {place: (data.tags, best) for place, (data, best) in sets if isinstance(data, PhotonData)}
+    def hidden_states(self, times: ArrayLike, data_set: int | None) -> HiddenStates:
+        sets = self._minimum.problem.data
+        records = {place: data.tags for place, data in enumerate(sets) if isinstance(data, PhotonData)}
+        if not records:
+            raise ValueError(
+                "hidden_states() needs a fit to time tags, photon by photon, but this one is to curves; fit "
+                "the tags, as with ps.setups.switching."
+            )
+        place = next(iter(records)) if data_set is None and len(records) == 1 else data_set
+        if place not in records:
+            requirement = f"be the place of a record among the data, one of {list(records)}"
+            raise ValueError(refusal("data_set", requirement, described(data_set), "say which one is meant"))
+        emitter, laser, detectors = self._minimum.arrangements[place]
+        return hidden_states(emitter, laser, records[place], detectors, times, groups=self._guess.groups)
 
     def _values_and_gradients(self) -> tuple[dict[str, float], Floats]:
         """The free parameters and then those that the setup derives, with their gradients by the former."""

@@ -17,6 +17,8 @@ _SPREAD = 4.0
 _CANDIDATES = 12
 # At most this many other starts are tried.
 _RETRIES = 8
+# None is begun after this many evaluations of the model and its slopes.
+_PATIENCE = 120
 # A bad fit is accepted once this many other starts have led to the same minimum.
 _CONFIRMATIONS = 3
 # The search from such a start is at first followed only until it could gain less log-likelihood than this.
@@ -40,9 +42,9 @@ def best_minimum(
         return _in_order(search, search.downhill(start), guess, fixed)
 
     if (sample := problem.sample()) is problem or (beginning := sample.at(first.u)) is None:
-        return _from_anywhere(Search(problem, report), first, others, settled)
+        return _from_anywhere(Search(problem, report), first, others, settled, wider=not guess.searched)
     # A long record is first fitted in part, which finds the right valley cheaply.
-    rough = _from_anywhere(Search(sample), beginning, others, settled)
+    rough = _from_anywhere(Search(sample), beginning, others, settled, wider=not guess.searched)
     # What the part leaves undetermined may have wandered anywhere, and begins again.
     lost = rough.uncertainty.loose.any(axis=0) | (rough.found.sides != 0)
     nearer = problem.at_each(
@@ -53,17 +55,26 @@ def best_minimum(
 
 
 def _from_anywhere(
-    search: Search, first: Point, guessed: Sequence[Floats], settled: Callable[[Search, Point], Found]
+    search: Search,
+    first: Point,
+    guessed: Sequence[Floats],
+    settled: Callable[[Search, Point], Found],
+    *,
+    wider: bool,
 ) -> Minimum:
-    """From the likeliest start and, for as long as the fit is bad, from the others and from random ones."""
+    """From the likeliest start and, for as long as the fit is bad, from the others.
+
+    If `wider`, random starts follow the guessed ones.
+    """
     problem = search.problem
     start, *others = _by_cost([first, *problem.at_each(guessed)])
     best, confirmed = examined(problem, settled(search, start)), 0
     if best.is_good:
         return best
     size = len(start.u)
-    moves = np.log(_SPREAD) * np.random.default_rng(0).uniform(-1, 1, (_CANDIDATES * size, size))
-    others += _by_cost(problem.at_each(list((start.u + moves).clip(*search.bounds))))
+    if wider:
+        moves = np.log(_SPREAD) * np.random.default_rng(0).uniform(-1, 1, (_CANDIDATES * size, size))
+        others += _by_cost(problem.at_each(list((start.u + moves).clip(*search.bounds))))
     roughly = Search(problem, close=_ROUGHLY)
     for other in others[:_RETRIES]:
         found = roughly.downhill(other)
@@ -72,7 +83,7 @@ def _from_anywhere(
         confirmed = 0 if gain > same else confirmed + (gain > -same)
         if gain > _LOWER or (gain > -same and found.converged and not best.found.converged):
             best = examined(problem, settled(search, found.point))
-        if best.is_good or confirmed == _CONFIRMATIONS:
+        if best.is_good or confirmed == _CONFIRMATIONS or problem.evaluations > _PATIENCE * (size + 1):
             break
     return best
 

@@ -41,8 +41,10 @@ def long_time_covariances(experiment: Experiment, table: Floats) -> None:
 
         def solve(place: int) -> None:
             point = periodic.item(place)
-            series = partial(counts.train_rates, schedule=cast(Schedule, experiment.train_at(point)), order=2)
-            table[point] = _by_polarisation(evolution, point, series)[0]
+            train = cast(Schedule, experiment.train_at(point))
+            table[point] = _by_polarisation(
+                evolution, point, lambda each: counts.train_rates(each, train, 2)[0]
+            )[0]
 
         each_with_progress(solve, len(periodic), evolution.operations * table.shape[1] ** 2)
 

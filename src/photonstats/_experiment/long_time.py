@@ -182,13 +182,14 @@ def _over_periods(
     def solve(place: int) -> None:
         point = points.item(place)
         train = cast(Schedule, experiment.train_at(point))
-        rates = [
-            counts.train_rates(evolution.tilted(point, detectors[counter]), train, order, tuple(weights))
-            for counter, _, weights in expansions
-        ]
+        rates, states = zip(
+            *(
+                counts.train_rates(evolution.tilted(point, detectors[counter]), train, order, tuple(weights))
+                for counter, _, weights in expansions
+            ),
+            strict=True,
+        )
         store(np.array([point]), np.array(rates))
-        if experiment.validity.at_risk:
-            state = counts.train_state(evolution.tilted(point), train, coherences=False)
-            evolution.inspect_states(point, state[0])
+        evolution.inspect_states(point, states[0])
 
     each_with_progress(solve, len(points), evolution.operations)

@@ -1,10 +1,10 @@
-"""The Floquet map of a pulse train: the propagator P of one period, whose powers P^n are found by squaring.
+"""The Floquet map of a train or a beat: the propagator P of one period, whose powers are found by squaring.
 
     x(n period + t) = U(t, 0) P^n x(0),    P = U(period, 0).
 
-For a large emitter most coherences are never excited. P is then formed only on the block Krylov space of the
-populations and of the states that occur, as in Arnoldi's method: Golub and Van Loan, Matrix Computations
-(Johns Hopkins, 2013).
+In a large emitter most coherences are never excited. P is then formed only on the
+populations and on a subspace of the coherences. That subspace grows by the directions in which the states
+that occur leave it, as in Arnoldi's method: Golub and Van Loan, Matrix Computations (Johns Hopkins, 2013).
 """
 
 from collections.abc import Callable, Sequence
@@ -19,21 +19,27 @@ from .methods.propagator import LinearMap, Precision, Propagator, Run
 from .methods.squaring import Squaring
 from .series import Columns
 
-# A train has settled, or never will, after this many periods: short of where rounding would itself mix
-# two stationary states.
+# A train has settled after this many periods, or else never will. Far later, rounding would itself mix two
+# stationary states.
 _HORIZON = {Precision.DOUBLE: 2.0**44, Precision.DOUBLE_DOUBLE: 2.0**80}
+# It has settled if no more than this is left of any difference between initial states.
 _FORGOTTEN = 1e-13
-# Directions that are reached more weakly than this, relative to their kind of coordinate, are left out.
+# A direction is left out if it is reached more weakly than this, relative to its kind of coordinate.
 _UNREACHED = 1e-12
-# A perturbed run takes in this many of them all the same, so that it shows whether they matter.
-_TESTED = 8
-# No kind of coordinate counts as smaller than this share of the largest driven one, or than the second.
-_FAINTEST, _SMALLEST_SCALE = 1e-6, 1e-60
+# The subspace first grows by this many directions for the start, and as many for the trial states.
+_FIRST_DIRECTIONS = 2
+# A perturbed run adds this many more of each than it needs, which shows whether they would matter.
+_SPARE_DIRECTIONS = 2
+# No kind of coordinate counts as smaller than this share of the largest kind that the laser drives.
+_FAINTEST = 1e-6
+# Nor as smaller than this, so that dividing by a size cannot overflow.
+_SMALLEST_SCALE = 1e-60
+# The sizes of the coordinates are looked at this many times during a smooth piece.
 _SAMPLES = 8
 
 
 class FloquetMap:
-    """It is right for `start`, by default for the long-time state, and for all the states that follow."""
+    """The map of the `cycle`, which is right for all that follows from `start`, or the run's own."""
 
     def __init__(
         self,
@@ -43,6 +49,7 @@ class FloquetMap:
         start: Columns | None,
     ) -> None:
         self._run, self._squaring = run, Squaring(run)
+        # From the map's own coordinates to the operator's, and back. None where they are the same.
         self._basis: Floats | None = None
         self._duals: Floats | None = None
         dense = all(isinstance(propagator(piece), Squaring) for piece in cycle)
@@ -52,38 +59,13 @@ class FloquetMap:
         if dense or run.precision is Precision.DOUBLE_DOUBLE:
             self._map = self._images(maps, np.eye(run.tilted.size))
         else:
-            self._map = self._on_reached_states(maps, states, sizes)
+            self._grow(
+                maps,
+                states,
+                sizes,
+                Columns.of(run.tilted.start, run.series.blocks) if start is None else start,
+            )
         run.perturb(self._map.x[:, :, 1:], Precision.DOUBLE_DOUBLE if dense else run.precision)
-
-    def _guide(
-        self,
-        propagator: Callable[[Piece], Propagator],
-        cycle: Sequence[Piece],
-        maps: list[LinearMap],
-        start: Columns | None,
-    ) -> tuple[Floats, Floats]:
-        """Replace the rough `maps` by ones that resolve the states that occur. Return those, and their sizes.
-
-        They are what a period makes of equal populations and of the start, and a given start itself.
-        """
-        tilted, levels = self._run.tilted, self._run.tilted.generator.levels
-        first = tilted.start[0] if start is None else start.x[0, 0]
-        mixed = np.concatenate([[1], np.full(levels - 1, 1 / levels), np.zeros(tilted.size - levels)])
-        following = self._images(maps, np.column_stack([first, mixed])).x[0, 0]
-        states = following if start is None else np.hstack([following[:, :-1], first, following[:, -1:]])
-        guides, sizes = Columns.of(widened(states), self._run.series.blocks), []
-        for index, piece in enumerate(cycle):
-            if callable(piece.shape):
-                maps[index] = propagator(piece).across(piece, guides)
-            if callable(piece.shape) and self._run.precision is Precision.DOUBLE:
-                times, origins = (
-                    float(piece.duration) * np.arange(1, _SAMPLES) / _SAMPLES,
-                    np.zeros(_SAMPLES - 1, int),
-                )
-                sizes.append(propagator(piece).evolve(piece, guides.take(origins[:1]), times, origins).x[0])
-            # Equal populations are far more excited than a faint signal, whose size is what matters.
-            sizes.append((guides := maps[index](guides)).x[0, :, :, :-1])
-        return states, abs(np.concatenate(sizes, axis=2)).max(axis=2)
 
     def powers(self, start: Columns, counts: Floats, origins: Integers) -> Columns:
         """The columns `origins` of `start`, each after its own number of periods."""
@@ -92,14 +74,14 @@ class FloquetMap:
         return _transformed(self._basis, columns)
 
     def settled(self, start: Columns) -> tuple[Columns, float]:
-        """`start` after very many periods and after twice as many, and the number between."""
+        """`start` after very many periods and after twice as many, and the number of periods between."""
         size, periods = self._map.width, _HORIZON[self._run.precision]
         columns = Columns.identity(size, self._run.series.blocks).take(np.r_[0, 0, 1:size])
         columns.put(np.arange(2), _transformed(self._duals, start))
         self._repeat(columns, periods * np.r_[1.0, 2.0, np.ones(size - 1)])
         if abs(columns.x[0, 0, :, 2:]).max(initial=0) > _FORGOTTEN:
             raise NonUniqueSteadyStateError(
-                "Under this pulse train the emitter still remembers its initial state after "
+                "Under this pulse train or beat the emitter still remembers its initial state after "
                 f"{periods:.0e} periods, so it has no single long-time state. Use moments(..., initial=...) "
                 "to follow a state of your choice."
             )
@@ -112,55 +94,115 @@ class FloquetMap:
         )
 
     def _images(self, maps: Sequence[LinearMap], states: Floats) -> Columns:
+        """The series that one period makes of each of the states."""
         columns = Columns.of(widened(states), self._run.series.blocks)
         for across in maps:
             columns = across(columns)
         return columns
 
-    def _on_reached_states(self, maps: Sequence[LinearMap], states: Floats, sizes: Floats) -> Columns:
-        """P on every population, on `states` and on all that they lead to. `sizes` is (blocks, size)."""
-        tilted, perturbed = self._run.tilted, self._run.perturbed
-        size, levels, kinds = tilted.size, tilted.generator.levels, tilted.own_kinds
-        by_kind = np.array(
+    @property
+    def _equal_populations(self) -> Floats:
+        size, levels = self._run.tilted.size, self._run.tilted.generator.levels
+        return np.concatenate([[1], np.full(levels - 1, 1 / levels), np.zeros(size - levels)])
+
+    def _guide(
+        self,
+        propagator: Callable[[Piece], Propagator],
+        cycle: Sequence[Piece],
+        maps: list[LinearMap],
+        start: Columns | None,
+    ) -> tuple[Floats, Floats]:
+        """Replace the rough `maps` by ones that resolve some typical states. Return those, and their sizes.
+
+        The states are what one period makes of the start and of equal populations, and a given start itself.
+        The sizes are the largest that each coordinate of each block gets during the period.
+        """
+        first = self._run.tilted.start[0] if start is None else start.x[0, 0]
+        following = self._images(maps, np.column_stack([first, self._equal_populations])).x[0, 0]
+        states = following if start is None else np.hstack([following[:, :-1], first, following[:, -1:]])
+        guides, sizes = Columns.of(widened(states), self._run.series.blocks), []
+        for index, piece in enumerate(cycle):
+            if callable(piece.shape):
+                maps[index] = propagator(piece).across(piece, guides)
+            if callable(piece.shape) and self._run.precision is Precision.DOUBLE:
+                times = float(piece.duration) * np.arange(1, _SAMPLES) / _SAMPLES
+                origins = np.zeros(len(times), int)
+                sizes.append(propagator(piece).evolve(piece, guides.take(origins[:1]), times, origins).x[0])
+            # Equal populations are left out, since they are far more excited than a faint signal.
+            sizes.append((guides := maps[index](guides)).x[0, :, :, :-1])
+        return states, abs(np.concatenate(sizes, axis=2)).max(axis=2)
+
+    def _grow(self, maps: Sequence[LinearMap], states: Floats, sizes: Floats, start: Columns) -> None:
+        """Form the map on the populations, the typical `states` and as many coherences as `start` needs."""
+        run, size, levels = self._run, self._run.tilted.size, self._run.tilted.generator.levels
+        scale = self._by_kind(sizes)
+        heights = (scale.max(axis=1) / scale[0].max())[:, None, None]
+        units, padding = scale[0, levels:, None], ((levels, 0), (0, 0))
+        # Two trial states bring in whatever never decays, since that makes the long-time state ambiguous.
+        arbitrary = np.pad(np.random.default_rng(0).normal(size=units.shape) * units, padding)
+        trials = np.column_stack([self._equal_populations, arbitrary])
+        starts = Columns.joined([start, Columns.of(widened(trials), run.series.blocks)])
+        coherences = np.linalg.qr(np.hstack([states, arbitrary])[levels:] / units)[0]
+        images = self._images(maps, np.hstack([np.eye(size, levels), np.pad(coherences * units, padding)]))
+        # The states are visited after 0, 1, 4, 16, ... periods.
+        periods = np.append(0, 4.0 ** np.arange(np.log2(_HORIZON[run.precision]) / 2 + 1))
+        origins = np.arange(starts.width).repeat(len(periods))
+        own, closed, most = origins < start.width, False, _FIRST_DIRECTIONS
+        while True:
+            self._basis = np.hstack([np.eye(size, levels), np.pad(coherences * units, padding)])
+            self._duals = np.hstack([np.eye(size, levels), np.pad(coherences / units, padding)]).T
+            self._map = _transformed(self._duals, images)
+            if closed or not (room := len(units) - coherences.shape[1]):
+                return
+            visited = self.powers(starts, np.tile(periods, starts.width), origins).x[0] / heights
+            leaving = images.x[0, :, levels:] / units / heights
+            for _ in range(2):
+                leaving -= coherences @ (coherences.T @ leaving)
+            found = [self._directions(leaving, visited[..., which]) for which in (own, ~own)]
+            new = np.hstack([each[:, strengths > _UNREACHED][:, :most] for each, strengths in found])
+            if closed := not new.size:
+                if not run.perturbed:
+                    return
+                new = np.hstack([each[:, :_SPARE_DIRECTIONS] for each, _ in found])
+            # A weak direction is only roughly orthogonal to the others.
+            added = np.linalg.qr(np.hstack([coherences, new]))[0][:, coherences.shape[1] :][:, :room]
+            coherences, most = np.hstack([coherences, added]), 2 * most
+            images = _with_one_logarithm(images, self._images(maps, np.pad(added * units, padding)))
+
+    def _by_kind(self, sizes: Floats) -> Floats:
+        """For each block and coordinate, the largest of the `sizes` among the coordinates of its kind."""
+        kinds = self._run.tilted.own_kinds
+        largest = np.array(
             [sizes[:, kinds == kind].max(axis=1, initial=0) for kind in range(kinds.max() + 1)]
         ).T
-        floor = _FAINTEST * by_kind[:, 1:].max(axis=1, keepdims=True, initial=0)
-        scale = np.maximum(by_kind, floor)[:, kinds].clip(min=_SMALLEST_SCALE)
-        units, heights = scale[0, levels:, None], scale.max(axis=1)[:, None, None] / scale[0].max()
-        followed, padding = (
-            slice(self._run.series.blocks - self._run.series.trace_only),
-            ((levels, 0), (0, 0)),
-        )
-        # One arbitrary coherence brings in those that never decay, which make the long-time state ambiguous.
-        arbitrary = np.random.default_rng(0).normal(size=units.shape)
-        basis = np.linalg.qr(np.hstack([states[levels:] / units, arbitrary]))[0]
-        strengths = np.append(scale[0, :levels], np.ones(basis.shape[1]))
-        found = [self._images(maps, np.hstack([np.eye(size, levels), np.pad(basis * units, padding)]))]
-        while (room := len(units) - (known := basis.shape[1])) > 0:
-            reached = np.hstack(list((found[-1].x[0, :, levels:] * (strengths / units) / heights)[followed]))
-            for _ in range(2):
-                reached -= basis @ (basis.T @ reached)
-            directions, strengths, _ = np.linalg.svd(reached, full_matrices=False)
-            significant = np.count_nonzero(strengths > _UNREACHED)
-            if not (significant or perturbed):
-                break
-            strengths = strengths[: min(significant or _TESTED, room)]
-            # A weak direction is only roughly orthogonal to the others.
-            new = np.linalg.qr(np.hstack([basis, directions[:, : len(strengths)]]))[0][:, known:]
-            basis = np.hstack([basis, new])
-            found.append(self._images(maps, np.pad(new * units, padding)))
-            if not significant:
-                break
-        self._basis = np.hstack([np.eye(size, levels), np.pad(basis * units, padding)])
-        self._duals = np.hstack([np.eye(size, levels), np.pad(basis / units, padding)]).T
-        from ..._numerics.double_double.power_series import divide_series
+        floor = _FAINTEST * largest[:, 1:].max(axis=1, keepdims=True, initial=0)
+        return np.asarray(np.maximum(largest, floor)[:, kinds].clip(min=_SMALLEST_SCALE))
 
-        for part in found[1:]:
-            # Each call may have centred in its own way, and a propagator has one logarithm.
-            divide_series(part.x, (found[0].log[:, :, :1] - part.log))
-        x = np.concatenate([part.x for part in found], axis=-1)
-        return _transformed(self._duals, Columns(x, found[0].log[:, :, :1].repeat(x.shape[-1], axis=2)))
+    def _directions(self, leaving: Floats, visited: Floats) -> tuple[Floats, Floats]:
+        """The directions in which the `visited` series leave the subspace, and their falling strengths.
+
+        `leaving` is the part of each basis vector's image that lies outside the subspace.
+        """
+        followed = self._run.series.blocks - self._run.series.trace_only
+        vectors = np.hstack(list(visited[:followed]))
+        vectors = vectors[:, np.isfinite(vectors).all(axis=0)]
+        # The blocks of a series may have grown without bound, and only their directions matter then.
+        vectors /= abs(vectors).max(axis=0).clip(min=1)
+        compressed = np.linalg.qr((self._duals @ vectors).T, mode="r").T
+        directions, strengths, _ = np.linalg.svd(
+            np.hstack(list(leaving[:followed] @ compressed)), full_matrices=False
+        )
+        return directions, strengths
 
 
 def _transformed(matrix: Floats | None, columns: Columns) -> Columns:
     return columns if matrix is None else Columns(matrix @ columns.x, columns.log)
+
+
+def _with_one_logarithm(images: Columns, more: Columns) -> Columns:
+    """The columns of both. Each may have been centred in its own way, but a propagator has one logarithm."""
+    from ..._numerics.double_double.power_series import divide_series
+
+    log = images.log[:, :, :1].repeat(more.width, axis=2)
+    divide_series(more.x, log - more.log)
+    return Columns.joined([images, Columns(more.x, log)])

@@ -167,14 +167,19 @@ def log_series(
 
 def train_rates(
     tilted: TiltedGenerator, schedule: Schedule, order: int, weights: tuple[float, ...] = (1.0,)
-) -> Floats:
-    """The same coefficients per unit time, long after a pulse train has begun."""
+) -> tuple[Floats, Floats]:
+    """The same coefficients per unit time, long after a train or a beat has begun.
+
+    With them comes the state at the start of a period, as one column that is good enough to judge validity.
+    """
     period = float(duration_of(schedule.cycle))
 
-    def read(_: DoubleDoubles, gain: Floats) -> Reading:
-        return Reading(gain, cumulant_floor(gain, schedule, weights))
+    def read(state: DoubleDoubles, gain: Floats) -> Reading:
+        floors = cumulant_floor(gain, schedule, weights), np.full(state[0].shape, _VALIDITY_FLOOR)
+        return Reading(np.vstack([gain, state[0]]), np.vstack(floors))
 
-    return _settled(tilted, Series(order + 1, weights, centred=True), schedule, read)[:, 0] / period
+    values = _settled(tilted, Series(order + 1, weights, centred=True), schedule, read)
+    return values[:order, 0] / period, values[order:]
 
 
 def train_state(

@@ -1,5 +1,6 @@
 """The paper's block moments: states as power series in the counting variable."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -67,6 +68,11 @@ class Columns(NamedTuple):
         x = np.zeros((2, blocks, size, size))
         x.reshape(-1)[: size * size : size + 1] = 1
         return cls(x, np.zeros((2, blocks, size)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The columns of all the parts, side by side."""
+        return cls(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
     def take(self, columns: Integers) -> Self:
         return type(self)(self.x.take(columns, axis=-1), self.log.take(columns, axis=-1))

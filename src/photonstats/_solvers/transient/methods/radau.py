@@ -42,6 +42,8 @@ _MAX_WORK, _WORK_OF_ANY_STEP, _FEWEST_ALLOWED = 1_000_000, 16, 500
 # A step takes about this many of BLAS's operations for each element, each coordinate, and in any case.
 _PER_ELEMENT, _PER_COORDINATE, _PER_STEP = 2_000, 100_000, 2e6
 _MAX_MARCHES = 4
+# Columns follow a route in groups whose stages hold about this many numbers, which fit in the cache.
+_CACHED_NUMBERS = 2**17
 
 
 def radau_operations(tilted: TiltedGenerator, series: Series) -> float:
@@ -197,6 +199,9 @@ class Radau(Propagator):
         """Take other columns along a route. That is one linear map, whatever the columns."""
         from .radau_kernels import follow
 
+        if columns.width > (most := max(_CACHED_NUMBERS // (STAGES * self.run.tilted.size), 1)):
+            groups = np.array_split(np.arange(columns.width), ceil(columns.width / most))
+            return Columns.joined([self._follow(route, columns.take(group)) for group in groups])
         start, result = self._doubles(columns), columns.take(np.arange(columns.width))
         change, log = np.zeros_like(start), np.zeros(self.run.series.blocks)
         integrals = np.zeros((len(self.run.tilted.norms), *start.shape[1:]))

@@ -74,7 +74,15 @@ def _add_product(operator: Rounded, part: int, factors: Floats, x: Floats, out: 
         if begin < end:
             for place in range(width):
                 total[place] = 0.0
-            for entry in range(begin, end):
+            # Four elements at a time save most of the loads and stores of the sum.
+            grouped = end - (end - begin) % 4
+            for entry in range(begin, grouped, 4):
+                a, b, c, d = values[entry], values[entry + 1], values[entry + 2], values[entry + 3]
+                i, j = np.uintp(indices[entry]), np.uintp(indices[entry + 1])
+                k, m = np.uintp(indices[entry + 2]), np.uintp(indices[entry + 3])
+                for place in range(width):
+                    total[place] += (a * x[i, place] + b * x[j, place]) + (c * x[k, place] + d * x[m, place])
+            for entry in range(grouped, end):
                 value, column = values[entry], np.uintp(indices[entry])
                 for place in range(width):
                     total[place] += value * x[column, place]

@@ -2,8 +2,8 @@
 
     x(n period + t) = U(t, 0) P^n x(0),    P = U(period, 0).
 
-In a large emitter most coherences are never excited. P is then formed only on the
-populations and on a subspace of the coherences. That subspace grows by the directions in which the states
+In a large emitter most coherences are never excited. P is then formed only on a
+subspace, which grows by the directions in which the states
 that occur leave it, as in Arnoldi's method: Golub and Van Loan, Matrix Computations (Johns Hopkins, 2013).
 """
 
@@ -26,8 +26,14 @@ _HORIZON = {Precision.DOUBLE: 2.0**44, Precision.DOUBLE_DOUBLE: 2.0**80}
 _FORGOTTEN = 1e-13
 # A direction is left out if it is reached more weakly than this, relative to its kind of coordinate.
 _UNREACHED = 1e-12
-# The subspace first grows by this many directions for the start, and as many for the trial states.
-_FIRST_DIRECTIONS = 2
+# Up to this many levels, each population has a basis vector. With more, a subspace of them is quicker.
+_ALWAYS_SEPARATE = 24
+# A mode is slow if a period leaves more than this share of it.
+_SLOW = 0.999
+# The subspace grows by up to this many directions at a time for the start, and as many for the trial states.
+_FEWEST_DIRECTIONS = 2
+# A large one grows by this share of its size, so that there are few rounds.
+_GROWTH = 0.125
 # A perturbed run adds this many more of each than it needs, which shows whether they would matter.
 _SPARE_DIRECTIONS = 2
 # No kind of coordinate counts as smaller than this share of the largest kind that the laser drives.
@@ -59,12 +65,10 @@ class FloquetMap:
         if dense or run.precision is Precision.DOUBLE_DOUBLE:
             self._map = self._images(maps, np.eye(run.tilted.size))
         else:
-            self._grow(
-                maps,
-                states,
-                sizes,
-                Columns.of(run.tilted.start, run.series.blocks) if start is None else start,
-            )
+            first = Columns.of(run.tilted.start, run.series.blocks) if start is None else start
+            levels = run.tilted.generator.levels
+            if levels <= _ALWAYS_SEPARATE or not self._grow(maps, states, sizes, first, 1):
+                self._grow(maps, states, sizes, first, levels)
         run.perturb(self._map.x[:, :, 1:], Precision.DOUBLE_DOUBLE if dense else run.precision)
 
     def powers(self, start: Columns, counts: Floats, origins: Integers) -> Columns:
@@ -132,42 +136,53 @@ class FloquetMap:
             sizes.append((guides := maps[index](guides)).x[0, :, :, :-1])
         return states, abs(np.concatenate(sizes, axis=2)).max(axis=2)
 
-    def _grow(self, maps: Sequence[LinearMap], states: Floats, sizes: Floats, start: Columns) -> None:
-        """Form the map on the populations, the typical `states` and as many coherences as `start` needs."""
+    def _grow(
+        self, maps: Sequence[LinearMap], states: Floats, sizes: Floats, start: Columns, separate: int
+    ) -> bool:
+        """Form the map on a subspace that holds the typical `states`, and all that follows from `start`.
+
+        The first `separate` coordinates each get a basis vector of their own. If that is not all populations
+        and the map turns out to have a slow mode, whose rate needs them apart, this gives up and returns False.
+        """
         run, size, levels = self._run, self._run.tilted.size, self._run.tilted.generator.levels
         scale = self._by_kind(sizes)
         heights = (scale.max(axis=1) / scale[0].max())[:, None, None]
-        units, padding = scale[0, levels:, None], ((levels, 0), (0, 0))
-        # Two trial states bring in whatever never decays, since that makes the long-time state ambiguous.
+        # A faint population may be all that a detector sees, so each is measured against its own size.
+        scale[0, :levels] = np.maximum(sizes[0, :levels], _FAINTEST * scale[0, :levels])
+        units, padding = scale[0, separate:, None], ((separate, 0), (0, 0))
+        # Trial states bring in whatever never decays, since that makes the long-time state ambiguous.
         arbitrary = np.pad(np.random.default_rng(0).normal(size=units.shape) * units, padding)
-        trials = np.column_stack([self._equal_populations, arbitrary])
+        trials = np.column_stack([self._equal_populations, arbitrary]) if separate == levels else arbitrary
         starts = Columns.joined([start, Columns.of(widened(trials), run.series.blocks)])
-        coherences = np.linalg.qr(np.hstack([states, arbitrary])[levels:] / units)[0]
-        images = self._images(maps, np.hstack([np.eye(size, levels), np.pad(coherences * units, padding)]))
+        typical = states if separate == levels else np.hstack([states[:, :-1], start.x[0, 0]])
+        rest = np.linalg.qr(np.hstack([typical, arbitrary])[separate:] / units)[0]
+        images = self._images(maps, np.hstack([np.eye(size, separate), np.pad(rest * units, padding)]))
         # The states are visited after 0, 1, 4, 16, ... periods.
         periods = np.append(0, 4.0 ** np.arange(np.log2(_HORIZON[run.precision]) / 2 + 1))
         origins = np.arange(starts.width).repeat(len(periods))
-        own, closed, most = origins < start.width, False, _FIRST_DIRECTIONS
+        own, closed = origins < start.width, False
         while True:
-            self._basis = np.hstack([np.eye(size, levels), np.pad(coherences * units, padding)])
-            self._duals = np.hstack([np.eye(size, levels), np.pad(coherences / units, padding)]).T
+            self._basis = np.hstack([np.eye(size, separate), np.pad(rest * units, padding)])
+            self._duals = np.hstack([np.eye(size, separate), np.pad(rest / units, padding)]).T
             self._map = _transformed(self._duals, images)
-            if closed or not (room := len(units) - coherences.shape[1]):
-                return
+            if closed or not (room := len(units) - rest.shape[1]):
+                break
             visited = self.powers(starts, np.tile(periods, starts.width), origins).x[0] / heights
-            leaving = images.x[0, :, levels:] / units / heights
+            leaving = images.x[0, :, separate:] / units / heights
             for _ in range(2):
-                leaving -= coherences @ (coherences.T @ leaving)
+                leaving -= rest @ (rest.T @ leaving)
             found = [self._directions(leaving, visited[..., which]) for which in (own, ~own)]
+            most = max(_FEWEST_DIRECTIONS, int(_GROWTH * rest.shape[1]))
             new = np.hstack([each[:, strengths > _UNREACHED][:, :most] for each, strengths in found])
             if closed := not new.size:
                 if not run.perturbed:
-                    return
+                    break
                 new = np.hstack([each[:, :_SPARE_DIRECTIONS] for each, _ in found])
             # A weak direction is only roughly orthogonal to the others.
-            added = np.linalg.qr(np.hstack([coherences, new]))[0][:, coherences.shape[1] :][:, :room]
-            coherences, most = np.hstack([coherences, added]), 2 * most
+            added = np.linalg.qr(np.hstack([rest, new]))[0][:, rest.shape[1] :][:, :room]
+            rest = np.hstack([rest, added])
             images = _with_one_logarithm(images, self._images(maps, np.pad(added * units, padding)))
+        return separate == levels or abs(np.linalg.eigvals(self._map.x[0, 0, 1:, 1:])).max() < _SLOW
 
     def _by_kind(self, sizes: Floats) -> Floats:
         """For each block and coordinate, the largest of the `sizes` among the coordinates of its kind."""

@@ -9,6 +9,7 @@ from laboratory import assert_close, paper_model, pulsed_series, traces, train_r
 from scipy import sparse
 
 import photonstats as ps
+from photonstats._solvers.transient import floquet
 
 ATOM, EMITTER, PERIOD, SMOOTH = ps.models.two_level(gamma=1), strategies.random_emitter(1), 2.0, 1e-8
 # Each pulse, with the phases at which an integration must stop and look.
@@ -206,3 +207,20 @@ def test_a_shelf_that_holds_nearly_all_the_population():
         for pulse in (ps.pulses.square(0.5), ps.pulses.sampled([0, 0.5], [1, 1 + 1e-15]))
     )
     assert_close(sloping, square, SMOOTH)
+
+
+@pytest.mark.parametrize("hopping", [1.0, 1e-7])
+def test_populations_may_share_a_subspace_unless_one_relaxes_slowly(hopping, monkeypatch):
+    """Only an emitter of many levels takes that way by itself."""
+    hops = [hopping**0.5 * np.kron(np.eye(2), each) for each in (np.eye(2, k=1), np.eye(2, k=-1))]
+    jumping = ps.Emitter([0, 0], [-1, 2], np.eye(2), 1, jumps=hops)
+    emitter = ps.models.combine(parts=[jumping, strategies.random_emitter(0, 3, 3, bath=None)])
+    laser = lit_by(ps.pulses.sampled([0, 0.5], [1, 0]))
+    separate, grow = [], floquet.FloquetMap._grow
+    expected = ps.steady_state(emitter, laser).cumulants
+    monkeypatch.setattr(floquet, "_ALWAYS_SEPARATE", 0)
+    monkeypatch.setattr(
+        floquet.FloquetMap, "_grow", lambda *given: separate.append(given[-1]) or grow(*given)
+    )
+    assert_close(ps.steady_state(emitter, laser).cumulants, expected, SMOOTH)
+    assert set(separate) == ({1} if hopping == 1 else {1, emitter.size})

@@ -142,7 +142,7 @@ class FloquetMap:
         """Form the map on a subspace that holds the typical `states`, and all that follows from `start`.
 
         The first `separate` coordinates each get a basis vector of their own. If that is not all populations
-        and the map turns out to have a slow mode, whose rate needs them apart, this gives up and returns False.
+        and the map turns out to have a slow mode, whose rate needs them apart, the result is False.
         """
         run, size, levels = self._run, self._run.tilted.size, self._run.tilted.generator.levels
         scale = self._by_kind(sizes)

@@ -116,3 +116,50 @@ def indistinguishability(emitter, laser, length, corners, state):
     half += later @ (gramian * integrals) @ later.conj()
     mean = row @ jump @ (weights @ (maps @ state) - sources @ (1 / rates))
     return (2 * half / mean**2).real
+
+
+def correlation_map(emitter, laser, times, state, first, second, corners=()):
+    """tr(second U(t_i, t_j) first rho(t_j)) for j <= i, where the `times` ascend."""
+    stretch = Stretch(emitter, laser, times[-1], corners, laser.envelope or (lambda _: 1 + 0j))
+    rows = plain.trace_row(first) @ second @ stretch.fundamental(times)
+    return np.tril(rows @ stretch.jumped(first, plain.stacked(state), times).T)
+
+
+def field_superoperators(emitter):
+    """The products with c and with its adjoint from the left."""
+    field, identity = plain.lowering(emitter), np.eye(emitter.size)
+    return [plain.sandwich(each, identity).toarray() for each in (field, field.conj().T)]
+
+
+def spectrum_after_pulse(emitter, laser, length, corners, state, frequencies):
+    """For a pulse that ends at `length`, by one differential equation for each frequency and a resolvent."""
+    generator, (lowering, raising) = generator_at(emitter, laser), field_superoperators(emitter)
+    row, shifts, size = (
+        plain.trace_row(lowering) @ raising,
+        1j * (frequencies - laser.detuning),
+        emitter.size**2,
+    )
+    y = np.zeros((size + 1, 1 + len(shifts)), complex)
+    y[:size, 0] = plain.stacked(state)
+    for begin, end in itertools.pairwise([0, *corners, length]):
+
+        def slope(t, flat, begin=begin, end=end):
+            x = flat.reshape(size + 1, -1)[:size]
+            change = generator(laser.envelope(min(max(t, begin + 1e-13), end - 1e-13))) @ x
+            change[:, 1:] += lowering @ x[:, :1] - shifts * x[:, 1:]
+            return np.vstack([change, row @ x]).ravel()
+
+        y = (
+            solve_ivp(slope, (begin, end), y.ravel(), "DOP853", rtol=1e-12, atol=1e-15)
+            .y[:, -1]
+            .reshape(y.shape)
+        )
+    dark = generator(0j)
+    rest = plain.stacked(plain.stationary_state(dark))
+    decaying = np.outer(rest, plain.trace_row(dark)) - dark
+    sources = y[:size, 1:].T + lowering @ np.linalg.solve(decaying, y[:size, 0] - rest)
+    later = [
+        row @ np.linalg.solve(shift * np.eye(size) + decaying, x)
+        for shift, x in zip(shifts, sources, strict=True)
+    ]
+    return (y[size, 1:] + later).real / np.pi

@@ -102,7 +102,7 @@ def test_the_shape_is_the_sweeps_then_that_of_the_frequencies():
 
 
 def test_refusals_name_the_cause():
-    with pytest.raises(ValueError, match="envelope must be None for emission_spectrum"):
-        ps.emission_spectrum(ATOM, ps.Laser(1, envelope=ps.pulses.square(1)), 0)
+    with pytest.raises(ValueError, match="goes on shining"):
+        ps.emission_spectrum(ATOM, [ps.Laser(1), ps.Laser(1, envelope=ps.pulses.square(1))], 0)
     with pytest.raises(ValueError, match="frequencies"):
         ps.emission_spectrum(ATOM, ps.Laser(1), [0, np.inf])

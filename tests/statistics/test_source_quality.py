@@ -1,7 +1,5 @@
 """Brightness, purity and indistinguishability, and g1 under a constant laser."""
 
-import sys
-
 import numpy as np
 import plain
 import pytest
@@ -46,25 +44,6 @@ def test_a_random_emitter_matches_a_plain_integration(pulse, end, corners):
     laser, state = ps.Laser(7, 0.8, pulse, pump=0.5), strategies.random_state(1, 3)
     expected = two_times.indistinguishability(emitter, laser, end, corners, state)
     assert_close(ps.source_quality(emitter, laser, initial=state).indistinguishability, expected)
-
-
-@pytest.mark.parametrize("seed", range(9))
-def test_extrapolation_agrees_with_the_general_method(seed, monkeypatch):
-    module, random = sys.modules[ps.source_quality.__module__], np.random.default_rng(seed)
-    emitter = [
-        ps.models.quantum_dot(gamma=0.3, coupling=0.027, cutoff=2.2, kT=0.55, dephasing=0.1),
-        strategies.random_emitter(seed, 1, 2, bath="secular", emission="collective"),
-        ps.models.biexciton(gamma=1, binding=2, splitting=0.5, polarization=0.4),
-    ][seed % 3]
-    pulses = ps.pulses.square(0.7), ps.pulses.gaussian(0.1, 0.9, chirp=9), ps.pulses.sampled([0, 1], [1, 1j])
-    laser = ps.Laser(random.uniform(3, 9), random.normal(), pulses[seed // 3], pump=seed % 2)
-    figures = []
-    for method, stand_in in ("totals", None), ("extrapolated_figures", lambda *_: None):
-        with monkeypatch.context() as patch:
-            patch.setattr(module, method, stand_in)
-            found = ps.source_quality(emitter, laser, ps.Detector(efficiency=0.3), initial="ground")
-        figures.append([found.mean, found.brightness, found.g2, found.indistinguishability])
-    assert_close(*figures)
 
 
 def test_the_counts_match_a_plain_integration():

@@ -5,20 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._assembly.operators import radiated_fields
+from .._arrays import Floats
 from .._experiment.after_count import darkness
 from .._experiment.evolution import ground_state, inspect_states
 from .._experiment.experiment import Experiment
 from .._experiment.question import question
+from .._experiment.radiation import Radiation
+from .._experiment.takes import Takes
 from .._experiment.times import Times
 from .._output.plots import Picture
 from .._results.layout import DELAYS, Quantity
 from .._results.result import Result, Values
-from .._solvers.transient.correlations.coherence import Fields, stationary_coherence, train_coherence
+from .._solvers.transient.correlations.coherence import stationary_coherence
+from .._solvers.transient.correlations.coincidences import train_coherence
 from .._solvers.transient.propagation import operations
 from .._solvers.transient.tilted_generator import TiltedGenerator
 from .._validity.lost_digits import watched_states
-from ..physics import Emitter, Laser, MasterEquation
+from ..physics import Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 from ..physics.state import Initial
 
 
@@ -50,25 +54,26 @@ class G1(Result):
 
 @question
 def g1(
-    emitter: Emitter | MasterEquation, laser: Laser | None, delays: ArrayLike, *, initial: Initial = None
+    emitter: Emitter | MasterEquation, laser: LaserLike | None, delays: ArrayLike, *, initial: Initial = None
 ) -> G1:
     """The field correlation g1(t) = <c^dagger(t) c(0)> / <c^dagger c>.
 
     The field c is that of `emission_spectrum`, of which g1 is the Fourier transform: light at the offset w
-    from the bare electronic transition turns as exp(i w t). Under a pulse train, both parts of the fraction
-    are averaged over the period.
+    from the bare electronic transition turns as exp(i w t). Under a pulse train or a beat, both parts of
+    the fraction are averaged over the period.
 
     Parameters
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
+    laser : Laser, several of them, or None
         A constant laser or a train. Arrays in it are swept. None, or left out, for a `MasterEquation` with
         no drive.
     delays : array_like
         Of either sign, in the inverse unit of the rates.
     initial : str or array_like, optional
-        Picks among several stationary states, as in `steady_state`.
+        Picks among several stationary states, as in `steady_state`, and has no other effect: this is a
+        long-time result. For the correlation after a given state, or after a single pulse, use `two_time`.
 
     Returns
     -------
@@ -88,31 +93,32 @@ def g1(
     """
     signed = Times("delays", delays, minimum=None)
     spans = Times("delays", abs(signed.given.ravel()))
-    with Experiment(emitter, laser, [None], initial=initial) as experiment:
-        train, table = experiment.endless_train(), experiment.table(signed.size, dtype=complex)
-        generator = experiment.assemble(colour=True)
-        fields = Fields.of(generator, radiated_fields(emitter, experiment.countings[0].chosen))
+    with Experiment(emitter, laser, [None], initial=initial, takes=Takes.LASERS | Takes.BEAT) as experiment:
+        experiment.require_lasting()
+        table, generator = experiment.table(signed.size, dtype=complex), experiment.assemble(colour=True)
+        radiation = Radiation(experiment, generator)
 
         def solve(point: int) -> None:
+            def inspect(rates: Floats, populations: Floats) -> None:
+                if not rates.all():
+                    raise darkness(experiment, "g1", point)
+                experiment.validity.populations(point, populations)
+
             settings = experiment.grid.point(point)
-            if train is None:
+            if not radiation.fields:
+                raise darkness(experiment, "g1", point)
+            if (train := experiment.train_at(point)) is None:
                 state, rate = watched_states(experiment, generator, np.array([point]))
                 if not rate.any():
                     raise darkness(experiment, "g1", point)
                 inspect_states(experiment, generator, point, state[0])
                 tilted = TiltedGenerator.of(generator, settings, state, np.zeros(1))
-                values = stationary_coherence(fields, tilted, spans.distinct)
+                fields = stationary_coherence(tilted, radiation.signals, spans.distinct)
             else:
-                if not len(fields.rates):
-                    raise darkness(experiment, "g1", point)
                 tilted = TiltedGenerator.of(generator, settings, ground_state(generator), np.zeros(1))
-                values, intensity, states = train_coherence(fields, tilted, train.cycle, spans.distinct)
-                if not intensity:
-                    raise darkness(experiment, "g1", point)
-                experiment.validity.populations(point, states[: generator.levels])
-                values /= intensity
-            # The solvers' frame turns with the laser.
-            values = (values * np.exp(1j * settings["detuning"] * spans.distinct))[spans.places]
+                fields = train_coherence(tilted, train.cycle, radiation.signals, spans.distinct, inspect)
+            turning = np.exp(1j * np.outer(radiation.frames(settings), spans.distinct))
+            values = (fields * turning).sum(axis=0)[spans.places]
             table[point] = np.where(signed.given.ravel() < 0, values.conj(), values)
 
         experiment.each_point(solve, operations(generator.size, 1))

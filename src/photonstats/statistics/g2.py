@@ -1,31 +1,27 @@
 """The intensity correlation function."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import DoubleDoubles, Floats, Integers
-from .._checks import described, refusal
 from .._experiment.after_count import AfterCount, darkness
 from .._experiment.bins import checked_bins
 from .._experiment.evolution import RATE_NOISE, Evolution, without_noise
 from .._experiment.experiment import Experiment
+from .._experiment.pairs import one_or_two, sides_of
 from .._experiment.question import question
-from .._experiment.takes import Takes
+from .._experiment.takes import Takes, require_taken
 from .._experiment.times import Times
 from .._output.plots import Picture
 from .._results.layout import DELAYS, Quantity
 from .._results.result import Result, Values
-from .._solvers.transient.correlations.histogram import Period, under_train
-from .._solvers.transient.correlations.rates import seen_behind_dead_time
-from .._solvers.transient.correlations.response import Bins, InstrumentResponse
-from .._solvers.transient.moments import DECAY_FLOOR
-from .._solvers.transient.propagation import Reading
-from ..physics import Detector, Emitter, Laser, MasterEquation
-from ..physics.schedule import Piece, duration_of
+from .._solvers.transient.correlations.coincidences import Side, coincidences
+from .._solvers.transient.correlations.response import InstrumentResponse
+from ..physics import Detector, Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 from ..physics.state import Initial
 
 
@@ -58,7 +54,7 @@ class G2(Result):
 @question
 def g2(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     delays: ArrayLike,
     detector: Detector | Sequence[Detector] | None = None,
     *,
@@ -67,14 +63,14 @@ def g2(
 ) -> G2:
     """The intensity correlation, g2(t) = tr(J_b exp(L t) J_a rho) / (I_a I_b).
 
-    Under a pulse train it is averaged over the time of the first count, and I_a and I_b are the mean rates.
-    That is the coincidence histogram, whose distant peaks each have an area of one period.
+    Under a pulse train or a beat it is averaged over the time of the first count, and I_a and I_b are the
+    mean rates. That is the coincidence histogram, whose distant peaks each have an area of one period.
 
     Parameters
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
+    laser : Laser, several of them, or None
         A constant laser or a train. Arrays in it are swept. None, or left out, for a `MasterEquation` with
         no drive.
     delays : array_like
@@ -82,11 +78,12 @@ def g2(
     detector : Detector or a pair of them, optional
         What is counted; by default every photon. With a pair (a, b), a positive delay means that b counts
         after a. Efficiencies cancel, unless there is background. Each of the two counts has its own jitter
-        and delay. The dead time of a single detector is exact under a constant laser.
+        and delay. The dead time and afterpulsing of a single detector are exact under a constant laser.
     bin_width : float or array_like
         g2 is averaged over bins of this width, centred on the delays. An array gives each bin its own.
     initial : str or array_like, optional
-        Picks among several stationary states, as in `steady_state`.
+        Picks among several stationary states, as in `steady_state`, and has no other effect: this is a
+        long-time result. For the correlation after a given state, or after a single pulse, use `two_time`.
 
     Returns
     -------
@@ -108,96 +105,51 @@ def g2(
     array([0.0238, 1.    , 1.    ])
     """
     signed = Times("delays", delays, minimum=None)
-    detectors = list(detector) if isinstance(detector, tuple | list) else [detector]
-    if isinstance(detector, tuple | list) and len(detectors) != 2:
-        raise ValueError(
-            refusal("detector", "be one Detector or two", described(detector), "pass (first, second)")
-        )
-    with Experiment(
-        emitter, laser, detectors, initial=initial, takes=Takes.LASERS | Takes.OSCILLATOR
-    ) as experiment:  # type: ignore[arg-type]
-        experiment.timing.treated("jitter", "delay")
+    with Experiment(emitter, laser, one_or_two(detector), initial=initial, takes=Takes.ALL) as experiment:
+        experiment.require_lasting()
         first, second = experiment.detectors[0], experiment.detectors[-1]
+        experiment.timing.treated("delay")
+        # A gate acts on the recorded times, so jitter would move counts across its edges.
+        gated, response = Takes.GATE in experiment.needs, InstrumentResponse()
+        if not gated:
+            experiment.timing.treated("jitter")
+            response = InstrumentResponse.of(second.jitter, first.jitter)
         bins = checked_bins(signed, bin_width, second.delay - first.delay)
-        sides = _sides(bins, InstrumentResponse.of(second.jitter, first.jitter), len(detectors) - 1)
+        sides, places = sides_of(bins, response, len(experiment.detectors))
         table = experiment.table(signed.size)
-        if (train := experiment.endless_train()) is None:
-            _stationary(experiment, sides, table)
-        else:
-            _pulsed(experiment, train.cycle, sides, table)
+        # In a sweep, lasers that beat at most points may have the same frequency at some.
+        if not experiment.repeats or any(experiment.train_at(k) is None for k in range(len(table))):
+            _stationary(experiment, sides, places, table)
+        if experiment.repeats:
+            _periodic(experiment, sides, places, table)
         return G2(delays=signed.given, values=experiment.shaped(table, *signed.shape))
 
 
-class _Side(NamedTuple):
-    """The pairs in which detector `first` truly counts before `second`, and the `places` that they reach."""
-
-    first: int
-    second: int
-    places: Integers
-    bins: Bins
-    response: InstrumentResponse
-
-
-def _sides(bins: Bins, response: InstrumentResponse, last: int) -> list[_Side]:
-    (earliest, latest) = response.arguments(bins)
-    # A sharp delay of zero is the limit from above.
-    (forward,), (backward,) = (latest >= 0).nonzero(), (earliest < 0).nonzero()
-
-    def side(
-        first: int, second: int, places: Integers, signs: Floats | int, response: InstrumentResponse
-    ) -> _Side:
-        return _Side(first, second, places, Bins(signs * bins.centres[places], bins.widths[places]), response)
-
-    if not last:
-        # With one detector, both signs of the delay share one propagation.
-        signs = np.repeat([1, -1], [len(forward), len(backward)])
-        return [side(0, 0, np.append(forward, backward), signs, response)]
-    sides = side(0, 1, forward, 1, response), side(1, 0, backward, -1, response.mirrored())
-    return [each for each in sides if len(each.places)]
-
-
-def _summed(sides: Sequence[_Side], seen: Callable[[_Side], Floats], count: int) -> Floats:
-    return sum((np.bincount(side.places, seen(side), count) for side in sides), np.zeros(count))
-
-
-def _stationary(experiment: Experiment, sides: Sequence[_Side], table: Floats) -> None:
-    after, dead_time = AfterCount(experiment, "g2"), experiment.timing.dead_time()
+def _stationary(experiment: Experiment, sides: Sequence[Side], places: Integers, table: Floats) -> None:
+    require_taken(experiment.needs, Takes.LASERS | Takes.BEAT | Takes.OSCILLATOR)
+    after = AfterCount(experiment, "g2")
 
     def solve(point: int, state: DoubleDoubles) -> None:
-        def seen(side: _Side) -> Floats:
-            if dead_time:
-                awake, stationary = after.behind_dead_time(point, state, dead_time, uninterrupted=False)
-                rate = seen_behind_dead_time(awake, stationary, dead_time, side.bins, side.response)
-            else:
-                rate, stationary = after.seen(point, state, side.first, side.second, side.bins, side.response)
-            return rate / stationary
-
-        table[point] = _summed(sides, seen, table.shape[1])
+        seen = [np.divide(*after.seen(point, state, *side)) for side in sides]
+        table[point] = np.bincount(places, np.concatenate([np.zeros(0), *seen]), table.shape[1])
 
     after.each_point(solve)
 
 
-def _pulsed(experiment: Experiment, cycle: Sequence[Piece], sides: Sequence[_Side], table: Floats) -> None:
-    evolution, count = Evolution(experiment, "ground", 3), table.shape[1]
-    generator, validity = evolution.generator, experiment.validity
-    period = float(duration_of(cycle))
-    reach = max((side.response.arguments(side.bins)[1].max(initial=0) for side in sides), default=0)
+def _periodic(experiment: Experiment, sides: Sequence[Side], places: Integers, table: Floats) -> None:
+    evolution, validity = Evolution(experiment, "ground", 3), experiment.validity
 
     def solve(point: int) -> None:
-        def read(train: Period) -> Reading:
-            means = np.array([train.mean(0), train.mean(-1)])
-            validity.rates(point, means / period)
-            if not means.all():
+        def inspect(rates: Floats, populations: Floats) -> None:
+            validity.rates(point, rates)
+            if not rates.all():
                 raise darkness(experiment, "g2", point)
-            validity.populations(point, train.states()[: generator.levels])
-            pairs = _summed(
-                sides, lambda side: train.histogram(side.first, side.second, side.bins, side.response), count
-            )
-            return Reading(pairs[None] / means[0] / means[1], DECAY_FLOOR)
+            validity.populations(point, populations)
 
-        tilted = evolution.tilted(point)
-        (values,) = under_train(tilted, cycle, generator.count_rates, generator.counters, reach, read, period)
-        table[point] = without_noise(values, scale := values.max(initial=1))
-        validity.rates(point, values, noise=RATE_NOISE * scale, what="coincidence histogram")
+        if (train := experiment.train_at(point)) is not None:
+            seen = coincidences(evolution.tilted(point), train.cycle, sides, inspect)
+            values = np.bincount(places, seen, table.shape[1])
+            table[point] = without_noise(values, scale := values.max(initial=1))
+            validity.rates(point, values, noise=RATE_NOISE * scale, what="coincidence histogram")
 
     experiment.each_point(solve, evolution.operations)

@@ -2,24 +2,16 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from .._arrays import Floats
-from .._assembly.operators import radiated_fields
-from .._experiment.after_count import darkness
-from .._experiment.evolution import Evolution, without_noise
+from .._experiment.evolution import without_noise
 from .._experiment.experiment import Experiment
 from .._experiment.question import question
+from .._experiment.single_pulse import SinglePulse
+from .._experiment.takes import Takes
 from .._output.plots import Picture
 from .._results.layout import Quantity
 from .._results.result import Result, Values
-from .._solvers.transient.correlations.coherence import Fields, overlap
-from .._solvers.transient.correlations.extrapolation import extrapolated_figures
-from .._solvers.transient.correlations.rates import landmarks
-from .._solvers.transient.correlations.totals import totals
-from .._solvers.transient.tilted_generator import TiltedGenerator
-from ..physics import Detector, Emitter, Laser, MasterEquation
-from ..physics.schedule import Schedule
+from ..physics import Detector, Emitter, MasterEquation
+from ..physics.lasers import LaserLike
 from ..physics.state import Initial
 
 
@@ -66,7 +58,7 @@ class SourceQuality(Result):
 @question
 def source_quality(
     emitter: Emitter | MasterEquation,
-    laser: Laser | None,
+    laser: LaserLike | None,
     detector: Detector | None = None,
     *,
     initial: Initial = None,
@@ -80,12 +72,13 @@ def source_quality(
     ----------
     emitter : Emitter or MasterEquation
         What emits.
-    laser : Laser or None
+    laser : Laser, several of them, or None
         A laser whose envelope is a single pulse. Arrays in it are swept. To start from an `initial` state
         instead, pass ``Laser(0)``; or None, or nothing, for a `MasterEquation` with no drive.
     detector : Detector, optional
         What is counted; by default every photon. The efficiency changes only the mean and the brightness.
-        It cannot have a filter, and its background is left out with a warning.
+        Behind a `Filter`, all four figures are those of the light that has passed it. The background is left
+        out with a warning.
     initial : {"thermal", "steady", "ground"} or array_like, optional
         The state at time 0, as in `moments`. By default it is stationary with the laser off.
 
@@ -108,46 +101,14 @@ def source_quality(
     """
     dark_counts = detector.background if isinstance(detector, Detector) else 0
     photons = replace(detector, background=0.0) if dark_counts and detector else detector
-    with Experiment(emitter, laser, [photons]) as experiment:
-        experiment.require_no_filter("source_quality")
+    with Experiment(emitter, laser, [photons], takes=Takes.LASERS | Takes.BEAT) as experiment:
         experiment.timing.treated("jitter", "delay")
-        schedule, table = _single_pulse(experiment), experiment.table(4)
-        evolution = Evolution(experiment, "thermal" if initial is None else initial, 4)
-        counting = evolution.generator
-        # Often the generator that counts is already the one that radiates.
-        secular = isinstance(emitter, Emitter) and emitter.emission == "secular" and emitter.dipole.size > 1
-        same = counting.size == emitter.size**2 and not secular
-        coherent = counting if same else experiment.assemble(colour=True)
-        fields = Fields.of(coherent, radiated_fields(emitter, experiment.countings[0].chosen))
-
-        def radiating(counted: TiltedGenerator) -> TiltedGenerator:
-            if same:
-                return counted
-            matrices = map(counting.basis.matrix, counted.states(counted.start))
-            state = np.stack([coherent.basis.coordinates(matrix).real for matrix in matrices])
-            return TiltedGenerator.of(coherent, counted.settings, state, counted.counters)
-
-        def in_general(point: int, counted: TiltedGenerator, tilted: TiltedGenerator) -> Floats:
-            mean, pairs, brightness, afterglow = totals(counted, schedule)
-            if not mean:
-                raise darkness(experiment, "source_quality", point)
-            if afterglow == np.inf:
-                raise ValueError(
-                    "source_quality counts all the photons after a pulse, but this emitter goes on shining "
-                    "with the laser off; leave out what excites it, or count in a window with moments."
-                )
-            overlapping = overlap(fields, tilted, schedule, afterglow)
-            return np.array([mean, brightness, pairs / mean / mean, overlapping])
+        table, pulse = experiment.table(4), SinglePulse(experiment, "source_quality", initial, counted=True)
 
         def solve(point: int) -> None:
-            tilted = radiating(counted := evolution.tilted(point))
-            figures = None if secular else extrapolated_figures(fields, tilted, schedule)
-            table[point] = in_general(point, counted, tilted) if figures is None else figures
-            if experiment.validity.at_risk:
-                evolution.inspect(point, counted, landmarks(schedule, np.zeros(0)))
-                experiment.validity.rates(point, table[point, :1], what="mean count")
+            table[point] = pulse.figures(point)
 
-        experiment.each_point(solve, evolution.operations)
+        experiment.each_point(solve, pulse.operations)
         table[:, 2] = without_noise(table[:, 2], 1.0)
         if dark_counts and len(table):
             text = (
@@ -159,14 +120,3 @@ def source_quality(
         return SourceQuality(
             mean=mean, brightness=brightness, g2=g2, indistinguishability=indistinguishability
         )
-
-
-def _single_pulse(experiment: Experiment) -> Schedule:
-    lit = experiment.light.coherent or experiment.light.pumped
-    if (schedule := experiment.schedule or Schedule([], [])).cycle or (lit and experiment.envelope is None):
-        kind = "a train" if schedule.cycle else "None"
-        raise ValueError(
-            f"laser.envelope must be a single pulse for source_quality, but is {kind}; pass one from "
-            "ps.pulses, such as gaussian or square."
-        )
-    return schedule

@@ -1,4 +1,4 @@
-"""Coarse graining: a function that rings too fast to sample, by its exact Legendre coefficients on each cell.
+"""Coarse graining: the exact Legendre series, on each cell, of a function that rings too fast to sample.
 
 For f(t) = c exp(L t) x, those on (a, a + h) are R(h) exp(L a) x, and the rows R obey
 
@@ -20,16 +20,17 @@ from ..._runtime.threads import checkpoint
 from .curves import FLOOR, TERMS, Curve, RingingError, gauss_rule, is_resolved, legendre_analysis
 from .doublings import BASE_NODES, Doublings
 
+# More cells than this would take most of a gigabyte.
 _MAX_CELLS = 2_000_000
 
 
 @cache
 def _matrices() -> tuple[Floats, Floats, Floats]:
-    """A, B, and the change from Legendre to Chebyshev coefficients."""
+    """The matrices A and B, and the one that turns Legendre coefficients into Chebyshev ones."""
     nodes, weights = gauss_rule(TERMS)
     own, norms = legendre.legvander(2 * nodes - 1, TERMS - 1), np.arange(TERMS)[:, None] + 0.5
     first, second = (norms * (legendre.legvander(x, TERMS - 1).T * weights) @ own for x in (nodes - 1, nodes))
-    # A constant stays one exactly.
+    # The series of a constant is made exact, since the doublings would add up its rounding.
     first[:, 0] = first[:, 0] * (np.arange(TERMS) % 2) + np.eye(TERMS)[0] / 2
     second[:, 0] = np.eye(TERMS)[0] - first[:, 0]
     return first, second, np.linalg.solve(chebyshev.chebvander(2 * nodes - 1, TERMS - 1), own)
@@ -38,7 +39,11 @@ def _matrices() -> tuple[Floats, Floats, Floats]:
 def coarse_grained(
     doublings: Doublings, row: Floats, state: Floats, corners: Floats | None, grain: float
 ) -> Curve:
-    """To be convolved with a polynomial across any `grain`, and between `corners` if these are given."""
+    """A curve that has the same convolutions as f(t) = row exp(L t) state.
+
+    The other factor of the convolution must be a polynomial across any interval as short as `grain`, and also
+    between the `corners` if these are given.
+    """
     first, second, to_chebyshev = _matrices()
     rows = [np.zeros((TERMS, len(row)))]
     rows[0][:BASE_NODES] = legendre_analysis(BASE_NODES) @ (row @ doublings.at_nodes)

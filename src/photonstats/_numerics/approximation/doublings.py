@@ -13,8 +13,10 @@ from numpy.polynomial import legendre
 from ..._arrays import Floats
 from .curves import legendre_analysis
 
-# The step is at most a radian halved so often, and this many nodes are then exact on it.
-HALVINGS, BASE_NODES = 3, 8
+# The first step is at most one radian of the fastest rate, halved this many times.
+HALVINGS = 3
+# On so short a step, the polynomial through this many nodes is exact to rounding.
+BASE_NODES = 8
 
 
 class Doublings(NamedTuple):
@@ -25,11 +27,11 @@ class Doublings(NamedTuple):
     maps: Floats
 
     def transposed(self) -> Self:
-        """For functionals in place of states."""
+        """The doublings that advance rows in place of states."""
         return type(self)(self.step, self.at_nodes.swapaxes(1, 2), self.maps.swapaxes(1, 2))
 
     def advanced(self, states: Floats, times: Floats) -> Floats:
-        """`states`, with the shape (1 or times, k, size), each after its time."""
+        """The `states`, which have the shape (1 or times, count, size), each after its own time."""
         fractions, counts = np.modf(times / self.step)
         weights = legendre.legvander(2 * fractions - 1, BASE_NODES - 1) @ legendre_analysis(BASE_NODES)
         # Only the change is interpolated, so that a short time leaves no noise.
@@ -37,6 +39,7 @@ class Doublings(NamedTuple):
         changes = (rows @ self.at_nodes.swapaxes(1, 2) - rows).reshape(BASE_NODES, *states.shape)
         states = states + (weights.T[:, :, None, None] * changes).sum(axis=0)
         digits = np.ldexp(counts, -np.arange(len(self.maps))[:, None]) % 2 >= 1
-        for doubling, chosen in zip(self.maps, digits[:, :, None, None], strict=True):
-            np.copyto(states, (states.reshape(-1, size) @ doubling.T).reshape(states.shape), where=chosen)
+        for doubling, chosen in zip(self.maps, digits, strict=True):
+            if len(moving := states[chosen]):
+                states[chosen] = (moving.reshape(-1, size) @ doubling.T).reshape(moving.shape)
         return np.asarray(states)

@@ -2,43 +2,78 @@
 
     C(delay) = integral over one period of G(t, t + delay) dt / period
 
-Let P be the map of a period, a(s) = c U(s, 0) and b(t) = U(period, t) J rho(t). The peak m periods on is
+Let P be the map of a period, a(s) = r U(s, 0) and b(t) = U(period, t) S rho(t). The peak m periods on is
 
     integral of a(t + phase) P^(m - 1) b(t) dt,    where delay = m period + phase.
 
 All peaks are thus sums of the same few functions of the phase, and a million periods cost twenty squarings.
-For the peak within one period, each two neighbouring runs of stages add a term of the same form.
-G follows from the quantum regression theorem: Lax, Phys. Rev. 129, 2342 (1963).
+For the peak within one period, every two neighbouring runs of stages add a term of the same form.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cache, cached_property, partial, reduce
+from collections.abc import Sequence
+from functools import cached_property, partial
 from math import frexp
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Floats
-from ...._numerics.approximation.curves import Curve, Function, distinct, leading_directions
-from ...._numerics.double_double.sparse_matrix import SparseMatrix
-from ....physics.schedule import Piece, Schedule, duration_of
-from ..pivoting import PivotCheck, on_a_full_pivot
-from ..propagation import Reading, verified
-from ..series import Columns, Series
-from ..tilted_generator import TiltedGenerator
-from ..timeline import Timeline
-from .flow import Coordinates, Flow
+from ...._arrays import Complexes, Floats
+from ...._numerics.approximation.curves import FLOOR, Curve, Function, distinct, leading_directions, tabulated
+from .factors import Stage
+from .motion import realified
 from .response import Bins, InstrumentResponse
-from .stages import Crossing, Stage, crossings, light, stages
 
-# Doubles are enough for a map that forgets its initial state within this many squarings, if its pieces are
-# constant and if some are smooth. It has forgotten once a few powers of this remainder leave nothing.
-_DOUBLE_SQUARINGS, _SMOOTH_SQUARINGS, _REMAINDER = 16, 12, 1e-9
-# Below this share of the first pulse's light, what is left in the long run is rounding.
-_BLEACHED = 1e-20
-# The kinks of a peak are sought at the distances between the ends of this many longest stages, and between
-# the ends of the period and every so many others.
-_LANDMARKS, _STAGES_PER_CELL = 3, 8
+# The kinks of a peak are looked for at the distances between the ends of this many of the longest stages.
+_LONGEST_STAGES = 3
+# They are also looked for between the ends of the period and every so many other stages.
+_STAGES_PER_CELL = 8
+# Bins that are at least this share of the period wide are differences of the integral of C, which is then
+# needed only at their ends. Narrower ones would lose digits in that way.
+_WIDE = 1 / 32
+
+
+def histogram(
+    stages: Sequence[Stage],
+    powers: Sequence[Complexes],
+    period: float,
+    signals: tuple[int, int],
+    bins: Bins,
+    response: InstrumentResponse,
+) -> Complexes:
+    """C between the source of the first of the `signals` and the row of the second, at positive delays.
+
+    The `powers` are P, P^2, P^4, ..., and the last of them stands for all later ones.
+    """
+    source, row = signals
+    curves = [
+        (each.arriving.curve(row), each.own.curve(source), each.leaving.curve(source)) for each in stages
+    ]
+    maps = [each.map for each in stages]
+    if not np.iscomplexobj(curves[0][1].series):
+        return _Peaks(stages, maps, curves, powers, period, bins, response).seen()
+    maps, powers = ([realified(each.astype(complex)) for each in group] for group in (maps, powers))
+    # The real part of a b is the real scalar product of conj(a) and b, and the imaginary part that of i
+    # conj(a).
+    real, imaginary = (
+        _Peaks(
+            stages,
+            maps,
+            [
+                (_split(a, part * a.series.conj()), _split(b, b.series), _split(c, c.series))
+                for a, b, c in curves
+            ],
+            powers,
+            period,
+            bins,
+            response,
+        ).seen()
+        for part in (1, 1j)
+    )
+    return real + 1j * imaginary
+
+
+def _split(curve: Curve, series: Complexes) -> Curve:
+    return curve._replace(series=np.concatenate([series.real, series.imag], axis=1))
 
 
 class _Span(NamedTuple):
@@ -51,82 +86,104 @@ class _Span(NamedTuple):
     terms: list[Function]
 
 
-class Period:
-    """The stages of a period in the long-time state, and the `powers` P, P^2, P^4, ... of its map.
+class _Peaks:
+    """The histogram of real factors. Each stage has its map, and the `curves` arriving, own and leaving."""
 
-    The last power stands for all later ones.
-    """
+    def __init__(
+        self,
+        stages: Sequence[Stage],
+        maps: Sequence[Floats],
+        curves: Sequence[tuple[Curve, Curve, Curve]],
+        powers: Sequence[Floats],
+        period: float,
+        bins: Bins,
+        response: InstrumentResponse,
+    ) -> None:
+        self._stages, self._maps, self._curves, self._powers = stages, maps, curves, powers
+        self._period, self._bins, self._response = period, bins, response
+        self._edges = np.cumsum([0.0, *(stage.duration for stage in stages)])
+        self._integrated = bool((bins.widths >= _WIDE * period).all())
 
-    def __init__(self, path: Sequence[Stage], powers: Sequence[Floats], period: float) -> None:
-        self._stages, self._powers, self._period = path, powers, period
-        self._edges = np.cumsum([0.0, *(stage.duration for stage in path)])
-
-    def states(self) -> Floats:
-        """Many of those within a period, one a column. The populations come first."""
-        return np.concatenate([stage.visited for stage in self._stages]).T
-
-    def mean(self, row: int) -> float:
-        """Of a count rate, over a period. It is zero if the emitter has gone dark for good."""
-        rows = np.array([stage.arriving[row].integral() for stage in self._stages]) / self._period
-        states = np.array([stage.state for stage in self._stages])
-        fresh, first = np.eye(states.shape[1])[0], 0.0
-        for functional, stage in zip(rows, self._stages, strict=True):
-            fresh, first = stage.map @ fresh, first + functional @ fresh
-        return 0.0 if abs(rows * states).sum() <= _BLEACHED * first else light(rows, states)
-
-    def histogram(self, jump: int, row: int, bins: Bins, response: InstrumentResponse) -> Floats:
-        """C for one of the jumps and a later functional. It is zero at negative delays."""
-        span = self._span(jump, row, 0, len(self._stages))
-        corners = np.append(0, self._corners[self._corners > 0])
+    def seen(self) -> Floats:
+        span = self._span(0, len(self._stages))
 
         def first_peak(delays: Floats) -> Floats:
             return np.asarray(sum(term(delays) for term in span.terms))
 
-        first = response.applied(first_peak, corners, bins)[:, 0]
-        return np.asarray((first + self._later_peaks(span, bins, response)) / self._period)
+        first = self._binned(first_peak, np.append(0, self._corners[self._corners > 0]), self._bins)[:, 0]
+        return np.asarray((first + self._later_peaks(span)) / self._period)
 
     @cached_property
     def _corners(self) -> Floats:
-        longest = np.argsort([stage.duration for stage in self._stages])[-_LANDMARKS:]
+        longest = np.argsort([stage.duration for stage in self._stages])[-_LONGEST_STAGES:]
         marks = self._edges[np.concatenate([[0, -1], longest, longest + 1])]
         others = np.subtract.outer(self._edges[::_STAGES_PER_CELL], self._edges[[0, -1]])
         distances = distinct(abs(np.append(np.subtract.outer(marks, marks), others)))
         return np.concatenate([-distances[:0:-1], distances])
 
-    def _span(self, jump: int, row: int, start: int, stop: int) -> _Span:
-        if stop - start == 1:
-            stage, begin = self._stages[start], self._edges[start]
-            arriving, own = stage.arriving[row], stage.own[jump]
-            term = (
-                _correlation(arriving, own)
-                if stage.smooth
-                else partial(_within, arriving, own.antiderivative())
-            )
-            return _Span(stage.map, arriving.shifted(begin), stage.leaving[jump].shifted(begin), [term])
-        early, late = (
-            self._span(jump, row, *ends)
-            for ends in ((start, (start + stop) // 2), ((start + stop) // 2, stop))
+    def _binned(self, function: Function, corners: Floats, bins: Bins) -> Floats:
+        """What the bins see of a function of the delay. For wide bins, `function` is its integral."""
+        if not self._integrated:
+            return self._response.applied(function, corners, bins)
+        (earliest, latest), low, high = self._response.support, corners[0], corners[-1]
+        ends = np.concatenate(bins.ends).clip(low + earliest, high + latest)
+        wider = distinct(np.append(corners, [low - 2 * (latest - earliest), high + 2 * (latest - earliest)]))
+        seen = self._response.applied(
+            lambda delays: function(delays.clip(low, high)), wider, Bins(ends, 0 * ends)
         )
+        return np.asarray((seen[len(bins.widths) :] - seen[: len(bins.widths)]) / bins.widths[:, None])
+
+    def _read(self, arriving: Curve) -> Curve:
+        """The factor of the second time. For wide bins it is integrated, and goes on past every delay."""
+        if not self._integrated:
+            return arriving
+        ends = arriving.edges[-1] + np.array([0, 3 * self._period])
+        return Curve.joined(
+            [arriving.antiderivative(), Curve(ends, arriving.integral()[None, :, None], ends)]
+        )
+
+    def _span(self, start: int, stop: int) -> _Span:
+        if stop - start == 1:
+            (arriving, _, leaving), begin = self._curves[start], self._edges[start]
+            return _Span(
+                self._maps[start], arriving.shifted(begin), leaving.shifted(begin), [self._within(start)]
+            )
+        early, late = self._span(start, (start + stop) // 2), self._span((start + stop) // 2, stop)
         return _Span(
             late.map @ early.map,
             Curve.joined([early.arriving, late.arriving.mapped(early.map.T)]),
             Curve.joined([early.leaving.mapped(late.map), late.leaving]),
-            [*early.terms, *late.terms, _correlation(late.arriving, early.leaving)],
+            [*early.terms, *late.terms, _correlation(self._read(late.arriving), early.leaving)],
         )
 
-    def _later_peaks(self, span: _Span, bins: Bins, response: InstrumentResponse) -> Floats:
-        folded, values = (
-            response.folded(bins, self._period, -self._period, self._period),
-            np.zeros(len(bins.centres)),
-        )
+    def _within(self, index: int) -> Function:
+        """The term in which both times lie in one stage."""
+        (arriving, own, _), duration = self._curves[index], self._stages[index].duration
+        if self._stages[index].smooth:
+            term = _correlation(self._read(arriving), own)
+            before = term(np.zeros(1)) if self._integrated else 0
+            return lambda delays: term(delays) - before
+        accumulated = own.antiderivative()
+
+        def constant(delays: Floats) -> Floats:
+            # The first time may lie anywhere in what the delay leaves of the stage.
+            return np.asarray((arriving(delays) * accumulated(duration - delays)).sum(axis=1, keepdims=True))
+
+        if self._integrated:
+            return self._read(tabulated(constant, arriving.edges, noise=FLOOR))
+        return constant
+
+    def _later_peaks(self, span: _Span) -> Floats:
+        bins, values = self._bins, np.zeros(len(self._bins.centres))
+        folded = self._response.folded(bins, self._period, -self._period, self._period)
         (rows, arriving), (columns, leaving) = span.arriving.factored(), span.leaving.factored()
         if (later := folded.copies > 0).any():
             peaks, places = np.unique(folded.copies[later], return_inverse=True)
             heights = (rows.T @ self._advanced(columns, peaks - 1)).reshape(len(peaks), -1)
             shapes = leading_directions(heights.T)
             sizes = abs(heights := heights @ shapes).max(axis=0).clip(min=np.finfo(float).tiny)
-            peak_shapes = partial(_mixed, arriving, leaving.mirrored(), shapes * sizes)
-            seen = response.applied(peak_shapes, self._corners, Bins(*(each[later] for each in folded.bins)))
+            peak_shapes = partial(_mixed, self._read(arriving), leaving.mirrored(), shapes * sizes)
+            seen = self._binned(peak_shapes, self._corners, Bins(*(each[later] for each in folded.bins)))
             values += np.bincount(
                 folded.owners[later], (seen * (heights / sizes)[places]).sum(axis=1), len(values)
             )
@@ -139,7 +196,7 @@ class Period:
         return values
 
     def _digits(self, counts: Floats) -> list[tuple[Floats, Floats]]:
-        """Each power of P, with flags for the counts that have its binary digit."""
+        """Each power of P, with a flag for each of the counts that has its binary digit."""
         return [
             (self._powers[min(digit, len(self._powers) - 1)], np.ldexp(counts, -digit) % 2 >= 1)
             for digit in range(frexp(counts.max())[1])
@@ -164,7 +221,7 @@ class Period:
 
 
 def _correlation(arriving: Curve, leaving: Curve) -> Function:
-    """delay -> the integral of arriving(t + delay) leaving(t) over t."""
+    """The integral of arriving(t + delay) leaving(t) over t, as a function of the delay."""
     matrix, leaving = leaving.factored()
     return partial(
         _mixed, arriving.mapped(matrix.T), leaving.mirrored(), np.eye(matrix.shape[1]).reshape(-1, 1)
@@ -174,80 +231,3 @@ def _correlation(arriving: Curve, leaving: Curve) -> Function:
 def _mixed(first: Curve, second: Curve, weights: Floats, times: Floats) -> Floats:
     """Weighted sums over the convolutions of every two components."""
     return np.asarray(first.convolved(second, times) @ weights)
-
-
-def _within(arriving: Curve, accumulated: Curve, delays: Floats) -> Floats:
-    """The term of a constant stage, where the first time has the rest of the stage to lie in."""
-    return np.asarray(
-        (arriving(delays) * accumulated(accumulated.edges[-1] - delays)).sum(axis=1, keepdims=True)
-    )
-
-
-def under_train(
-    tilted: TiltedGenerator,
-    cycle: Sequence[Piece],
-    rows: Sequence[SparseMatrix],
-    jumps: Sequence[SparseMatrix],
-    reach: float,
-    read: Callable[[Period], Reading],
-    unit: float = 1.0,
-) -> Floats:
-    """What `read` makes of the train's correlations between `jumps` and `rows`, at delays up to `reach`.
-
-    Both are multiplied by `unit`, so that a product of two rates need not leave the range of doubles.
-    """
-    cycle, period = _from_the_pulse(cycle), float(duration_of(cycle))
-
-    def attempt(tilted: TiltedGenerator, check_pivot: PivotCheck) -> Floats:
-        coordinates = Coordinates(tilted, jumps)
-        matrices = [unit * np.array([coordinates.dense(each) for each in group]) for group in (rows, jumps)]
-        slowly = cache(partial(_slow_powers, coordinates, cycle, frexp(reach / period + 1)[1]))
-
-        def reading(flow: Flow) -> Reading:
-            powers = _quick_powers(path := crossings(flow, cycle), tilted.generator.levels) or slowly()
-            check_pivot(flow.timeline.run, coordinates.widened(powers[-1][:, :1]))
-            return read(Period(stages(flow, path, powers[-1][:, 0], *matrices), powers, period))
-
-        return coordinates.verified(cycle, period, reading)
-
-    return on_a_full_pivot(tilted, attempt)
-
-
-def _from_the_pulse(cycle: Sequence[Piece]) -> list[Piece]:
-    """The cycle begun after its longest piece, so that the pulse lies where times are rounded least."""
-    pieces = list(cycle)
-    if len(pieces) > 1 and not callable(pieces[0].shape) and pieces[0].shape == pieces[-1].shape:
-        pieces.append(Piece(pieces.pop(0).duration + (last := pieces.pop()).duration, last.shape, 1))
-    longest = max(range(len(pieces)), key=lambda index: pieces[index].duration)
-    return pieces[longest + 1 :] + pieces[: longest + 1]
-
-
-def _quick_powers(path: Sequence[Crossing], levels: int) -> list[Floats] | None:
-    """Up to one that gives the long-time state from any other. None if rounding would blur the memory."""
-    powers = [reduce(lambda total, crossing: crossing.map @ total, path[1:], path[0].map)]
-    trace, smooth = np.arange(len(powers[0])) < levels, any(callable(each.piece.shape) for each in path)
-    for _ in range(_SMOOTH_SQUARINGS if smooth else _DOUBLE_SQUARINGS):
-        power = powers[-1]
-        if abs(power - np.outer(power[:, 0], trace)).max() < _REMAINDER:
-            state = np.linalg.matrix_power(power, 4)[:, 0]
-            return [*powers, np.outer(state / state[:levels].sum(), trace)]
-        powers.append(power @ power)
-    return None
-
-
-def _slow_powers(coordinates: Coordinates, cycle: list[Piece], digits: int) -> list[Floats]:
-    """So many of them from the Floquet map, which keeps the slowest rates; then the limit."""
-    tilted, size = coordinates.tilted, coordinates.size
-
-    def attempt(timeline: Timeline) -> Reading:
-        floquet = timeline.floquet(coordinates.identity)
-        powers = floquet.powers(coordinates.identity, *coordinates.repeats(2.0 ** np.arange(digits)))
-        state = coordinates.states(floquet.settled(Columns.of(tilted.start, 1))[0])[:, 0]
-        limit = np.outer(state, np.arange(size) < tilted.generator.levels)
-        return Reading(np.append(coordinates.matrices(powers), limit)[:, None], 1.0)
-
-    return list(
-        verified(tilted, Series(), Schedule([], cycle), np.inf, attempt, coherences=True, maps=True).reshape(
-            -1, size, size
-        )
-    )

@@ -2,42 +2,63 @@
 
 The binomial moments S_k = <n! / (k! (n - k)!)> are followed until they stop changing. For faint light,
 Bonferroni's inequalities give the brightness: 0 <= (1 - p_0) - (S_1 - S_2) <= S_3.
-Feller, An Introduction to Probability Theory and Its Applications I (Wiley, 1968), chapter 4.
+See Feller, An Introduction to Probability Theory and Its Applications I (Wiley, 1968), chapter 4.
 """
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from ...._arrays import Floats
 from ....physics.schedule import DARK, Schedule, duration_of
 from ..propagation import Reading, is_smooth, propagate
 from ..series import Columns, Series
 from ..tilted_generator import COUNTER, TiltedGenerator
-from .flow import fastest_rate
+from .time_scales import fastest_rate
 
-# The afterglow is looked at after these many radians of the fastest rate.
+# The afterglow is looked at after each of these numbers of radians of the fastest rate.
 _RADIANS = 2.0 ** np.arange(0, 55, 3)
+# Later times would overflow.
 _LONGEST = 1e307
-# It is over once this share of the photons is left. The same share is left out of a series for 1 - p_0.
+# The afterglow is over once this share of the photons is left. A series for 1 - p_0 may leave out as much.
 _LEFT = 1e-13
-# Rounding lets a dark state shine at up to this share of the emission rate.
+# Rounding the Hamiltonian and the jumps lets a dark state shine at up to this share of the emission rate.
 _LEAK = 1e-30
-# Higher moments are verified down to this share of a Poisson stream's, for exact and for smooth pulses.
-_MOMENT_FLOOR, _SMOOTH_MOMENT_FLOOR = 1e-12, 1e-5
+# Rounding a bath's eigenbasis leaves a steady glow of up to this share of the fastest rate.
+_GLOW = 1e-14
+# Such a glow is put down to rounding only if it adds less than this share to the photons of the pulse.
+_HARMLESS = 1e-10
+# Higher moments are verified down to this share of those of a Poisson stream.
+_MOMENT_FLOOR = 1e-12
+# Under a smooth pulse, whose steps are in doubles, they are verified down to this share.
+_SMOOTH_MOMENT_FLOOR = 1e-5
 
 
 class Totals(NamedTuple):
-    """<n>, <n (n - 1)> and 1 - p_0. The `afterglow` is a power of two, or infinite if it never ends."""
+    """The binomial `moments` S_1, S_2, ... and the length of the `afterglow`.
 
-    mean: float
-    pairs: float
-    brightness: float
+    That is a power of two, or infinite if the light never ends.
+    """
+
+    moments: Floats
     afterglow: float
 
+    @property
+    def faint_brightness(self) -> float | None:
+        """1 - p_0 from three moments, if they are enough. For light so faint, 1 - p_0 itself would cancel."""
+        mean, second, third = self.moments
+        return float(mean - second) if abs(third) <= _LEFT * abs(mean) else None
 
-def totals(tilted: TiltedGenerator, schedule: Schedule) -> Totals:
+
+def totals(tilted: TiltedGenerator, schedule: Schedule, order: int, *, rounded_bath: bool) -> Totals:
+    """The moments up to this order, which is at most 3, for a schedule that ends in a constant piece.
+
+    A `rounded_bath` has its rates from eigenvectors that were computed in doubles, so that it excites the
+    emitter a little for ever.
+    """
     pulse = float(duration_of(schedule.opening))
-    fastest = max(fastest_rate(tilted, piece) for piece in (*schedule.opening, DARK))
+    fastest = max(fastest_rate(tilted, piece) for piece in (*schedule.opening, schedule.last or DARK))
     waits = np.ldexp(_RADIANS, -np.frexp(fastest)[1])
     waits = waits[waits < _LONGEST]
     share = _SMOOTH_MOMENT_FLOOR if is_smooth(schedule) else _MOMENT_FLOOR
@@ -46,20 +67,28 @@ def totals(tilted: TiltedGenerator, schedule: Schedule) -> Totals:
         moments = columns.x[0, 1:, 0]
         mean = abs(moments[0, -1])
         # The third only bounds what the first two leave out of 1 - p_0.
-        return Reading(moments, np.array([[mean], [share * mean**2], [mean]]))
+        return Reading(moments, np.array([[mean], [share * mean**2], [mean]])[:order])
+
+    moments = propagate(tilted, Series(order + 1), schedule, pulse + waits, binomial_moments)
+    gains = abs(np.diff(moments[0]))
+    glow = gains[-1] / (waits[-1] - waits[-2])
+    glow *= rounded_bath and glow <= _GLOW * fastest
+    allowed = _LEFT * abs(moments[0, 1:]) + (_LEAK * tilted.norms[COUNTER] + 2 * glow) * waits[1:]
+    first_dark = np.flatnonzero(gains > allowed).max(initial=-1) + 1
+    ended = first_dark < len(gains) and glow * waits[first_dark] <= _HARMLESS * abs(moments[0, first_dark])
+    return Totals(moments[:, first_dark], float(waits[first_dark]) if ended else np.inf)
+
+
+def brightness(tilted: TiltedGenerator, schedule: Schedule, afterglow: float) -> float:
+    """The probability of at least one count before the afterglow is over."""
 
     def lit(columns: Columns) -> Reading:
         return Reading((1 - columns.x[0, :, 0]) - columns.x[1, :, 0])
 
-    means, seconds, thirds = propagate(tilted, Series(4), schedule, pulse + waits, binomial_moments)
-    allowed = _LEFT * abs(means).max() + _LEAK * tilted.norms[COUNTER] * waits[1:]
-    first_dark = np.flatnonzero(abs(np.diff(means)) > allowed).max(initial=-1) + 1
-    mean, second, third = (float(each[first_dark]) for each in (means, seconds, thirds))
-    if first_dark == len(means) - 1:
-        return Totals(mean, 2 * second, 1.0, np.inf)
-    afterglow = float(waits[first_dark])
-    # Where 1 - p_0 would cancel, Bonferroni's inequalities bound the rest of its series by the next term.
-    if abs(third) <= _LEFT * abs(mean):
-        return Totals(mean, 2 * second, mean - second, afterglow)
-    brightness = propagate(tilted, Series.at(-1.0), schedule, np.array([pulse + afterglow]), lit)
-    return Totals(mean, 2 * second, brightness.item(), afterglow)
+    end = np.array([float(duration_of(schedule.opening)) + afterglow])
+    return float(propagate(tilted, Series.at(-1.0), schedule, end, lit).item())
+
+
+def with_afterglow(schedule: Schedule, length: float) -> Schedule:
+    """The opening of the schedule, followed by its last piece for this long."""
+    return Schedule([*schedule.opening, (schedule.last or DARK)._replace(duration=Fraction(length))], [])

@@ -4,12 +4,11 @@ The generator is A(t) = parts[0] + sum_p d_p(t) parts[p]. On each cell, the prop
 its inverse B(t) obey F' = A F and B' = -B A. Both are summed as Taylor series about the middle of the cell,
 for many cells at once. Between any two times of one cell, U(s, t) = F(s) B(t). A cell spans only a few
 radians, so that this product loses few digits.
-The recurrence for the terms is that of `methods/taylor.py`.
 """
 
 from collections.abc import Iterator
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -33,7 +32,7 @@ _NEGLIGIBLE = 2.0**-53
 # A drive's Chebyshev coefficients below this share of its largest on the cell are rounding.
 _DRIVE_NOISE = 2.0**-47
 # A batch of cells has about this many matrix elements in each term, so that it stays in the cache.
-_BATCH_ELEMENTS = 2**12
+_BATCH_ELEMENTS = 2**13
 
 
 class Cells(NamedTuple):
@@ -50,7 +49,7 @@ class Cells(NamedTuple):
     @property
     def maps(self) -> Floats:
         """The propagator across each cell."""
-        return self.forward[:, -1] @ self.backward[:, -2]
+        return np.asarray(self.forward[:, -1] @ self.backward[:, -2])
 
 
 def nodes_of(edges: Floats) -> Floats:
@@ -83,13 +82,71 @@ def subdivided(edges: Floats, radians: Floats) -> Floats:
 
 def cell_maps(parts: Floats, coefficients: Curve, edges: Floats) -> Iterator[Cells]:
     """The cells between the `edges`, in batches. No cell may straddle an edge of the `coefficients`."""
-    sideways = parts.swapaxes(0, 1).reshape(parts.shape[1], -1)
-    transposed = parts.transpose(2, 0, 1).reshape(parts.shape[1], -1)
-    drives = _drive_powers(coefficients, edges)
+    size = parts.shape[1]
+    sideways, transposed = parts.swapaxes(0, 1).reshape(size, -1), parts.transpose(2, 0, 1).reshape(size, -1)
+    drives, halves = drive_powers(coefficients, edges, centred=True), np.diff(edges) / 2
+
+    def at_points(matrix: Floats, batch: slice, sign: int) -> Floats:
+        start = np.broadcast_to(np.eye(size, dtype=parts.dtype), (batch.stop - batch.start, size, size))
+        terms = taylor_terms(matrix, drives[batch], sign * halves[batch], start, _LOWEST_DEGREE, _NEGLIGIBLE)
+        values = _powers_at_points()[:, : terms.shape[1]] @ terms.reshape(*terms.shape[:2], -1).view(float)
+        return np.asarray(values.view(parts.dtype).reshape(len(terms), -1, size, size))
+
     for batch in _batches(len(drives), parts):
         checkpoint()
-        forward, backward = _summed(sideways, drives[batch]), _summed(transposed, -drives[batch])
-        yield Cells(edges[batch.start : batch.stop + 1], forward, backward.swapaxes(2, 3))
+        forward, backward = at_points(sideways, batch, 1), at_points(transposed, batch, -1).swapaxes(2, 3)
+        yield Cells(edges[batch.start : batch.stop + 1], forward, backward)
+
+
+def drive_powers(coefficients: Curve, edges: Floats, *, centred: bool) -> Floats:
+    """The `coefficients` on each cell as power series, with the shape (cells, drives, powers).
+
+    Their variable runs from -1 to 1 if they are `centred`, and otherwise from 0 to 1. The highest power comes
+    first.
+    """
+    series = coefficients.series
+    if len(edges) != len(coefficients.edges) or series.shape[2] != TERMS:
+        values = coefficients(nodes_of(edges).ravel()).reshape(len(edges) - 1, TERMS, -1)
+        series = values.swapaxes(1, 2) @ transform(TERMS, ends=False)[1]
+    noise = _DRIVE_NOISE * abs(series).max(axis=2, keepdims=True)
+    powers = np.where(abs(series) > noise, series, 0) @ _to_powers(-1 if centred else 0)
+    return np.ascontiguousarray(powers[:, :, np.flatnonzero(powers.any(axis=(0, 1))).max(initial=0) :: -1])
+
+
+def taylor_terms(
+    sideways: Any, drives: Floats, units: Floats, start: Floats, lowest_degree: int, negligible: float
+) -> Floats:
+    """The terms X_k of the solution of X' = A X, with the shape (cells, degrees, size, columns).
+
+    The parts of A stand side by side in a dense or sparse matrix. Each cell has its own `start` X_0, and its
+    own unit of time. With X = sum_k X_k t^k and the drives d_p = sum_j d_pj t^j,
+
+        (k + 1) X_(k+1) = unit (parts[0] X_k + sum_p parts[p] sum_j d_pj X_(k-j)).
+    """
+    (count, driven, powers), (_, size, columns) = drives.shape, start.shape
+    terms = np.empty((count, _HIGHEST_DEGREE + 1, size, columns), start.dtype)
+    mixed = np.empty((count, (1 + driven) * size, columns), start.dtype)
+    # The drives are real, so the real and imaginary parts of the terms can be mixed side by side.
+    flat, sums = (
+        terms.reshape(count, -1, size * columns).view(float),
+        mixed.reshape(count, 1 + driven, -1).view(float),
+    )
+    terms[:, 0], drives, units = start, drives * units[:, None, None], units[:, None]
+    for degree in range(1, _HIGHEST_DEGREE + 1):
+        used = min(degree, powers)
+        np.multiply(flat[:, degree - 1], units / degree, out=sums[:, 0])
+        np.matmul(drives[:, :, powers - used :] / degree, flat[:, degree - used : degree], out=sums[:, 1:])
+        if isinstance(sideways, np.ndarray):
+            np.matmul(sideways, mixed, out=terms[:, degree])
+        else:
+            terms[:, degree] = [sideways @ each for each in mixed]
+        if (
+            degree >= lowest_degree
+            and not degree % 2
+            and not abs(flat[:, degree - 1 : degree + 1]).max() > negligible
+        ):
+            break
+    return terms[:, : degree + 1]
 
 
 def _batches(count: int, parts: Floats) -> list[slice]:
@@ -102,49 +159,16 @@ def _norms(matrices: Floats) -> Floats:
 
 
 @cache
-def _to_powers() -> Floats:
-    """The matrix that turns Chebyshev coefficients into those of the powers of the same variable."""
-    rows = [chebyshev.cheb2poly(row) for row in np.eye(TERMS)]
-    return np.array([np.pad(row, (0, TERMS - len(row))) for row in rows])
+def _to_powers(lowest: int) -> Floats:
+    """The matrix that turns Chebyshev coefficients on (lowest, 1) into those of the powers."""
+    slope, rows = 2 / (1 - lowest), np.eye(TERMS)
+    rows[1, :2] = 1 - slope, slope
+    for k in range(2, TERMS):
+        rows[k] = 2 * np.convolve(rows[k - 1], rows[1, :2])[:TERMS] - rows[k - 2]
+    return rows
 
 
 @cache
 def _powers_at_points() -> Floats:
     points = np.append(2 * transform(TERMS, ends=False)[0] - 1, [-1, 1])
     return np.vander(points, _HIGHEST_DEGREE + 1, increasing=True)
-
-
-def _drive_powers(coefficients: Curve, edges: Floats) -> Floats:
-    """The factor on each part, in powers of a time that runs from -1 to 1 on each cell.
-
-    The shape is (cells, parts, powers), and the highest power comes first.
-    """
-    series = coefficients.series
-    if len(edges) != len(coefficients.edges) or series.shape[2] != TERMS:
-        values = coefficients(nodes_of(edges).ravel()).reshape(len(edges) - 1, TERMS, -1)
-        series = values.swapaxes(1, 2) @ transform(TERMS, ends=False)[1]
-    series = np.where(abs(series) > _DRIVE_NOISE * abs(series).max(axis=2, keepdims=True), series, 0)
-    constant = np.broadcast_to(np.eye(1, TERMS), (len(series), 1, TERMS))
-    powers = np.concatenate([constant, series @ _to_powers()], axis=1) * (np.diff(edges) / 2)[:, None, None]
-    return np.ascontiguousarray(powers[:, :, np.flatnonzero(powers.any(axis=(0, 1)))[-1] :: -1])
-
-
-def _summed(sideways: Floats, drives: Floats) -> Floats:
-    """The solution of X' = A X that is the identity in the middle of each cell, at the points of `Cells`.
-
-    The parts of A stand side by side. With X = sum_k X_k t^k and the drives d_p = sum_j d_pj t^j,
-    (k + 1) X_(k+1) = sum_p parts[p] sum_j d_pj X_(k-j).
-    """
-    (count, _, powers), size = drives.shape, len(sideways)
-    terms = np.empty((count, _HIGHEST_DEGREE + 1, size * size), sideways.dtype)
-    terms[:, 0] = np.eye(size).ravel()
-    for degree in range(1, _HIGHEST_DEGREE + 1):
-        used = min(degree, powers)
-        # The drives are real, so the real and imaginary parts of the terms can be mixed side by side.
-        mixed = (drives[:, :, powers - used :] / degree) @ terms[:, degree - used : degree].view(float)
-        terms[:, degree] = (sideways @ mixed.view(terms.dtype).reshape(count, -1, size)).reshape(count, -1)
-        last_two = terms[:, degree - 1 : degree + 1].view(float)
-        if degree >= _LOWEST_DEGREE and not degree % 2 and not abs(last_two).max() > _NEGLIGIBLE:
-            break
-    values = _powers_at_points()[:, : degree + 1] @ terms[:, : degree + 1].view(float)
-    return np.asarray(values.view(terms.dtype).reshape(count, -1, size, size))

@@ -1,0 +1,173 @@
+"""A two-time correlation G(t, s) = r(s) U(s, t) S(t) rho(t), in factors that each depend on one time.
+
+Time is cut into stages, each timed from its own start. Where t and s lie in different stages, G is the
+product of
+
+    arriving(s) = r(s) U(s, 0),    the maps of the stages between,    leaving(t) = U(end, t) S(t) rho(t).
+
+Within a constant stage, G = arriving(s - t) own(t) with own(t) = S rho(t). Within a smooth one,
+G = arriving(s) own(t) with own(t) = U(t, 0)^-1 S(t) rho(t). So a smooth stage ends before the emitter's
+damping would make that inverse magnify rounding.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._arrays import Complexes, Floats
+from ...._numerics.approximation.chebyshev import transform
+from ...._numerics.approximation.curves import TERMS, Curve, distinct, graded, tabulated
+from ...._runtime.limits import require_memory
+from ..tables.cells import nodes_of
+from .motion import Motion
+from .path import Path
+from .time_scales import FIRST_RADIANS, fastest_rate
+
+# A smooth stage ends before the condition number of its map exceeds this.
+_WORST_CONDITION = 1e3
+# The sources of a smooth stretch are formed in batches of about this many numbers.
+_BATCH_NUMBERS = 2**22
+
+# From the index of a stretch and times in it to the sources there, with the shape (times, signals, size).
+Sources = Callable[[int, Floats], Complexes]
+
+
+class Factor(NamedTuple):
+    """Several real or complex vectors as piecewise Chebyshev series: (cells, vectors, size, terms)."""
+
+    edges: Floats
+    series: Complexes
+
+    def __call__(self, times: Floats) -> Complexes:
+        """The values, with the shape (times, vectors, size)."""
+        flat = self.series.reshape(len(self.series), -1, self.series.shape[3])
+        values = Curve(self.edges, flat.real, self.edges)(times)
+        if np.iscomplexobj(flat):
+            values = values + 1j * Curve(self.edges, flat.imag, self.edges)(times)
+        return values.reshape(len(times), *self.series.shape[1:3])
+
+    def curve(self, vector: int) -> Curve:
+        """One of the vectors. If it is complex, the curve can be integrated and mapped, but not evaluated."""
+        return Curve(self.edges, self.series[:, vector], self.edges[[0, -1]])
+
+
+class Stage(NamedTuple):
+    """The factors of G for each row and each signal, from the time `begin` of this `stretch` on."""
+
+    stretch: int
+    begin: float
+    duration: float
+    smooth: bool
+    map: Complexes
+    arriving: Factor
+    own: Factor
+    leaving: Factor
+
+
+def stages(path: Path, motions: Sequence[Motion], sources: Sources | None = None) -> list[Stage]:
+    """The stages of the first of the problem's stretches, one for each of the `motions`."""
+    found = []
+    for index, motion in enumerate(motions):
+        own = partial(sources or path.sources, index)
+        found += (
+            _smooth(path, index, motion, own)
+            if motion.stretch.smooth
+            else [_constant(path, index, motion, own)]
+        )
+    return found
+
+
+def counted(path: Path, found: Sequence[Stage], row: int) -> Floats:
+    """The terms that add up to the integral of a row times the state, over stages in the path's frames."""
+    terms = [
+        stage.arriving.curve(row).integral().real
+        * path.coordinates(stage.stretch, np.array([stage.begin]))[0]
+        for stage in found
+    ]
+    return np.concatenate([np.zeros(0), *terms])
+
+
+def _smooth(path: Path, index: int, motion: Motion, sources: Callable[[Floats], Complexes]) -> list[Stage]:
+    problem, frame, edges = path.problem, motion.frame, motion.edges
+    times = nodes_of(edges).ravel()
+    rows = frame.dual.lowered(times, problem.rows(motion.stretch, times))
+    require_memory("A two-time correlation", 8 * rows.size * rows.itemsize, "use a square pulse")
+    batches = np.array_split(times, 1 + rows.shape[1] * problem.size * len(times) // _BATCH_NUMBERS)
+    emitted = np.concatenate([frame.lowered(each, sources(each)) for each in batches])
+    rows, emitted = (each.reshape(len(edges) - 1, TERMS, *each.shape[1:]) for each in (rows, emitted))
+    arriving, own = (np.empty(each.shape, np.result_type(each, motion.parts)) for each in (rows, emitted))
+    identity, cell, firsts, maps = np.eye(motion.size), 0, [0], []
+    across = inverse = identity
+    for cells in motion.cells():
+        for forward, backward in zip(cells.forward, cells.backward, strict=True):
+            # These lead from the start of the stage to the middle of the cell, and back.
+            middle, back = backward[-2] @ across, inverse @ forward[-2]
+            if (
+                cell > firsts[-1]
+                and _norm(forward[-1] @ middle) * _norm(back @ backward[-1]) > _WORST_CONDITION
+            ):
+                firsts.append(cell)
+                maps.append(across)
+                middle, back = backward[-2], forward[-2]
+            arriving[cell] = _times(_times(rows[cell], forward[:TERMS]), middle)
+            own[cell] = _times(_times(emitted[cell], backward[:TERMS].swapaxes(1, 2)), back.T)
+            across, inverse, cell = forward[-1] @ middle, back @ backward[-1], cell + 1
+    arriving, own = (each.transpose(0, 2, 3, 1) @ transform(TERMS, ends=False)[1] for each in (arriving, own))
+    found = []
+    for (first, last), whole in zip(pairwise([*firsts, cell]), [*maps, across], strict=True):
+        local = edges[first : last + 1] - edges[first]
+        factors = (
+            Factor(local, each) for each in (arriving[first:last], own[first:last], whole @ own[first:last])
+        )
+        found.append(Stage(index, float(edges[first]), float(local[-1]), True, whole, *factors))
+    return found
+
+
+def _constant(path: Path, index: int, motion: Motion, sources: Callable[[Floats], Complexes]) -> Stage:
+    problem, frame, stretch, doublings = path.problem, motion.frame, motion.stretch, motion.doublings
+    duration, ends = stretch.duration, stretch.edges
+    rows = frame.dual.lowered(ends[:1], problem.rows(stretch, ends[:1]))
+    dtype = np.result_type(rows, motion.parts)
+
+    def factors(times: Floats) -> Floats:
+        own = frame.lowered(times, sources(times))
+        arriving, leaving = (
+            doublings.transposed().advanced(rows, times),
+            doublings.advanced(own, duration - times),
+        )
+        return np.concatenate([arriving, own, leaving], axis=1, dtype=dtype).view(float)
+
+    # Near a dark state, what is emitted is the small remainder of large terms.
+    slow, start = path.motions[index], path.coordinates(index, ends[:1])
+    uncancelled = slow.frame.lifted(ends[:1], abs(start) @ abs(slow.map).T)
+    terms = problem.source_bounds(stretch, np.vstack([slow.frame.lifted(ends[:1], start), uncancelled]))
+    emitted = abs(frame.lowered(ends, sources(ends))).max(axis=(0, 2))
+    cancelled = np.fmax(terms / np.maximum(emitted, path.noise * terms), 1)
+    noise = path.noise * np.concatenate([np.ones(rows.shape[1]), cancelled, cancelled])[:, None]
+    fastest = min(fastest_rate(problem.tilted, stretch.pieces[0]), 2 * _fastest(motion, slow))
+    edges = graded(FIRST_RADIANS / fastest if fastest else np.inf, duration)
+    # What leaves just before the end has had no time to relax, so the cells are short there too.
+    curve = tabulated(factors, distinct(np.concatenate([edges, duration - edges[1:-2]])), noise=noise)
+    series = curve.series.reshape(len(curve.series), -1, motion.size, dtype.itemsize // 8, TERMS)
+    series = series[..., 0, :] + 1j * series[..., 1, :] if dtype.kind == "c" else series[..., 0, :]
+    parts = np.split(series, [rows.shape[1], rows.shape[1] + len(terms)], axis=1)
+    return Stage(index, 0.0, duration, False, motion.map, *(Factor(curve.edges, part) for part in parts))
+
+
+def _fastest(*motions: Motion) -> float:
+    return max(_norm(motion.parts[0]) for motion in motions)
+
+
+def _norm(matrix: Complexes) -> float:
+    return float(abs(matrix).sum(axis=0).max())
+
+
+def _times(vectors: Complexes, matrices: Complexes) -> Complexes:
+    """vectors @ matrices, without making real matrices complex."""
+    if np.iscomplexobj(vectors) and not np.iscomplexobj(matrices):
+        both = np.concatenate([vectors.real, vectors.imag], axis=1) @ matrices
+        return np.asarray(both[:, : vectors.shape[1]] + 1j * both[:, vectors.shape[1] :])
+    return np.asarray(vectors @ matrices)

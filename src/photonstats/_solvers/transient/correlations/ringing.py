@@ -12,6 +12,9 @@ from ..series import Columns
 from .motion import doublings_of
 from .problem import Problem, dense
 
+# The dense matrices of more unknowns than this would take minutes.
+LARGEST_RINGING = 1024
+
 
 def ringing_rate(
     run: Run, piece: Piece, functional: SparseMatrix, start: Columns, corners: Floats | None, grain: float

@@ -28,6 +28,7 @@ from .statistics.noise_spectrum import NoiseSpectrum, noise_spectrum
 from .statistics.resonance_grid import resonance_grid
 from .statistics.source_quality import SourceQuality, source_quality
 from .statistics.steady_state import SteadyState, steady_state
+from .statistics.two_time import TwoTime, two_time
 from .statistics.waiting_time import WaitingTime, waiting_time
 
 _keep_released_modules()
@@ -62,6 +63,7 @@ __all__ = [
     "SteadyState",
     "TimeTags",
     "TooLargeError",
+    "TwoTime",
     "ValidityWarning",
     "WaitingTime",
     "__version__",
@@ -93,6 +95,7 @@ __all__ = [
     "simulate",
     "source_quality",
     "steady_state",
+    "two_time",
     "units",
     "waiting_time",
 ]

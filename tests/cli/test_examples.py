@@ -154,6 +154,7 @@ TESTED_ONE_BY_ONE = {
     "afterpulsing",
     "extinction",
     "kinetic",
+    "two_time",
     "two_level",
     "scan",
     "pump",
@@ -223,6 +224,24 @@ def test_the_transmitted_light_lacks_the_photons_that_are_scattered_aside(run, e
     table = run(example("extinction")).table
     excited = 1e7**2 / (1e8**2 + 4 * table["detuning"] ** 2 + 2 * 1e7**2)
     assert_allclose(table["intensity"], 1e7**2 / (4 * 25e6) - 75e6 * excited, rtol=1e-9)
+
+
+def test_a_map_of_coincidences_is_drawn_saved_and_has_the_closed_form(run, example):
+    assert run(example("two_time"), "-o", "map.nc", "--plot", "map.png", "--units", "ns,/ns") == (0, "", "")
+    assert ps.load("map.nc").to_xarray()["values"].dims == ("time_1", "time_2")
+    table = run(example("two_time"), "--units", "ns,/ns").table
+    first, second = table["time_1 (ns)"], table["time_2 (ns)"]
+    rabi = 2 * np.pi * 1.5
+    turn = np.sqrt(rabi**2 - 1 / 16)
+
+    def excited(t):
+        """Torrey's solution from the ground state, to which each count resets the emitter."""
+        ringing = np.exp(-0.75 * t) * (np.cos(turn * t) + 0.75 / turn * np.sin(turn * t))
+        return rabi**2 / (1 + 2 * rabi**2) * (1 - ringing)
+
+    lit = (first <= second) & (second <= 2)
+    expected = excited(first) * excited(second - first)
+    assert_allclose(table["values (1/ns^2)"][lit], expected[lit], rtol=1e-8, atol=1e-12)
 
 
 def test_afterpulses_turn_the_sign_of_q(run, example):

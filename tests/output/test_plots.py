@@ -142,7 +142,7 @@ def test_the_elastic_line_is_marked_at_the_laser(ax, detuning, place):
     frequencies = np.linspace(-3, 3)
     density = line_shape(1, frequencies)
     EmissionSpectrum(detuning=detuning, frequencies=frequencies, density=density, elastic=0.25).plot(ax)
-    assert (ax.lines[1].get_xdata()[0], ax.lines[1].get_label()) == (place, "elastic line, 0.25 /s")
+    assert (ax.lines[1].get_xdata()[0], ax.lines[1].get_label()) == (place, "elastic light, 0.25 /s")
 
 
 def test_complex_values_take_two_panels(ax):
@@ -212,7 +212,7 @@ def test_a_spectral_density_keeps_its_area_in_any_unit(ax):
     curve, elastic = spectrum.plot(ax, units="GHz, 1/ms").lines
     assert ax.get_ylabel() == "spectral density (1/ms/GHz)"
     assert_allclose(curve.get_ydata() * curve.get_xdata()[-1], 4e6)
-    assert (elastic.get_xdata()[0], elastic.get_label()) == (pytest.approx(1 / np.pi), "elastic line, 5 /ms")
+    assert (elastic.get_xdata()[0], elastic.get_label()) == (pytest.approx(1 / np.pi), "elastic light, 5 /ms")
 
 
 def test_a_map_takes_a_title_and_a_colour_map(ax):

@@ -74,18 +74,18 @@ def sticks(ax: "Axes", curve: Plotted) -> "Line2D":
 
 
 def line_and_elastic(ax: "Axes", curve: Plotted) -> None:
-    """The elastic line is infinitely narrow, so its place is marked and the legend gives its weight."""
+    """Elastic light has no width, so the laser's frequency is marked and the legend gives its weight."""
     color = line(ax, curve).get_color()
     weight, unit = curve.constant("elastic")
     if not weight:
         return
-    amount = f"{weight:.3g} {unit.removeprefix('1')}".strip()
+    legend = f"elastic light, {weight:.3g} {unit.removeprefix('1')}".strip()
     if any(name.startswith("detuning_") for name in curve.names):
         # Several lasers scatter a comb of lines, of which only the total weight is known.
-        ax.plot([], [], " ", label=f"elastic lines, {amount} in all")
+        ax.plot([], [], " ", label=legend)
     else:
         # Without a laser there is no detuning, and frequencies are counted from zero.
-        ax.axvline(curve.constant("detuning")[0], color=color, linestyle=":", label=f"elastic line, {amount}")
+        ax.axvline(curve.constant("detuning")[0], color=color, linestyle=":", label=legend)
 
 
 def against_poisson(ax: "Axes", curve: Plotted) -> None:

@@ -42,6 +42,7 @@ def _variable(variable: Variable, units: Units) -> Variable:
 def _chosen(name: str, units: Units) -> Unit:
     if name == "1/s^2" and (rate := units.get("rate")):
         # The joint rate of two counts is in the square of the unit of rates.
-        return Unit(f"({rate.name})^2", "", rate.size**2)
+        is_simple = rate.name.removeprefix("1/").isalpha()
+        return Unit(f"{rate.name}^2" if is_simple else f"({rate.name})^2", "", rate.size**2)
     own = Unit(name, _KINDS.get(name, ""), 1)
     return units.get(own.kind, own)

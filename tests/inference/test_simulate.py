@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import photonstats as ps
-from photonstats.inference.record import trajectory
+from photonstats.inference.record import no_count, trajectory
 
 ATOM = ps.models.two_level(gamma=1)
 TRIPLET = ps.models.triplet(gamma=1, crossing=0.05, recovery=0.1)
@@ -76,6 +76,22 @@ def test_a_stiff_molecule_has_the_rate_and_noise_of_its_colours():
     expected = ps.moments(molecule, laser, windows, red)
     assert tags.photons[1] == pytest.approx(expected.mean[0] * 2e6, abs=4 * tags.photons[1] ** 0.5)
     assert_within_errors(tags.mandel_q(windows, 1), expected.mandel_q)
+
+
+@pytest.mark.filterwarnings("ignore::photonstats.ValidityWarning")
+def test_a_projected_molecule_draws_the_same_record_as_the_whole_one(monkeypatch):
+    molecule = ps.models.vibronic(gamma=1e8, frequency=3.77e13, huang_rhys=1, relaxation=1e7, kT=0, levels=9)
+    detectors = [ps.Detector(window=window, efficiency=0.1) for window in [(-np.inf, -1e13), (-1e13, np.inf)]]
+    records = []
+    for largest in 0, np.inf:
+        monkeypatch.setattr(no_count, "_LARGEST_UNPROJECTED", largest)
+        # Only the whole model is too large for this limit.
+        monkeypatch.setattr(no_count, "MAX_DENSE_UNKNOWNS", max(largest, 200))
+        records.append(ps.simulate(molecule, ps.Laser(1e8, 3.77e13), 1e-4, detectors, seed=5, tick=1e-15))
+    small, whole = records
+    assert len(whole) > 50
+    assert np.array_equal(small.channels, whole.channels)
+    assert waits(small) == pytest.approx(waits(whole), rel=1e-6, abs=0)
 
 
 def test_short_pi_pulses_give_one_photon_each_after_an_exponential_wait():

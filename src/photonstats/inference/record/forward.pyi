@@ -37,7 +37,7 @@ class Forward:
         numbers: Integers,
         phases: Floats,
         detectors: Integers,
-        survivals: Floats | None = None,
-        shares: Floats | None = None,
+        survivals: Floats,
+        shares: Floats,
     ) -> tuple[Outcome, int]: ...
     def finish(self, end: tuple[int, float]) -> Outcome: ...

@@ -157,16 +157,17 @@ cdef class Forward:
         const int64_t[::1] numbers not None,
         const double[::1] phases not None,
         const short[::1] detectors not None,
-        double[::1] survivals=None,
-        double[:, ::1] shares=None,
+        double[::1] survivals not None,
+        double[:, ::1] shares not None,
     ):
         """Take in these counts, and return the `Outcome` and the place of the count that it concerns.
 
         The times are those at which the counts' windows open. There are no `phases` if all would be zero.
-        `survivals` get the chance that each wait had of lasting so long, and `shares` that of each detector.
+        Unless they are empty, `survivals` get the chance that each wait had of lasting so long, and `shares`
+        the chance of each detector.
         """
         cdef Py_ssize_t count = numbers.shape[0], place = 0
-        cdef bint phased = phases.shape[0] > 0, observed = survivals is not None
+        cdef bint phased = phases.shape[0] > 0, observed = survivals.shape[0] > 0
         cdef Time time, following
         cdef Outcome outcome = POSSIBLE
         if (

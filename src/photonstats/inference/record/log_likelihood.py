@@ -1,7 +1,6 @@
 """The log-likelihood of a record of photons."""
 
 from math import inf
-from typing import Any
 
 from ... import _checks
 from ..._experiment.question import question
@@ -10,18 +9,8 @@ from ...physics import Emitter, MasterEquation
 from ...physics.lasers import LaserLike
 from ...physics.state import Initial
 from .counts import Detectors, by_channel
-from .likelihood import ImpossibleRecord, block_length
-from .likelihood import Likelihood as _Likelihood
+from .likelihood import ImpossibleRecord, Likelihood
 from .no_count import NoCount, experiment_of
-
-__all__ = ["Likelihood", "block_length", "log_likelihood"]
-
-
-class Likelihood(_Likelihood):
-    """For a caller that wants only the survivals."""
-
-    def blocks(self, observe: Any = None) -> Any:
-        return super().blocks(observe and (lambda seen: observe(seen.survivals)))
 
 
 @question

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import count
 from math import ldexp
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import _checks
-from ..._arrays import Flags, Floats
+from ..._arrays import Flags, Floats, Integers
 from ..._assembly.generator import Generator
 from ..._assembly.operators import is_lindblad
 from ..._assembly.terms import ENVELOPE, matrices_of
@@ -22,10 +22,11 @@ from ..._checks import refusal
 from ..._experiment.evolution import Evolution
 from ..._experiment.experiment import Experiment
 from ..._experiment.takes import Takes
-from ..._numerics.double_double.sparse_matrix import linked, widened
+from ..._numerics.double_double.sparse_matrix import SparseMatrix, linked, widened
 from ..._runtime.limits import MAX_DENSE_UNKNOWNS, require_at_most
 from ..._solvers.grid import Grid
 from ..._solvers.stationary.cumulants import stationary_states
+from ..._solvers.transient.small_generator import checked_projection
 from ..._solvers.transient.tables.builder import Demand, Propagators, Segment
 from ...physics import Detector, Emitter, MasterEquation
 from ...physics.lasers import LaserLike
@@ -34,8 +35,21 @@ from ...physics.state import Initial
 
 # Filters are followed until one quantum more is this much less likely than the first.
 _UNFILLED = 1e-10
-# Efficiencies that were meant to add up to 1 may exceed it by this much.
+# Numbers of the size 1 that were meant to be equal may differ by this much.
 _ROUNDING = 1e-12
+# Up to this many unknowns, dense propagators cost less than a projection and its check.
+_LARGEST_UNPROJECTED = 256
+# A projection resolves waits down to this share of the time in which the count rate changes.
+_SHORTEST_WAIT = 0.1
+
+
+class Outcomes(NamedTuple):
+    """For each kind of count: its detector, the functional of its rate, and which of `states` it leaves."""
+
+    detectors: Integers
+    rates: Floats
+    following: Integers
+    states: Floats
 
 
 def listed(detectors: Any) -> list[Detector]:
@@ -100,6 +114,9 @@ class NoCount:
         fed = _fed(tilted.generator, start[:, 0])
         self.generator = tilted.generator.restricted(fed)
         self.start: Floats = start[fed, 0]
+        self._tilted = tilted
+        # After a projection, the emitter's own coordinates are this matrix times the generator's.
+        self._basis: Floats | None = None
 
     @property
     def size(self) -> int:
@@ -109,6 +126,30 @@ class NoCount:
     def train_period(self) -> float | None:
         """The time between syncs, if the laser is a train."""
         return self.period if self.experiment.has_train else None
+
+    def project(self) -> None:
+        """Swap a large generator under constant lasers for a checked projection of it, if there is one."""
+        if self.period or self.size <= _LARGEST_UNPROJECTED or not self.pace:
+            return
+        if small := checked_projection(self._tilted, _SHORTEST_WAIT / self.pace):
+            self.generator, self.start, self._basis = small.generator, small.start[0, :, 0], small.basis
+
+    def outcomes(self) -> Outcomes | None:
+        """The ways in which a count can happen, if each leaves the emitter in one of its levels."""
+        own = self.generator if self._basis is None else self._tilted.generator
+        counters = SparseMatrix.stack(own.counters).rounded()
+        places = np.unique(counters.nonzero()[0]).astype(np.intp)
+        detectors, rows = np.divmod(places, own.size)
+        if not len(rows) or rows.max() >= own.levels:
+            return None
+        levels, following = np.unique(rows, return_inverse=True)
+        rates, states = counters[places].toarray(), np.eye(own.levels, own.size)[levels]
+        if self._basis is None:
+            return Outcomes(detectors, rates, following, states)
+        small = np.linalg.lstsq(self._basis, states.T, rcond=None)[0]
+        if abs(self._basis @ small - states.T).max() > _ROUNDING:
+            return None
+        return Outcomes(detectors, rates @ self._basis, following, small.T)
 
     def propagators(self, cycle: Sequence[Segment] | None, sets: Floats, demand: Demand) -> Propagators:
         """The tables for a `cycle`, which is this model's with the detectors' gates added."""

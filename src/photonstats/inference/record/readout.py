@@ -26,7 +26,7 @@ _BINS_PER_CORE = 3
 # With more bins than this in a period, so few counts share one that tabulating it would not pay.
 _MOST_BINS = 2**18
 # The chance of a wait is averaged over this many equally likely timing errors.
-_QUANTILES = 32
+_QUANTILES = 16
 # The recovery is tabulated this many times more finely than the core of the response.
 _SAMPLES_PER_CORE = 36
 # Its table is a convolution, whose cost grows as the square of the number of samples.

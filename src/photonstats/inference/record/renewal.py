@@ -48,17 +48,11 @@ class Waits(NamedTuple):
 
 def tabulated_waits(model: NoCount, squares: Sequence[Scaled], finest: int, tick: float) -> Waits | None:
     """The table, from the propagators over 2^`finest` ticks, twice that, and so on. None if there is none."""
-    jumps, populations = (
-        np.concatenate([each.dense() for each in model.generator.counters]),
-        model.generator.levels,
-    )
-    detectors, rows = np.nonzero(jumps.any(axis=2))
-    if not len(rows) or rows.max() >= populations:
+    if (outcomes := model.outcomes()) is None:
         return None
-    levels, following = np.unique(rows, return_inverse=True)
     # The trace, then the rate of each outcome, per tick.
-    functionals = np.vstack([np.arange(model.size) < populations, tick * jumps[detectors, rows]])
-    sources = [*np.eye(model.size)[levels], model.start]
+    functionals = np.vstack([np.arange(model.size) < model.generator.levels, tick * outcomes.rates])
+    sources = [*outcomes.states, model.start]
     tables = []
     for source in sources:
         if (table := _nodes(source, functionals, squares, finest, _MOST_NUMBERS // len(sources))) is None:
@@ -75,7 +69,7 @@ def tabulated_waits(model: NoCount, squares: Sequence[Scaled], finest: int, tick
         start + np.searchsorted(below[start:stop], marks, "right") - 1 for start, stop in pairwise(starts)
     ]
     nodes = np.column_stack([below, times, rates.clip(0).cumsum(axis=1)])
-    return Waits(nodes, np.array(guides, np.intc), starts[1:] - 1, detectors.copy(), following)
+    return Waits(nodes, np.array(guides, np.intc), starts[1:] - 1, outcomes.detectors, outcomes.following)
 
 
 def _nodes(

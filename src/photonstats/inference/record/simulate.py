@@ -87,6 +87,7 @@ def simulate(
     tick = None if tick is None else _checks.real_number("tick", tick, positive=True)
     with experiment_of(emitter, laser, counters, background=0) as experiment:
         model = NoCount(experiment, initial)
+        model.project()
         gates = [own_gate(each, model.train_period) for each in counters]
         before, after = margins(counters)
         tick = _checked_tick(tick, model, counters, duration, before + duration + after)

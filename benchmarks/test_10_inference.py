@@ -1,5 +1,8 @@
 """Simulated records, their likelihood, and whole fits."""
 
+import time
+from functools import cache, partial
+
 import numpy as np
 import pytest
 import qutip
@@ -31,6 +34,24 @@ def test_two_levels(race):
     """The error is that of the number of photons, which is random."""
     setup = ps.models.two_level(gamma=GAMMA), ps.Laser(GAMMA), [ps.Detector()]
     race(ATOM_JOB, OURS, lambda: record(setup, 1e7), 1e7, pick=len, required=2e-3)
+
+
+@pytest.mark.parametrize("nodes", [2**9, 2**12])
+def test_two_levels_by_numpy(race, nodes):
+    """Each count leaves the atom in its ground state, so all waits come from one distribution function."""
+
+    def sample():
+        waits = np.linspace(0, 40, nodes) / GAMMA
+        rates, modes = np.linalg.eig(GAMMA * np.array([[0, -0.5j], [-0.5j, -0.5]]))
+        amplitudes = (np.exp(np.outer(waits, rates)) * np.linalg.solve(modes, [1, 0])) @ modes.T
+        shorter = 1 - (abs(amplitudes) ** 2).sum(axis=1)
+        times = np.interp(np.random.default_rng(1).random(10**7), shorter, waits).cumsum()
+        return (times * 1e12).astype(np.int64)
+
+    # The mean wait is three lifetimes.
+    race(
+        ATOM_JOB, "NumPy, by inverting the waits", sample, 3e19 / GAMMA, pick=np.max, goal="1", required=2e-3
+    )
 
 
 @pytest.mark.parametrize("method", ["adams", "vern7", "diag"])
@@ -82,14 +103,42 @@ def bright_or_dim(request):
     return LIKELIHOOD_JOB.format(request.param), setup, record(setup, 1e7)
 
 
+@cache
+def plain_log_likelihood(tags, detector):
+    """For `TRUTH` behind two equal detectors, from eigenvectors and by products of neighbouring matrices.
+
+    The coordinates are the ground, excited and triplet populations, and the coherence that the laser feeds.
+    """
+    gamma, rabi, crossing, recovery = TRUTH.values()
+    generator = np.array(
+        [
+            [0, gamma, recovery, -rabi],
+            [0, -gamma - crossing, 0, rabi],
+            [0, crossing, -recovery, 0],
+            [rabi / 2, -rabi / 2, 0, -(gamma + crossing) / 2],
+        ]
+    )
+    jump, trace = detector.background * np.eye(4), np.array([1, 1, 1, 0])
+    jump[0, 1] += detector.efficiency * gamma
+    rates, modes = np.linalg.eig(generator - 2 * jump)
+    slowest, gaps = rates.real.max(), np.diff(tags.ticks, prepend=0) * tags.tick
+    state = np.linalg.solve(modes, np.linalg.solve([trace, *generator[1:]], np.eye(4)[0]))
+    jump, total = np.linalg.solve(modes, jump @ modes), slowest * tags.duration
+    for part in np.array_split(gaps, 1000):
+        steps = jump * np.exp(np.outer(part, rates - slowest))[:, None]
+        while len(steps) > 1:
+            steps = np.concatenate([steps[1::2] @ steps[:-1:2], steps[len(steps) // 2 * 2 :]])
+            sizes = abs(steps).max(axis=(1, 2), keepdims=True)
+            steps, total = steps / sizes, total + np.log(sizes).sum()
+        size = abs(state := steps[0] @ state).max()
+        state, total = state / size, total + np.log(size)
+    rest = np.exp((rates - slowest) * (tags.duration - tags.ticks[-1] * tags.tick))
+    return total + np.log((trace @ modes @ (rest * state)).real)
+
+
 def test_the_likelihood(race, bright_or_dim):
-    """A dead time too short to matter takes another kernel and other tables, which check these."""
     job, (emitter, laser, detectors), tags = bright_or_dim
-    unfelt = [
-        ps.Detector(efficiency=each.efficiency, background=each.background, dead_time=1e-22)
-        for each in detectors
-    ]
-    expected = ps.log_likelihood(emitter, laser, tags, unfelt)
+    expected = plain_log_likelihood(tags, detectors[0])
     race(job, OURS, lambda: ps.log_likelihood(emitter, laser, tags, detectors), expected)
 
 
@@ -108,8 +157,47 @@ def test_the_likelihood_by_h2mm(race, bright_or_dim, request):
         "H2MM_C, at 1 ns ticks",
         lambda: h2mm.H2MM_arr([model], channels, ticks, num_cores=threads)[0].loglik,
         -len(tags) * np.log(2),
-        goal="1",
     )
+
+
+def quickest(job):
+    spans = []
+    for _ in range(3):
+        start = time.perf_counter()
+        job()
+        spans.append(time.perf_counter() - start)
+    return min(spans)
+
+
+@pytest.mark.parametrize("response", ["Gaussian", "measured"])
+@pytest.mark.parametrize("drive", ["a constant laser", "a train"])
+def test_real_detectors(report, drive, response):
+    """Against ideal detectors on the same record. tests/inference/jitter_study.py measures the accuracy."""
+    emitter, laser, ideal = triplet(**TRUTH)
+    if drive == "a train":
+        laser = ps.Laser(np.pi * 1e10, envelope=ps.pulses.train(ps.pulses.square(1e-10), 25e-9))
+    jitter = 3.5e-10
+    if response == "measured":
+        random, edges = np.random.default_rng(0), np.arange(-1e-9, 4e-9, 16e-12)
+        errors = random.normal(0, 6e-11, 10**5) + (random.random(10**5) < 0.25) * random.exponential(
+            3e-10, 10**5
+        )
+        jitter = ps.Measurement("decay_curve", edges[1:] - 8e-12, counts=np.histogram(errors, edges)[0])
+    flaws = {"jitter": jitter, "dead_time": 22e-9, "afterpulsing": [(0.01, 6e-8)]}
+    real = [ps.Detector(**vars(each) | flaws) for each in ideal]
+    tags = ps.simulate(emitter, laser, 2.0, real, seed=1)
+    plain, full = (quickest(partial(ps.log_likelihood, emitter, laser, tags, each)) for each in (ideal, real))
+    job = f"the likelihood of 2e6 photons under {drive}, with {response} jitter, afterpulses and dead times"
+    report(job, full, threads=1, goal="2 times", note=f"{full / plain:.1f} times that for ideal detectors")
+
+
+def test_hidden_states(report, bright_or_dim):
+    job, (emitter, laser, detectors), tags = bright_or_dim
+    times = np.linspace(0, tags.duration, 10**5)
+    plain = quickest(lambda: ps.log_likelihood(emitter, laser, tags, detectors))
+    both = quickest(lambda: ps.hidden_states(emitter, laser, tags, detectors, times))
+    job = job.replace("the likelihood of", "hidden states at 1e5 times from")
+    report(job, both, threads=1, goal="5 times", note=f"{both / plain:.1f} times the likelihood")
 
 
 @pytest.mark.parametrize("data", ["4,000 bins of g2", "1e6 photons"])

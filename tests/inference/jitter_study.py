@@ -61,10 +61,9 @@ def main(first=0, count=100):
         errors, warned = np.transpose(
             [error_per_count(seed, measured) for seed in range(first, first + count)]
         )
-        print(
-            f"{'measured' if measured else 'Gaussian'}: median {np.median(errors):.0e}, worst {errors.max():.0e} "
-            f"(seed {first + errors.argmax()}), {warned.sum():.0f} warnings"
-        )
+        kind, worst = "measured" if measured else "Gaussian", first + errors.argmax()
+        print(f"{kind}: median {np.median(errors):.0e}, worst {errors.max():.0e} (seed {worst})", end=", ")
+        print(f"{warned.sum():.0f} warnings")
 
 
 if __name__ == "__main__":

@@ -32,6 +32,15 @@ def switching(duration, seed):
     )
 
 
+def in_stretches(monkeypatch, shortest, longest):
+    for name, value in (
+        ("_COUNTS_PER_LOOK", 2),
+        ("_SHORTEST_STRETCH", shortest),
+        ("_LONGEST_STRETCH", longest),
+    ):
+        monkeypatch.setattr(smoothing, name, value)
+
+
 def both_passes(generator, jump, start, trace, tags, times, members):
     """`generator` includes the counted jumps, and `members` flags the group of each coordinate."""
     events = sorted([*((tick * tags.tick, 1) for tick in tags.ticks), *((time, 0) for time in times)])
@@ -47,10 +56,10 @@ def both_passes(generator, jump, start, trace, tags, times, members):
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-@pytest.mark.parametrize("stretch", [3, 100, 2**14])
+@pytest.mark.parametrize("stretch", [(20, 20), (1500, 1500), (20, 2**22), (2**16, 2**22)])
 def test_a_classical_scheme(stretch, monkeypatch):
     """Over the shortest stretches the emitter remembers its state, and over the longer ones it forgets it."""
-    monkeypatch.setattr(smoothing, "_STRETCH", stretch)
+    in_stretches(monkeypatch, *stretch)
     tags, times = switching(0.6, seed=0)[0], np.linspace(0, 0.6, 41)
     generator = RATES.T - np.diag(RATES.sum(axis=1))
     start = np.linalg.solve(np.vstack([np.ones(3), generator[1:]]), np.eye(3)[0])
@@ -79,7 +88,7 @@ def test_levels_that_coherence_joins_are_one_group():
 @pytest.mark.parametrize("pulse", [None, ps.pulses.square(0.1), ps.pulses.gaussian(0.2, 1)])
 def test_behind_real_detectors_it_weighs_the_likelihoods_of_the_first_states(pulse, monkeypatch):
     """By Bayes' rule, at time 0. The states hardly mix, so the effect passes through every kind of map."""
-    monkeypatch.setattr(smoothing, "_STRETCH", 50)
+    in_stretches(monkeypatch, 2000, 2000)
     counted = np.diag([0, 0, 1.0, 1.1])[:, [2, 3, 0, 1]]
     scheme = ps.models.kinetic(rates=np.zeros((4, 4)), counted=counted, pumped=np.eye(4, k=2))
     laser = ps.Laser(pump=5 if pulse else 0.3, envelope=pulse and ps.pulses.train(pulse, 5))
@@ -99,6 +108,22 @@ def test_behind_real_detectors_it_weighs_the_likelihoods_of_the_first_states(pul
     )
     assert 0.01 < expected[0] < 0.99
     assert found.probabilities == pytest.approx(np.tile(expected, (300, 1)), abs=1e-5)
+
+
+def test_a_coherence_that_nothing_feeds_does_not_keep_the_emitter_from_forgetting(monkeypatch):
+    """On resonance, the real part of the optical coherence has an effect of its own, which only decays."""
+    lengths, rewind = [], smoothing._Smoother.rewind
+
+    def spy(smoother, tape, *given, **named):
+        lengths.append(len(tape))
+        return rewind(smoother, tape, *given, **named)
+
+    monkeypatch.setattr(smoothing._Smoother, "rewind", spy)
+    detector = ps.Detector(efficiency=0.3, background=0.01)
+    tags = ps.simulate(TRIPLET, ps.Laser(2), 2e6, detector, seed=5)
+    ps.hidden_states(TRIPLET, ps.Laser(2), tags, detector, np.linspace(0, 2e6, 50))
+    assert len(lengths) > 4
+    assert max(lengths) < 2 * smoothing._SHORTEST_STRETCH
 
 
 def test_it_is_calibrated():

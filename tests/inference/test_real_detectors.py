@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from inference import jitter_study
 from plain_records import Atom, counter, liouvillian
 from scipy import stats
 
@@ -60,6 +61,13 @@ def test_lone_counts_and_close_pairs_with_jitter(drive, jitters, tolerance):
     tags, (laser, atom) = tags_at(times, channels, 30.0, period=PERIOD), DRIVES[drive](detectors)
     expected = atom.log_likelihood(tags, detectors, order=10)
     assert ps.log_likelihood(ATOM, laser, tags, detectors) == pytest.approx(expected, abs=tolerance)
+
+
+@pytest.mark.parametrize("measured", [False, True])
+def test_the_study_of_random_experiments(measured):
+    error, warned = jitter_study.error_per_count(1, measured)
+    assert error < 2e-6
+    assert not warned
 
 
 def test_three_counts_within_the_jitter():
@@ -257,3 +265,22 @@ def test_the_residuals_of_the_right_model_are_uniform(drive, jitter):
     first = shares[judged, 0]
     for weights in np.ones(len(first)), first - first.mean():
         assert abs(weights @ ((fired[judged] == 0) - first)) < 4 * np.sqrt(weights**2 @ (first * (1 - first)))
+
+
+def test_a_dead_time_that_the_channels_share_gives_a_warning():
+    random = np.random.default_rng(8)
+    ticks = np.cumsum(80 + random.exponential(1000, 50_000)).astype(int)
+    tags = ps.TimeTags(ticks, random.integers(0, 2, len(ticks)), tick=1e-9)
+    with pytest.warns(ps.ValidityWarning, match="share a dead time of about [78]"):
+        ps.log_likelihood(ATOM, ps.Laser(0), tags, [ps.Detector(efficiency=0, background=5e5)] * 2)
+
+
+def test_a_beat_is_a_train_of_its_own_envelope():
+    """Two tones that differ by a whole turn in each period are one laser whose envelope is their sum."""
+    detectors, tags = pair_of({"dead_time": 0.8}, {"delay": 0.1}), scattered(9)
+    offset, times = 2 * np.pi / PERIOD, (np.arange(400) + 0.5) * PERIOD / 400
+    jumps = list(map(counter, detectors))
+    staircase = Atom([(PERIOD / 400, liouvillian(1 + 2 * np.exp(-1j * offset * t)), jumps) for t in times])
+    found = ps.log_likelihood(ATOM, [ps.Laser(1), ps.Laser(2, offset)], tags, detectors)
+    # A staircase is right to the second order in its steps.
+    assert found == pytest.approx(staircase.sharp_log_likelihood(tags, detectors), abs=2e-3)

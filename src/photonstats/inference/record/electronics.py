@@ -77,7 +77,7 @@ def recorded(
             states, Arrivals(ticks[order], fractions[order]), span[1], tick, random
         )
         lags, afterpulses = np.append(lags[order], 0)[sources], sources < 0
-        lags[afterpulses] = detector.delay + _errors(detector, np.count_nonzero(afterpulses), random)
+        lags[afterpulses] = detector.delay + _errors(detector, int(afterpulses.sum()), random)
     return np.asarray(ticks + np.floor(fractions + lags / tick).astype(np.int64))
 
 

@@ -10,6 +10,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._arrays import Flags, Floats
@@ -69,7 +70,7 @@ def gate_behind(record: Record, detector: Detector, period: float | None, sync: 
     gate = own_gate(detector, period)
     if record.gate is None:
         return gate
-    if period is None or sync != record.period:
+    if not (period and sync) or sync != record.period:
         requirement, remedy = (
             "have one pulse for each sync of a gated record",
             "use the record without its gate",
@@ -122,7 +123,10 @@ class _Flanks:
         """When the gate is taken to be open during a piece that begins at `start`, from that beginning."""
         length, error = float(piece.duration), self._error
         errors = error.quantiles(_FLANK) if error else np.zeros(1)
-        cuts = [[0, length], (np.subtract.outer(self._intervals, errors).ravel() - start) % self._period]
+        cuts: list[ArrayLike] = [
+            [0, length],
+            (np.subtract.outer(self._intervals, errors).ravel() - start) % self._period,
+        ]
         if error:
             cuts += [error.core * _GRADED, piece.samples if callable(piece.shape) else []]
         edges = np.unique(np.concatenate(cuts).clip(0, length))

@@ -34,7 +34,7 @@ Groups = tuple[tuple[int, ...], ...]
 # A time may lie this share of the record past its end, which is mere rounding.
 _ROUNDING = 1e-12
 # The trace is drawn in bins that hold at least this many counts on average, so that its levels can be seen.
-_COUNTS_PER_BIN = 10
+_COUNTS_PER_BIN = 20
 # It is drawn in at most this many bins, which is about the number of pixels.
 _MOST_BINS = 1000
 # A legend names the levels of a group if there are at most this many.
@@ -108,7 +108,8 @@ class HiddenStates(Result):
             raise ValueError(refusal("group", requirement, str(group), remedy))
         times, places = np.unique(self.times, return_index=True)
         likeliest = self.probabilities[places].argmax(axis=1) == group
-        return _edges(times, self.duration)[np.diff(likeliest, prepend=False, append=False)].reshape(-1, 2)
+        changes = np.diff(likeliest, prepend=False, append=False)
+        return np.asarray(_edges(times, self.duration)[changes].reshape(-1, 2))
 
     @property
     def _picture(self) -> Picture:  # type: ignore[override]
@@ -118,7 +119,7 @@ class HiddenStates(Result):
         order = self.times.argsort(kind="stable")
         counts = np.nanmean(self.rate) * np.ptp(self.times)
         bins = int(np.clip(counts / _COUNTS_PER_BIN, 1, min(_MOST_BINS, len(order))))
-        length = len(order) // bins
+        length = -(-len(order) // bins)
 
         def binned(values: Floats) -> Floats:
             return np.asarray(values[: len(values) // length * length].reshape(-1, length).mean(axis=1))

@@ -170,7 +170,7 @@ class NoCount:
     def pace(self) -> float:
         """How quickly the count rate can change, relative to its size. Modes that it hides are left out."""
         generator = self.generator
-        counted = sum(rate.dense()[0, 0] for rate in generator.count_rates)
+        counted = np.sum([rate.dense()[0, 0] for rate in generator.count_rates], axis=0)
         change = np.zeros(generator.size)
         scales = generator.coefficients({**self.settings, ENVELOPE: self._peak})
         for matrix, scale in zip(generator.matrices, scales, strict=True):

@@ -57,7 +57,7 @@ class Observation:
         if self._period:
             what = "The number of periods within the jitter"
             require_at_most(what, self._width, _MOST_PERIODS, "check its unit")
-        # From each window's opening: the ticks until its count is recorded, and the units until its mean time.
+        # From each window's opening: the ticks until its count is recorded, and the units to its mean time.
         self._leads = np.array([window.lead for window in self._windows], float)
         self.means = np.array([window.mean for window in self._windows])
         self._stream = CountStream(record, self._channels, self._leads, self._period)
@@ -99,7 +99,7 @@ class Observation:
                 yield chunk.part(slice(start, start + length))
 
     def start(self, first: Counts | None) -> tuple[int, float]:
-        """The time of the first state. It is before 0 if the `first` count is, once its delay is taken off."""
+        """The time of the first state. It is before 0 if the `first` count is, without its delay."""
         if first is None or first.numbers[0] >= 0:
             return 0, 0.0
         number, phase = first.time(0)

@@ -8,23 +8,46 @@ part of the state. This is the forward-backward algorithm of hidden Markov model
 
 A record in a file can only be read forwards. So each stretch is gone through backwards as soon as it has been
 read, for every possible effect at its end. Counts soon make all those effects proportional, and from there on
-one is enough.
+one is enough. If the emitter is slow to forget, the stretches grow until that is again a small part of each.
 """
 
-from typing import NamedTuple
+from math import inf
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..._arrays import Floats, Integers
 from ..._solvers.transient.tables.tape import Tape
+from .forward import Forward
 from .likelihood import Likelihood
 
-# The maps of this many counts fit into the processor's cache.
-_STRETCH = 2**14
-# The effects are first compared after this many terms of the maps, and then after twice as many each time.
+# The tape is looked at after this many counts.
+_COUNTS_PER_LOOK = 2**12
+# A stretch has at least this many terms on the tape, which fit into the processor's cache.
+_SHORTEST_STRETCH = 2**16
+# It has at most about this many, which take 100 MB.
+_LONGEST_STRETCH = 2**22
+# A stretch that was too short for the emitter to forget grows by this factor.
+_GROWTH = 4
+# The effects are first compared after this many terms.
 _FIRST_COMPARISON = 64
+# From then on, the distance from one comparison to the next is this share of the way that has been gone.
+_COMPARISON_SHARE = 0.5
 # They are proportional if they agree to this share.
 _AGREED = 1e-12
+
+
+class _Marks(NamedTuple):
+    """The times asked for that lie in one stretch: the number of the first, and their places and states."""
+
+    first: int
+    places: Integers
+    states: Floats
+
+    @classmethod
+    def since(cls, first: int, forward: Forward) -> Self:
+        new = slice(first, forward.marked)
+        return cls(first, forward.marked_places[new], forward.marked_states[new])
 
 
 class _Effects(NamedTuple):
@@ -32,6 +55,11 @@ class _Effects(NamedTuple):
 
     rows: Floats
     logs: Floats
+
+    @classmethod
+    def one(cls, effect: Floats) -> Self:
+        """A single effect, which serves whatever comes after the stretch."""
+        return cls(effect[None].copy(), np.zeros(1))
 
     def of(self, effect: Floats) -> Floats:
         """What this `effect` becomes, up to a factor. The rows may have leading axes."""
@@ -41,7 +69,10 @@ class _Effects(NamedTuple):
 
     def common(self, levels: int) -> Floats | None:
         """The one row to which all are proportional, if there is one."""
-        rows = self.rows[np.isfinite(self.logs)]
+        logs = self.logs + np.log(abs(self.rows).max(axis=1))
+        # An effect's coherences are no larger than its populations, so one that has died away cannot matter.
+        faintest = logs[:levels].min(where=np.isfinite(logs[:levels]), initial=np.inf)
+        rows = self.rows[logs > faintest + np.log(_AGREED)]
         rows = rows / rows[:, [abs(rows[0]).argmax()]]
         # A faint population may yet be the only one that is possible, so each counts on its own scale.
         scale = np.where(np.arange(rows.shape[1]) < levels, abs(rows[0]), 1)
@@ -57,34 +88,38 @@ class _Smoother:
         # for each unit effect; and then, with no marks, what that stretch makes of the unit effects.
         self._waiting: list[tuple[slice | None, _Effects]] = []
 
-    def rewind(self, tape: Tape, first: int, places: Integers, states: Floats) -> None:
-        """Go back through a stretch. Its marks, from number `first` on, have these `places` and `states`."""
-        if not (self._waiting or len(places)):
-            return
-        size, stop, least, left = len(self._members), len(tape), _FIRST_COMPARISON, len(places)
-        effects, undecided = _Effects(np.eye(size), np.zeros(size)), list[tuple[slice | None, _Effects]]()
-        forgotten = False
-        while stop or left:
+    def rewind(self, tape: Tape, marks: _Marks, patience: float = inf, effect: Floats | None = None) -> bool:
+        """Go back through a stretch, from the `effect` at its end if that is known.
+
+        It does nothing and returns False if the effects are not proportional after `patience` terms.
+        """
+        size, stop, left = len(self._members), len(tape), len(marks.places)
+        known, undecided = effect is not None, list[tuple[slice | None, _Effects]]()
+        effects = _Effects(np.eye(size), np.zeros(size)) if effect is None else _Effects.one(effect)
+        while left or (stop and self._waiting):
+            if not known and len(tape) - stop > patience:
+                return False
+            least = stop if known else max(_FIRST_COMPARISON, int(_COMPARISON_SHARE * (len(tape) - stop)))
             marked = _Effects(np.empty((left, *effects.rows.shape)), np.empty((left, len(effects.logs))))
-            stop = tape.rewind(stop, least, *effects, places[:left], *marked)
-            done, left = left, int(places[:left].searchsorted(stop))
-            weights = (marked.rows[left:] * states[left:done, None]) @ self._members
-            if forgotten:
-                self.weights[first + left : first + done] = weights[:, 0]
-            elif done > left:
-                undecided.append(
-                    (slice(first + left, first + done), _Effects(weights, marked.logs[left:].copy()))
-                )
-            least *= 2
-            if not forgotten and (common := effects.common(self._levels)) is not None:
-                effects, forgotten, least = _Effects(common[None].copy(), np.zeros(1)), True, stop
-        if forgotten:
-            self.decide(effects.rows[0])
+            stop = tape.rewind(stop, least, *effects, marks.places[:left], *marked)
+            passed = slice(int(marks.places[:left].searchsorted(stop)), left)
+            weights = (marked.rows[passed] * marks.states[passed, None]) @ self._members
+            numbers, left = slice(marks.first + passed.start, marks.first + passed.stop), passed.start
+            if known:
+                self.weights[numbers] = weights[:, 0]
+                continue
+            if len(weights):
+                undecided.append((numbers, _Effects(weights, marked.logs[passed].copy())))
+            if (common := effects.common(self._levels)) is not None:
+                effects, known = _Effects.one(common), True
+        if known:
+            self._decide(effects.rows[0])
         elif self._waiting:
             self._waiting.append((None, effects))
         self._waiting += undecided
+        return True
 
-    def decide(self, effect: Floats) -> None:
+    def _decide(self, effect: Floats) -> None:
         """Finish the marks that were waiting, given the `effect` at the end of their last stretch."""
         while self._waiting:
             marks, effects = self._waiting.pop()
@@ -96,13 +131,19 @@ class _Smoother:
 
 def smoothed(likelihood: Likelihood, times: Floats, members: Floats) -> Floats:
     """The probabilities (times, groups) at ascending `times`. `members` flags each coordinate's group."""
-    tape, levels, marked = Tape(likelihood.tables), likelihood.model.generator.levels, 0
-    smoother = _Smoother(len(times), members, levels)
-    for forward in likelihood.passing(marks=times, tape=tape, longest=_STRETCH):
-        new = slice(marked, forward.marked)
-        smoother.rewind(tape, marked, forward.marked_places[new], forward.marked_states[new])
-        tape.clear()
-        marked = forward.marked
+    tape, levels, size = Tape(likelihood.tables), likelihood.model.generator.levels, len(members)
+    smoother, done, stretch = _Smoother(len(times), members, levels), 0, _SHORTEST_STRETCH
+    for forward in likelihood.passing(marks=times, tape=tape, longest=_COUNTS_PER_LOOK):
+        if len(tape) < stretch:
+            continue
+        # All effects together may cost as much as one effect through the whole stretch.
+        if smoother.rewind(
+            tape, _Marks.since(done, forward), stretch / size if stretch < _LONGEST_STRETCH else inf
+        ):
+            tape.clear()
+            done = forward.marked
+        else:
+            stretch *= _GROWTH
     # Nothing is known after the end of the record, so the last effect is the trace.
-    smoother.decide(1.0 * (np.arange(len(members)) < levels))
+    smoother.rewind(tape, _Marks.since(done, forward), effect=1.0 * (np.arange(size) < levels))
     return np.asarray(smoother.weights / smoother.weights.sum(axis=1, keepdims=True))

@@ -181,7 +181,7 @@ class Propagators:
         """
         generator, (nodes, to_series) = self._generator, transform(TERMS, ends=False)
 
-        def counters(level: Level) -> Floats:
+        def counters(level: Level | Floats) -> Floats:
             at_level = generator.at({**self._settings, ENVELOPE: level})
             return np.concatenate([each.dense() for each in at_level.counters])
 

@@ -78,6 +78,18 @@ cdef void forget(Steps *steps) noexcept nogil:
     steps.count = 0
 
 
+cdef inline double dot(const double *first, const double *second, int size) noexcept nogil:
+    # Four running sums, so that no addition has to wait for the one before.
+    cdef double a = 0, b = 0, c = 0, d = 0
+    while size >= 4:
+        a, b = a + first[0] * second[0], b + first[1] * second[1]
+        c, d = c + first[2] * second[2], d + first[3] * second[3]
+        first, second, size = first + 4, second + 4, size - 4
+    while size:
+        a, first, second, size = a + first[0] * second[0], first + 1, second + 1, size - 1
+    return (a + c) + (b + d)
+
+
 cdef double backwards(
     Table *table, const Step *steps, Py_ssize_t start, Py_ssize_t stop, double *row
 ) noexcept nogil:
@@ -85,18 +97,13 @@ cdef double backwards(
     cdef double *total = table.work
     cdef const double *matrix
     cdef double scale = 0, value, largest
-    cdef int size = table.size, column, entry
+    cdef int size = table.size, column
     cdef bint begun = False
     cdef Py_ssize_t place
     for place in range(stop - 1, start - 1, -1):
         matrix = steps[place].matrix
         for column in range(size):
-            if matrix == NULL:
-                value = row[column]
-            else:
-                value = 0
-                for entry in range(size):
-                    value += row[entry] * matrix[column * table.rows + entry]
+            value = row[column] if matrix == NULL else dot(row, matrix + column * table.rows, size)
             total[column] = steps[place].weight * value + (total[column] if begun else 0)
         begun = not steps[place].first_term
         if not begun:

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import photonstats as ps
-from photonstats.inference.record import no_count, trajectory
+from photonstats._experiment import no_count
+from photonstats.inference.record import trajectory
 
 ATOM = ps.models.two_level(gamma=1)
 TRIPLET = ps.models.triplet(gamma=1, crossing=0.05, recovery=0.1)

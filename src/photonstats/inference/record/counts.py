@@ -1,19 +1,15 @@
 """The counts of a record on the emitter's clock: without the detectors' delays, in units and phases."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ... import _checks
 from ..._arrays import Floats, Integers
 from ..._checks import refusal
 from ...measured import CHANNEL, LAST_TICK, Record
-from ...physics import Detector
+from .detectors import by_channel as by_channel
 from .electronics import time_order
-from .no_count import listed
-
-Detectors = Detector | Sequence[Detector] | Mapping[int, Detector] | None
 
 # A period that was typed from a data sheet is within this share of the one that the syncs measure.
 _SAME_PERIOD = 1e-3
@@ -36,27 +32,6 @@ class Counts(NamedTuple):
     def times(self) -> Floats:
         """In units, rounded to doubles."""
         return self.numbers + (self.phases if len(self.phases) else 0.0)
-
-
-def by_channel(detectors: Any, channels: list[int]) -> dict[int, Detector]:
-    """The detector of each channel.
-
-    Detector k is channel k, unless there is one for each of the `channels`: then they match in rising order.
-    """
-    if isinstance(detectors, Mapping):
-        numbers = [
-            _checks.integer("a key of detectors", key, minimum=np.iinfo(CHANNEL).min) for key in detectors
-        ]
-        found = dict(zip(numbers, listed(list(detectors.values())), strict=True))
-    else:
-        found = dict(enumerate(listed(detectors)))
-        if len(found) == len(channels):
-            found = dict(zip(sorted(channels), found.values(), strict=True))
-    if not set(channels) <= set(found):
-        requirement, got = f"hold one for each of the channels {sorted(channels)}", f"only {sorted(found)}"
-        remedy = "pass a list or a dictionary by channel, or drop channels with tags.cut(channels=...)"
-        raise ValueError(refusal("detectors", requirement, got, remedy))
-    return found
 
 
 def period_in_ticks(record: Record, period: float | None) -> float | None:

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from ... import _checks
 from ..._arrays import Floats, Integers
 from ..._checks import refusal
+from ..._experiment.no_count import NoCount
 from ..._experiment.question import question
 from ..._output.plots import Picture, Plotted, line
 from ..._results.layout import TIMES, Component, Quantity
@@ -21,9 +22,8 @@ from ...measured import TimeTags, record_behind
 from ...physics import Emitter, MasterEquation
 from ...physics.lasers import LaserLike
 from ...physics.state import Initial
-from .counts import Detectors, by_channel
+from .detectors import Detectors, by_channel, experiment_of
 from .likelihood import Likelihood
-from .no_count import NoCount, experiment_of
 from .smoothing import smoothed
 
 if TYPE_CHECKING:

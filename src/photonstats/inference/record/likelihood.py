@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._arrays import Floats, Integers
 from ..._errors import ValidityWarning
+from ..._experiment.no_count import NoCount
 from ..._runtime.progress import progress
 from ..._runtime.withholding import warn
 from ..._solvers.transient.tables.tape import Tape
@@ -23,8 +24,8 @@ from ...measured import TimeTags, record_behind, shared_dead_time
 from ...physics import Detector, Emitter, MasterEquation
 from ...physics.lasers import LaserLike
 from .counts import Counts
+from .detectors import experiment_of
 from .forward import Forward, Outcome
-from .no_count import NoCount, experiment_of
 from .observation import Observation
 
 # The record is summed in at most this many blocks, which keeps rounding small and gives a fit its errors.

@@ -3,14 +3,14 @@
 from math import inf
 
 from ... import _checks
+from ..._experiment.no_count import NoCount
 from ..._experiment.question import question
 from ...measured import TimeTags
 from ...physics import Emitter, MasterEquation
 from ...physics.lasers import LaserLike
 from ...physics.state import Initial
-from .counts import Detectors, by_channel
+from .detectors import Detectors, by_channel, experiment_of
 from .likelihood import ImpossibleRecord, Likelihood
-from .no_count import NoCount, experiment_of
 
 
 @question

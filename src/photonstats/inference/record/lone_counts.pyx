@@ -26,6 +26,8 @@ cdef enum:
     PHASE_TERMS = 8
     # The memory that all maps together may take.
     MAP_BYTES = 1 << 27
+    # With more possible maps than this, so few counts share one that tabulating it would not pay.
+    MOST_MAPS = 1 << 22
 
 # A series is used only if its last two terms change the count's probability by less than this share.
 cdef double TOLERANCE = 1e-5
@@ -36,6 +38,7 @@ cdef LoneCounts lone_counts(Context *context):
     cdef LoneCounts lone = LoneCounts.__new__(LoneCounts)
     cdef const Table *table = context.table
     bins = max([context.readouts[detector].bins for detector in range(table.detectors)])
+    bins = min(bins, MOST_MAPS // (table.detectors * table.sets))
     lone.context, lone.terms = context, PHASE_TERMS if table.periodic else 1
     lone.places = np.zeros((table.detectors, table.sets, bins), np.intc)
     room = min(np.size(lone.places), MAP_BYTES // (16 * lone.terms * <object>table.size * table.rows))
@@ -62,7 +65,7 @@ cdef class LoneCounts:
         cdef double bin_width = 0, doubt = 0
         cdef int index = 0, blind, term, row
         cdef Time start = opened, end, unchanged
-        if path.open or not readout.bins:
+        if path.open or not 0 < readout.bins <= self.places.shape[2]:
             return False
         if table.periodic:
             index, bin_width = <int>(opened.phase * readout.bins), 1.0 / readout.bins

@@ -6,6 +6,7 @@ from math import ceil, floor
 import numpy as np
 
 from ..._arrays import Flags, Floats, Integers
+from ..._experiment.no_count import NoCount
 from ..._runtime.limits import require_at_most
 from ..._runtime.threads import checkpoint
 from ..._solvers.transient.tables.builder import Demand, Propagators
@@ -13,7 +14,6 @@ from ...measured import Record
 from ...physics import Detector
 from .counts import Counts, CountStream, in_units, period_in_ticks
 from .gates import gate_behind, gated_cycle
-from .no_count import NoCount
 from .paths import BLIND_DETECTORS
 from .readout import readout_of
 from .readouts import Readouts

@@ -23,8 +23,6 @@ from .timing_error import TimingError
 
 # Under a train, a count's phase is binned this many times more finely than the core of the response.
 _BINS_PER_CORE = 3
-# With more bins than this in a period, so few counts share one that tabulating it would not pay.
-_MOST_BINS = 2**18
 # The chance of a wait is averaged over this many equally likely timing errors.
 _QUANTILES = 16
 # The recovery is tabulated this many times more finely than the core of the response.
@@ -44,7 +42,7 @@ class Window(NamedTuple):
     horizon: float = 0.0
     # A power of two that is short enough to follow the response.
     cell: float = 0.0
-    # The number of bins of the phase, for lone counts. Their maps are not tabulated if it is 0.
+    # The number of bins of the phase, in which the maps of lone counts are tabulated.
     bins: int = 0
     # `TimingError.table` for the true time, and equally likely distances of that from its mean.
     response: Floats = np.zeros((5, 0))
@@ -77,14 +75,13 @@ def readout_of(detector: Detector, record: Record, period: float | None) -> tupl
     # A window from one whole tick to another is crossed with the fewest products.
     lead = ceil((detector.delay + error.times[-1]) / tick)
     true = error.as_true_times(lead * tick - detector.delay, unit)
-    bins = ceil(_BINS_PER_CORE / true.core) if period else 1
     window = Window(
         lead,
         mean=true.mean,
         width=ceil(true.times[-1] * unit / tick) * tick / unit,
         horizon=true.times[-1] + true.core / _BINS_PER_CORE + tick / unit,
         cell=ldexp(1, frexp(true.core)[1]),
-        bins=bins if bins <= _MOST_BINS else 0,
+        bins=min(ceil(_BINS_PER_CORE / true.core), np.iinfo(np.intc).max) if period else 1,
         response=true.table,
         quantiles=true.quantiles((np.arange(_QUANTILES) + 0.5) / _QUANTILES) - true.mean,
     )

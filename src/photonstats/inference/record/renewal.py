@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Integers
+from ..._experiment.no_count import NoCount
 from ..._runtime.threads import checkpoint
 from ..._solvers.transient.tables.maps import Scaled
-from .no_count import NoCount
 
 # The probability that a straight line may misplace within a cell. It moves the distribution function by
 # a fifteenth of that.
@@ -59,7 +59,7 @@ def tabulated_waits(model: NoCount, squares: Sequence[Scaled], finest: int, tick
             return None
         tables.append(table)
     times, survival, rates = np.split(np.concatenate(tables), [1, 2], axis=1)
-    starts = np.cumsum([0, *map(len, tables)])
+    starts = np.cumsum([0, *map(len, tables)], dtype=np.intp)
     below = np.concatenate(
         [np.maximum.accumulate(1 - part) for part in np.split(survival[:, 0], starts[1:-1])]
     )

@@ -8,6 +8,7 @@ import numpy as np
 from ... import _checks
 from ..._arrays import Floats, Integers
 from ..._checks import refusal
+from ..._experiment.no_count import NoCount
 from ..._experiment.question import question
 from ..._runtime.limits import require_memory
 from ..._runtime.progress import progress
@@ -16,9 +17,9 @@ from ...measured import CHANNEL, LAST_TICK, TimeTags
 from ...physics import Detector, Emitter, MasterEquation
 from ...physics.lasers import LaserLike
 from ...physics.state import Initial
+from .detectors import experiment_of, listed
 from .electronics import BYTES_PER_COUNT, Arrivals, is_ideal, margins, recorded
 from .gates import own_gate
-from .no_count import NoCount, experiment_of, listed
 from .trajectory import Trajectory
 
 # The default tick is the power of ten nearest to this share of the inverse pace.

@@ -10,10 +10,10 @@ from math import frexp, inf, ldexp
 import numpy as np
 
 from ..._arrays import Floats, Integers
+from ..._experiment.no_count import NoCount
 from ..._runtime.threads import checkpoint
 from ..._solvers.transient.tables.builder import Demand, Segment
 from ...measured import CHANNEL
-from .no_count import NoCount
 from .renewal import tabulated_waits
 from .sampling import draw, draw_tabulated
 

@@ -41,13 +41,22 @@ class Novel(ps.Result):
         return Labelled({"place": 2}, {}, {"height": Variable(("place",), self.heights, "height", "s")}, ())
 
 
-def filled(kind):
+# The fields on which a type's labels and units depend.
+VARIANTS = {"TwoTime": [{"order": 1}, {"order": 2}], "EmissionSpectrum": [{}, {"per_pulse": True}]}
+
+
+def quantities_of(kind, **fields):
+    vars(blank := object.__new__(kind)).update(fields)
+    return blank._quantities
+
+
+def filled(kind, **fields):
     """A result of any type that declares its quantities, with random numbers in them."""
     random, attributes = (
         np.random.default_rng(1),
-        {"rabi": np.array([[1.0], [2]]), "detuning": np.arange(3.0)},
+        {"rabi": np.array([[1.0], [2]]), "detuning": np.arange(3.0)} | fields,
     )
-    for quantity in kind._quantities:
+    for quantity in quantities_of(kind, **fields):
         attributes[quantity.name] = random.random((2, 3, *[4] * len(quantity.axes)))
         attributes |= {axis.attribute: np.arange(4.0) for axis in quantity.axes if isinstance(axis, Axis)}
     required = {each.name: None for each in dataclasses.fields(kind) if each.default is each.default_factory}
@@ -58,7 +67,7 @@ def filled(kind):
 def samples(kind):
     """A new type that labels its own arrays fails here, with a KeyError, until it has samples."""
     if kind._quantities:
-        return [filled(kind)]
+        return [filled(kind, **fields) for fields in VARIANTS.get(kind.__name__, [{}])]
     more = {
         "counts": [3, 0],
         "exposure": 2,
@@ -190,12 +199,14 @@ def test_csv_is_refused_with_what_to_use():
 
 # The powers of the second and the radian, or another unit's full name. A new unit fails until it is here.
 MEANT = {"1": (0, 0), "s": (1, 0), "1/s": (-1, 0), "rad/s": (-1, 1), "1/s/(rad/s)": (0, -1), "W": "watt"}
+MEANT |= {"1/s^2": (-2, 0), "1/(rad/s)": (1, -1)}
 
 
 @pytest.mark.parametrize("kind", TYPES, ids=lambda kind: kind.__name__)
 def test_pint_reads_every_saved_unit_as_it_is_meant(kind):
-    units = {each.stationary_unit or "1" for each in kind._quantities} | {each.unit for each in SWEPT}
+    units = {each.unit for each in SWEPT}
     for result in samples(kind):
+        units |= {each.stationary_unit or "1" for each in result._quantities}
         units |= {each.attrs["units"] for each in result.to_xarray().variables.values()}
     for unit in units:
         meant = MEANT[unit] if isinstance(MEANT[unit], str) else "second^{} * radian^{}".format(*MEANT[unit])
@@ -207,3 +218,12 @@ def test_pint_reads_the_unit_of_every_parameter_that_a_file_can_scan():
     for dimension in [*_ARGUMENTS, *baths]:
         found = _registry().Unit(dimension.unit or "1").dimensionality
         assert dict(found) == ({"[time]": -dimension.power} if dimension.power else {})
+
+
+def test_a_spectrum_of_the_first_release_has_no_recipe(tmp_path):
+    spectrum = ps.emission_spectrum(ATOM, ps.Laser(1), [0, 1])
+    spectrum.save(path := tmp_path / "spectrum.npz")
+    with np.load(path) as saved:
+        entries = {name: saved[name] for name in saved if name != "result"}
+    np.savez(path, **entries)
+    assert repr(ps.load(path)) == repr(spectrum)

@@ -90,7 +90,8 @@ def _result(contents: Contents) -> Result:
 def _without_recipe(contents: Contents, parameters: Mapping[str, Any]) -> Any:
     """A file of the first release: its question names the type, and its parameters give the axes' shapes."""
     kind = result_types()[parameters["question"].title().replace("_", "")]
-    variables, quantities = contents.variables, kind._quantities
+    # A type's quantities may depend on one of its fields, which in the first release had its default.
+    variables, quantities = contents.variables, object.__new__(kind)._quantities
     attributes: dict[str, Any] = {each.name: variables[each.name].values[()] for each in quantities}
     dimensions = variables[quantities[0].name].dimensions
 

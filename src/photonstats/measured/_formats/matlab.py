@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Iterator, Mapping
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +35,7 @@ def read_matlab(path: Path, choice: TableChoice) -> Table:
         if 0 not in data[:4]:
             order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
             _checked_elements(memoryview(data)[_HEADER_BYTES:], order)
-        variables = loadmat(BytesIO(data), simplify_cells=True)
+        variables = loadmat(str(path), appendmat=False, simplify_cells=True)
     own = {name: value for name, value in variables.items() if not name.startswith("__")}
     return table_of_arrays(dict(_flattened(own)), choice)
 

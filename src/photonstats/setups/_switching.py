@@ -18,8 +18,8 @@ from ._states_sketch import States, mean_lifetimes, rough_states
 
 # The pulse lasts this share of the period, which no instrument can tell from an instant.
 _PULSE = 1e-6
-# Its pump rate times its length. That excites the emitter all but surely.
-_SATURATION = 10
+# Its pump rate times its length. That excites the emitter two times in three.
+_SATURATION = 1
 # Afterpulses are fitted if the record shows them by this many errors.
 _AFTERPULSES_SEEN = 4
 # The lifetime of their traps starts here, in seconds, as is usual for an avalanche diode.
@@ -156,7 +156,7 @@ def _emitter(values: Values, states: int, period: float | None) -> tuple[MasterE
     counted = brightness * period * (1 / decayed + 1 / excited - 1)
     if (counted > 1).any():
         raise ValueError(
-            "switching() describes one emitter, which gives at most one photon for each pulse; for brighter "
+            "switching() describes one emitter, which gives well under one count for each pulse; for brighter "
             "light, make the TimeTags without their period."
         )
     down, up, width = [[0, 0], [1, 0]], [[0, 1], [0, 0]], _PULSE * period

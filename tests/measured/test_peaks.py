@@ -6,6 +6,7 @@ from measured.light import PERIOD, blinking, laser, ns, single_photons, split
 from numpy.testing import assert_allclose
 
 import photonstats as ps
+from photonstats.measured import _tag_peaks
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -18,6 +19,13 @@ def test_the_delay_of_a_cable_is_found_or_warned_of(periods):
         tags.g2_zero()
     assert tags.peak_areas(1, delay="auto").axis[1] == pytest.approx(periods * PERIOD, abs=0.05 * ns)
     assert tags.g2_zero(delay="auto")[0] == tags.g2_zero(delay=periods * PERIOD)[0] == 0
+
+
+def test_a_long_record_is_searched_only_in_part(monkeypatch):
+    monkeypatch.setattr(_tag_peaks, "_ENOUGH_PAIRS", 20_000)
+    random = np.random.default_rng(11)
+    peaks = split(random, single_photons(random), 40 * ns, period=PERIOD).peak_areas(1, delay="auto")
+    assert_allclose(peaks.counts, [1000, 0, 1000], 0.15)
 
 
 def test_a_record_without_syncs_finds_its_period():

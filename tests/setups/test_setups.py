@@ -60,6 +60,13 @@ def test_a_padded_export_a_part_of_it_and_its_tail():
     assert "delay" not in best.values
 
 
+def test_the_ripple_of_a_tail_is_not_taken_for_a_rise():
+    times = np.arange(300) * 0.05 * ns
+    counts = np.rint(1e6 * np.exp(-times / (4 * ns)) * (1 + 0.02 * (-1) ** np.arange(300)))
+    best = ps.fit(ps.setups.lifetimes(1), ps.Measurement("decay_curve", times, counts=counts))
+    assert best.values["lifetime_1"] == pytest.approx(4 * ns, rel=0.005)
+
+
 def test_a_rise_across_the_ends_of_the_period():
     curve = decay(np.random.default_rng(1), [2 * ns], [1], period=25.6 * ns, pulse=0.01 * ns, bins=400)
     assert_found(ps.fit(ps.setups.lifetimes(1), curve), lifetime_1=2 * ns, jitter=0.1 * ns)

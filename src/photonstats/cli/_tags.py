@@ -14,6 +14,8 @@ from ._page import SIDE_PEAKS, Shown, brightest, curves_of, draw, usual_pair
 
 # Each detector that is described costs a few passes through the record.
 _MOST_DESCRIBED = 8
+# Of a long record, this many photons show the detectors well enough.
+_ENOUGH_PHOTONS = 10**7
 
 
 def add_arguments(add: Callable[..., object], path: Callable[[str], Path]) -> None:
@@ -75,6 +77,8 @@ def tags(
 
 
 def _print_detectors(record: ps.TimeTags) -> None:
+    if len(record) > 2 * _ENOUGH_PHOTONS:
+        record = record.cut(0, record.duration * _ENOUGH_PHOTONS / len(record))
     for channel in brightest(record, _MOST_DESCRIBED):
         dead_time = record.dead_time(channel)
         found = "no dead time shows" if dead_time is None else f"dead time {dead_time * 1e9:.3g} ns"

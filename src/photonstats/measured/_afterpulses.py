@@ -10,8 +10,9 @@ from ._bins import delay_bins
 from ._jackknife import Blocks
 from ._record import Record
 
-# The traps of an avalanche diode have emptied after this time, in seconds, or after this many dead times.
+# The traps of an avalanche diode have emptied after this time, in seconds.
 _TRAPS_EMPTY = 1e-6
+# A slower detector is given this many of its dead times.
 _DEAD_TIMES = 10
 # A second channel with a smaller share of the first one's photons would add more noise than it is worth.
 _FAINTEST_PARTNER = 0.25

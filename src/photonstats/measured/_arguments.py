@@ -133,7 +133,7 @@ def intervals_in_ticks(record: Record, intervals: object) -> Integers:
     if (backwards := given[:, 1] < given[:, 0]).any():
         got = str(tuple(given[backwards][0].tolist()))
         raise ValueError(refusal("intervals", "each stop after they start", got, "give (start, stop)"))
-    return np.rint((given / record.tick).clip(0, record.end)).astype(np.int64)
+    return np.asarray(np.rint((given / record.tick).clip(0, record.end)), np.int64)
 
 
 def one_channel(record: Record, channel: object) -> int:

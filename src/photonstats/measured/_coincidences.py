@@ -19,7 +19,7 @@ class Coincidences(NamedTuple):
 
     def below(self, delays: Floats) -> Floats:
         """The pairs with a shorter delay than each of `delays`."""
-        return np.interp(delays, self.edges, np.append(0, np.cumsum(self.counts)))
+        return np.asarray(np.interp(delays, self.edges, np.append(0, np.cumsum(self.counts))))
 
     def around(self, centres: Floats, width: float) -> Floats:
         """The pairs in a window of this full `width` around each of `centres`."""

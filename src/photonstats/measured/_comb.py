@@ -12,8 +12,9 @@ from scipy.special import ndtri, xlogy
 from .._arrays import Floats
 from ._coincidences import Coincidences
 
-# With fewer periods in the histogram, or fewer bins in a period, a comb cannot be told from other shapes.
+# With fewer periods in the histogram, a comb cannot be told from other shapes.
 _FEWEST_PERIODS = 3
+# With fewer bins in a period, two profiles could agree by chance.
 _FEWEST_BINS = 6
 # With fewer periods than this, the lines of the spectrum are so broad that they give the period only roughly.
 _FEW_PERIODS = 12

@@ -42,7 +42,11 @@ class Estimators:
         bins, peaks = _tag_peaks.peak_bins(self._record, windows, side_peaks)
         estimate, counts, exposure = self._correlated(bins, pair)
         edges = bins.true * self._record.tick
-        details = {"counts": counts[peaks], "exposure": exposure[peaks], "period": windows.period}
+        details: dict[str, Any] = {
+            "counts": counts[peaks],
+            "exposure": exposure[peaks],
+            "period": windows.period,
+        }
         details |= {"edges": edges} if peaks.step is None else {"window": edges[1] - edges[0]}
         estimate = Estimate(*(each[..., peaks] for each in estimate))
         return self._measurement(kinds.G2, bins.centres[peaks] * self._record.tick, pair, estimate, **details)
@@ -85,7 +89,7 @@ class Estimators:
         chosen = _arguments.added_channels(self._record, channels)
         width = _arguments.window_width(self._record, window, _FEWEST_WINDOWS)
         estimate, counts, windows = _windows.distribution(self._record, self._checked_blocks(), width, chosen)
-        details = {"counts": counts, "exposure": windows, "window": width * self._record.tick}
+        details: dict[str, Any] = {"counts": counts, "exposure": windows, "window": width * self._record.tick}
         return self._measurement(kinds.DISTRIBUTION, np.arange(len(counts)), chosen, estimate, **details)
 
     def mandel_q(self, windows: ArrayLike, channels: object) -> Measurement:
@@ -99,13 +103,10 @@ class Estimators:
         record, chosen = self._record, _arguments.added_channels(self._record, channels)
         width = _arguments.window_width(replace(record, intervals=None), window, 1)
         counts = _windows.trace(record, width, chosen)
-        edges = np.arange(len(counts) + 1) * width
-        exposure, edges = np.diff(record.observed_before(edges)) * record.tick, edges * record.tick
-        details = {"counts": counts, "exposure": exposure, "edges": edges}
-        centres = edges[1:] - width * record.tick / 2
-        return self._measurement(
-            kinds.TRACE, centres, chosen, longer_than=self._harmless_to_rates(), **details
-        )
+        bounds, harmless = np.arange(len(counts) + 1) * width, self._harmless_to_rates()
+        exposure, edges = np.diff(record.observed_before(bounds)) * record.tick, bounds * record.tick
+        details: dict[str, Any] = {"counts": counts, "exposure": exposure, "edges": edges}
+        return self._measurement(kinds.TRACE, (edges[1:] + edges[:-1]) / 2, chosen, None, harmless, **details)
 
     def noise_spectrum(self, frequencies: ArrayLike, channels: object) -> Measurement:
         chosen = _arguments.added_channels(self._record, channels)

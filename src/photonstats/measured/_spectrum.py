@@ -28,9 +28,9 @@ from ._selection import merged
 
 # Bands are treated together while their frequencies are within this factor.
 _GROUP = 8
-# A periodogram has this many bins in a cycle of the highest frequency. With that many terms of the Taylor
-# series, each photon's phase factor is right to 3e-4.
+# A periodogram has this many bins in a cycle of the highest frequency.
 _BINS_PER_CYCLE = 4
+# With this many terms of the Taylor series, each photon's phase factor is then right to 3e-4.
 _TERMS = 6
 # A longer record is split into segments of this many bins, whose periodograms are averaged.
 _SEGMENT_BINS = 2**20

@@ -12,18 +12,25 @@ from ._bins import TickBins, delay_bins, sync_bins
 from ._coincidences import Coincidences
 from ._peaks import Comb, Windows
 from ._record import Record
+from ._selection import cut
 from ._sync import split
 
 # The central peak is looked for this far on either side, in seconds: the delay of 200 m of cable.
 _LONGEST_CABLE = 1e-6
-# But the search covers no fewer and no more periods than these.
+# But the search covers at least this many periods, so that each peak has neighbours to be compared with.
 _FEWEST_PERIODS = 12
+# It covers no more than this many, so that each is still resolved.
 _MOST_PERIODS = 512
 # The search histogram has about this many bins, which resolves a period into 32 parts or more.
 _SEARCH_BINS = 2**15
 # A record with no period is searched for one within these delays in turn, in seconds. That finds pulse rates
 # from 1 GHz down to 50 kHz.
 _PERIOD_SEARCHES = (1e-6, 5e-5)
+# A search stops after this many pairs. They give each of a thousand peaks to 2%, and take a fraction of a
+# second.
+_ENOUGH_PAIRS = 2**22
+# The part that is searched is at least this many times as long as the delays.
+_SHORTEST_PART = 4
 # Decay curves place the peaks with up to this many bins in a period.
 _DECAY_BINS = 2048
 # They do so only if they vary by more than this share, which the unevenness of an instrument's steps does
@@ -35,8 +42,21 @@ def comb_of(record: Record, pair: tuple[int, int]) -> Comb:
     """All the peaks that could be the central one."""
     period = _period_of(record, pair)
     periods = np.clip(np.ceil(_LONGEST_CABLE / period), _FEWEST_PERIODS, _MOST_PERIODS)
-    pairs, position = _histogram(record, pair, (periods + 1) * period), _offset_of_decays(record, pair)
+    reach = (periods + 1) * period
+    record = _beginning(record, pair, reach)
+    pairs, position = _histogram(record, pair, reach), _offset_of_decays(record, pair)
     return Comb(pairs, period, _comb.find_position(pairs, period) if position is None else position)
+
+
+def _beginning(record: Record, pair: tuple[int, int], reach: float) -> Record:
+    """As much of the record as a search needs, if it looks at delays up to `reach`."""
+    first, second = (record.photons.totals[channel] for channel in pair)
+    share = _ENOUGH_PAIRS / (2 * reach * first * second / (record.observed * record.tick))
+    if share > 1 / 2:
+        return record
+    stop = max(record.tick_of(int(share * record.size)), int(_SHORTEST_PART * reach / record.tick))
+    part = cut(record, 0, min(stop, record.end), pair)
+    return part if set(pair) <= set(part.photons.totals) else record
 
 
 def _offset_of_decays(record: Record, pair: tuple[int, int]) -> float | None:
@@ -68,7 +88,8 @@ def _period_of(record: Record, pair: tuple[int, int]) -> float:
     if record.period is not None:
         return record.period * record.tick
     found: Iterator[float | None] = (
-        _comb.find_period(_histogram(record, pair, reach)) for reach in _PERIOD_SEARCHES
+        _comb.find_period(_histogram(_beginning(record, pair, reach), pair, reach))
+        for reach in _PERIOD_SEARCHES
     )
     if (period := next(filter(None, found), None)) is None:
         raise ValueError(

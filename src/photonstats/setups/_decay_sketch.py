@@ -6,12 +6,14 @@ import numpy as np
 
 from .._arrays import Floats
 from ..measured import Measurement, TimeTags, record_behind
-from ..physics.detector import Detector
+from ..physics.response import CountedResponse
 from ._setup import Values, numbered
 from ._sketch import Bins, Rough, Sketch, bins_of, survival
 
 # A curve rises if it steps up by this many errors. Among all places and widths, chance gives about four.
 _RISE = 5.5
+# The step must also make up this share of the curve's range, which the ripple of an instrument does not.
+_HEIGHT = 0.25
 # Another rise of at least this share of the steepest one belongs to the next pulse.
 _NEXT_PULSE = 0.6
 # A curve covers a whole period if it lacks less than this share of it.
@@ -24,8 +26,9 @@ _FORGOTTEN = 15
 _DEVIATIONS = 6
 # A record's decay curve has the instrument's own steps, but no more bins than this.
 _MOST_BINS = 2**14
-# If it has few photons it has fewer bins, down to this many, so that a bin holds a few of them.
+# If it has few photons it has fewer bins, down to this many.
 _FEWEST_BINS = 512
+# Between those limits, a bin holds this many photons on average.
 _PHOTONS_IN_BIN = 4
 
 
@@ -51,13 +54,14 @@ class DecaySketch(Sketch):
         whole, self.period = bins_of(curve), curve.period
         self.rises = _rises(whole, curve.period)
         super().__init__(whole.merged(self.rises[0] if self.rises else whole.edges[0]), suffix)
-        self._response = None if response is None else _evenly(Detector(jitter=response).jitter)
+        self.response = response
+        self._density = None if response is None else _evenly(response)
 
     def delays(self) -> list[float]:
         """The delays that are worth trying."""
-        if self._response is None:
+        if self._density is None:
             return self.rises[:1] or [float(self.bins.edges[0])]
-        times, shares = self._response
+        times, shares = self._density
         rises = np.interp([0.05, 0.25, 0.5], np.append(0, shares.cumsum()), times)
         return [0.0, *(self.rises[0] - rises if self.rises else ())]
 
@@ -66,7 +70,7 @@ class DecaySketch(Sketch):
         if not (period := self.period or values.get("period" + self.suffix)):
             return -np.diff(self._survival(edges, times, jitter))
         first, last = (
-            self._response[0][[0, -1]] if self._response else _DEVIATIONS * np.array([-jitter, jitter])
+            self._density[0][[0, -1]] if self._density else _DEVIATIONS * np.array([-jitter, jitter])
         )
         # The light of all pulses before these is a geometric series, which the earliest one stands for.
         pulses = np.arange(np.floor((edges[0] - last) / period), np.ceil((edges[-1] - first) / period))
@@ -74,9 +78,9 @@ class DecaySketch(Sketch):
         return np.asarray(areas[:, 1:].sum(axis=1) - areas[:, 0] / np.expm1(-period / times)[:, None])
 
     def _survival(self, edges: Floats, lifetimes: Floats, jitter: float) -> Floats:
-        if self._response is None:
+        if self._density is None:
             return survival(edges, lifetimes, jitter)
-        times, shares = self._response
+        times, shares = self._density
         steps, size = (times[1] - times[0]) / lifetimes[:, None], 2 * len(shares)
         # Of the photons that each bin of the response has started, this share still waits so many bins later.
         kernel = -np.expm1(-steps) / steps * np.exp(-steps * np.arange(len(shares)))
@@ -90,12 +94,10 @@ def rough_decays(
 ) -> Rough:
     """The lifetimes that are not `known` rise with their number. `blurred` asks for a Gaussian jitter."""
     timing: Values = {}
+    free: list[str] = []
     for sketch in sketches:
-        timing |= _timing(sketch, known, blurred)
-    rising = [each.suffix for each in sketches if each.rises]
-    free = [
-        name for name in timing if name not in known and any(name.removesuffix(s).isalpha() for s in rising)
-    ]
+        timing |= (own := _timing(sketch, known, blurred))
+        free += [name for name in own if name not in known and sketch.rises]
     names = numbered("lifetime", components)
     unknown = [name for name in names if name not in known]
     rough = Rough(sketches, [name for name in names if name in known], {**known, **timing})
@@ -111,8 +113,7 @@ def rough_decays(
                 rough, free = wrapped, [*free, name]
     for name in [name for name in free if name.startswith("jitter")]:
         rough = rough.without_needless(name, [*unknown, *(each for each in free if rough.values[each])])
-    in_order = dict(zip(unknown, sorted(rough.values[name] for name in unknown), strict=True))
-    return rough.at(in_order)._replace(times=names)
+    return rough.with_rising(unknown)._replace(times=names)
 
 
 def _timing(sketch: DecaySketch, known: Mapping[str, float], blurred: bool) -> Values:
@@ -142,21 +143,22 @@ def _rises(bins: Bins, period: float | None) -> list[float]:
             np.append(edges, edges[1:] + bins.span), np.tile(bins.areas, 2), np.tile(bins.variances, 2)
         )
     widths = 2 ** np.arange(max(size // 2, 1).bit_length())
-    contrasts = np.array([bins.contrasts(width) for width in widths])
-    best = int(contrasts.max(axis=1).argmax())
-    if (steepest := contrasts[best].max()) < _RISE:
+    steps = [bins.steps(width) for width in widths.tolist()]
+    best = int(np.argmax([significances.max() for _, significances in steps]))
+    levels, significances = steps[best]
+    steepest = int(significances.argmax())
+    if significances[steepest] < _RISE or np.diff(levels[:, steepest]) < _HEIGHT * np.ptp(levels):
         return []
-    places = np.flatnonzero(contrasts[best] >= (steepest if whole else _NEXT_PULSE * steepest))
-    groups = np.split(places, np.flatnonzero(np.diff(places) > widths[best]) + 1)
-    return [
-        float(edges[(group[contrasts[best, group].argmax()] + 1) % size])
-        for group in groups[: 1 if whole else None]
-    ]
+    if whole:
+        return [float(edges[(steepest + 1) % size])]
+    places = np.flatnonzero(significances >= _NEXT_PULSE * significances[steepest])
+    pulses = np.split(places, np.flatnonzero(np.diff(places) > widths[best]) + 1)
+    return [float(edges[near[significances[near].argmax()] + 1]) for near in pulses]
 
 
-def _evenly(density: object) -> tuple[Floats, Floats]:
+def _evenly(response: Measurement) -> tuple[Floats, Floats]:
     """Even edges over a measured response, and the share of it in each bin."""
-    times, values = density  # type: ignore[misc]
+    times, values = CountedResponse(response)
     sums = np.append(0, np.cumsum(np.diff(times) * (values[1:] + values[:-1])))
     edges = np.linspace(times[0], times[-1], len(times))
     return edges, np.diff(np.interp(edges, times, sums / sums[-1]))

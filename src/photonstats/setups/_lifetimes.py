@@ -100,7 +100,7 @@ def _guess(components: int, response: Measurement | None, data: Data, known: Map
 
     def model(values: Values) -> object:
         values = {name: value for name, value in rough.values.items() if name.startswith("delay")} | values
-        return [_model(*each, response, names, values) for each in zip(parts, sketches, strict=True)]
+        return [_model(*each, names, values) for each in zip(parts, sketches, strict=True)]
 
     def ordered(values: Values) -> Values:
         shares = [numbered("share", components, of) for of in dict.fromkeys(part.of for part in parts)]
@@ -138,11 +138,11 @@ def _add_curve(
     known: Mapping[str, float],
 ) -> None:
     """The parameters of one curve's own detector."""
-    suffix, bins = part.suffix, sketch.bins
+    suffix, bins, response = part.suffix, sketch.bins, sketch.response
     if sketch.rises or "delay" + suffix in known:
         plan.add_delay("delay" + suffix, rough["delay" + suffix], 10 * bins.step)
-    for name in "jitter" + suffix, "period" + suffix:
-        if rough.get(name) or name in known:
+    for name, possible in ("jitter" + suffix, response is None), ("period" + suffix, not sketch.period):
+        if possible and (rough.get(name) or name in known):
             plan.add(name, rough[name], "s")
     intensity, background = amplitudes[:-1].sum() / _duration(sketch, rough), amplitudes[-1]
     # The background can be as low as a single count in the whole curve, and must be able to start near that.
@@ -158,7 +158,7 @@ def _add_curve(
 
 
 def _model(
-    part: _Part, sketch: DecaySketch, response: Measurement | None, names: list[str], values: Values
+    part: _Part, sketch: DecaySketch, names: list[str], values: Values
 ) -> tuple[MasterEquation, Laser, Detector]:
     """A weak pulse fills one level for each component, which gives Poisson light for as long as it lives."""
     suffix, width = part.suffix, _PULSE * sketch.bins.step
@@ -178,7 +178,7 @@ def _model(
     np.fill_diagonal(counted[1:, 1:], photons / (_EXCITATION * times))
     pulse, period = pulses.square(width), sketch.period or values.get("period" + suffix)
     laser = Laser(pump=_EXCITATION / width, envelope=pulses.train(pulse, period) if period else pulse)
-    jitter = values.get("jitter" + suffix, 0.0) if response is None else response
+    jitter = values.get("jitter" + suffix, 0.0) if sketch.response is None else sketch.response
     detector = Detector(background=background, jitter=jitter, delay=values["delay" + suffix] - width / 2)
     return models.kinetic(rates=rates, counted=counted, pumped=pumped), laser, detector
 

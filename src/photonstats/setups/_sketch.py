@@ -48,12 +48,12 @@ class Bins(NamedTuple):
     def span(self) -> float:
         return float(self.edges[-1] - self.edges[0])
 
-    def contrasts(self, width: int) -> Floats:
-        """At each inner edge: by how many errors the `width` bins after it lie above as many before it."""
+    def steps(self, width: int) -> tuple[Floats, Floats]:
+        """At each inner edge: the heights of `width` bins before and after it, and the step in errors."""
         places = np.arange(1, len(self.areas))
-        before, after = np.maximum(places - width, 0), np.minimum(places + width, len(self.areas))
-        (low, low_variance), (high, high_variance) = self.means(before, places), self.means(places, after)
-        return np.nan_to_num((high - low) / np.sqrt(low_variance + high_variance))
+        low, low_variance = self.means((places - width).clip(0), places)
+        high, high_variance = self.means(places, (places + width).clip(max=len(self.areas)))
+        return np.array([low, high]), (high - low) / np.sqrt(low_variance + high_variance)
 
     def means(self, starts: Floats, stops: Floats) -> tuple[Floats, Floats]:
         """The mean height from each of the bins `starts` up to `stops`, and its variance."""
@@ -111,7 +111,7 @@ def survival(times: Floats, lifetimes: Floats, jitter: float) -> Floats:
     """The chance that an exponential wait, blurred by a Gaussian, outlasts `times`, for each lifetime."""
     lifetimes = lifetimes.reshape(-1, *[1] * times.ndim)
     if not jitter:
-        return np.exp(-times.clip(0) / lifetimes)
+        return np.asarray(np.exp(-times.clip(0) / lifetimes))
     exponent = (
         (jitter / lifetimes) ** 2 / 2
         - times / lifetimes
@@ -174,10 +174,18 @@ class Rough(NamedTuple):
         )
         return np.geomspace(low, high, 2 + int(np.log(high / low) / np.log(_RATIO)))
 
+    def scanned(self, name: str) -> "Rough":
+        """With the time `name` at whichever of the trial times suits best."""
+        return min((self.at({name: time}) for time in self.trial_times().tolist()), key=Rough.cost)
+
     def extended(self, name: str) -> "Rough":
-        """With one more exponential, at whichever of the trial times suits best."""
+        """With one more exponential, whose time is scanned for unless it is among the values already."""
         longer = self._replace(times=[*self.times, name])
-        return min((longer.at({name: time}) for time in self.trial_times().tolist()), key=Rough.cost)
+        return longer if name in self.values else longer.scanned(name)
+
+    def with_rising(self, names: Sequence[str]) -> "Rough":
+        """With the values of these `names` sorted."""
+        return self.at(dict(zip(names, sorted(self.values[name] for name in names), strict=True)))
 
     def polished(self, names: Iterable[str]) -> "Rough":
         """With the best values of these parameters. All but delays are searched by their logarithm."""
@@ -198,10 +206,10 @@ class Rough(NamedTuple):
             values = np.where(linear, start + unit * steps, np.exp((logarithms + steps).clip(low, high)))
             return self.at(dict(zip(names, values.tolist(), strict=True)))
 
-        found = least_squares(
-            lambda steps: moved(steps).residuals(), np.zeros(len(names)), ftol=_ENOUGH, max_nfev=_MOST_STEPS
-        )
-        return moved(found.x)
+        def residuals(steps: Floats) -> Floats:
+            return moved(steps).residuals()
+
+        return moved(least_squares(residuals, np.zeros(len(names)), ftol=_ENOUGH, max_nfev=_MOST_STEPS).x)
 
     def without_needless(self, jitter: str, free: Sequence[str]) -> "Rough":
         """With no `jitter`, if the curve does as well without. The other `free` parameters adapt."""

@@ -90,10 +90,9 @@ def _bunching(tags: TimeTags) -> tuple[float, list[float]]:
     edges = (np.unique(np.rint(shortest / unit * 2 ** np.arange(np.log2(longest / shortest)))) - 0.5) * unit
     brightest = sorted(tags.photons, key=tags.photons.__getitem__)[-2:]
     g2 = tags.g2(edges, brightest)
-    excess, errors = (
-        np.nan_to_num(g2.values - 1),
-        np.sqrt(np.maximum(g2.counts, 1)) / g2.exposure.clip(1e-300),
-    )  # type: ignore[arg-type, union-attr]
+    # The curve's own errors include the blinking, which here is the signal, so only its shot noise is used.
+    excess = np.nan_to_num(g2.values - 1)
+    errors = np.maximum(excess + 1, 1) / np.sqrt(np.asarray(g2.counts).clip(1))
     top = int(np.argmax(excess - 3 * errors))
     fallen = (top + np.argmax(np.append(excess[top:], -np.inf) < share * excess[top]) for share in _FALLS)
     return float(excess[top]), list(dict.fromkeys(float(edges[place]) for place in fallen))

@@ -147,7 +147,9 @@ def _rises(bins: Bins, period: float | None) -> list[float]:
     best = int(np.argmax([significances.max() for _, significances in steps]))
     levels, significances = steps[best]
     steepest = int(significances.argmax())
-    if significances[steepest] < _RISE or np.diff(levels[:, steepest]) < _HEIGHT * np.ptp(levels):
+    # Near the end there are fewer than `width` bins to average over, so those levels are left out.
+    height = np.ptp(levels[1, : len(significances) - widths[best] + 1])
+    if significances[steepest] < _RISE or levels[1, steepest] - levels[0, steepest] < _HEIGHT * height:
         return []
     if whole:
         return [float(edges[(steepest + 1) % size])]

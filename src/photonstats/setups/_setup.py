@@ -89,6 +89,7 @@ class Plan:
             ordered=ordered,
             notes=self.notes,
             derived=self.derived,
+            searched=True,
             **more,  # type: ignore[arg-type]
         )
 

@@ -16,6 +16,8 @@ _TRAPS_EMPTY = 1e-6
 _DEAD_TIMES = 10
 # A second channel with a smaller share of the first one's photons would add more noise than it is worth.
 _FAINTEST_PARTNER = 0.25
+# Among fewer photons than this, a usual detector gives not even a handful of afterpulses.
+_FEWEST_PHOTONS = 500
 
 
 def afterpulsing(record: Record, blocks: Blocks, channel: int, dead_time: float) -> tuple[float, float]:
@@ -32,9 +34,10 @@ def afterpulsing(record: Record, blocks: Blocks, channel: int, dead_time: float)
     edges = max(dead_time, record.tick) + window * np.arange(3)
     bins, rate = delay_bins(record, edges), totals[channel] / (record.observed * record.tick)
     correlation, _, exposure = _pairs.g2(record, blocks, bins, (channel, channel))
-    if not exposure.all():
+    if not exposure.all() or totals[channel] < _FEWEST_PHOTONS:
         raise ValueError(
-            f"Afterpulses take up to {window:g} s, and this record is too short; record for longer."
+            f"Afterpulses show only in {_FEWEST_PHOTONS} photons or more, and over more than "
+            f"{2 * window:g} s, which this channel does not have; record for longer."
         )
     samples = correlation.pseudo_values
     partner = max(set(totals) - {channel}, key=totals.__getitem__, default=None)

@@ -156,8 +156,8 @@ def _emitter(values: Values, states: int, period: float | None) -> tuple[MasterE
     counted = brightness * period * (1 / decayed + 1 / excited - 1)
     if (counted > 1).any():
         raise ValueError(
-            "switching() describes one emitter, which gives well under one count for each pulse; for brighter "
-            "light, make the TimeTags without their period."
+            "switching() describes one emitter, which gives well under one count for each pulse; for "
+            "brighter light, make the TimeTags without their period."
         )
     down, up, width = [[0, 0], [1, 0]], [[0, 1], [0, 0]], _PULSE * period
     scheme = models.kinetic(

@@ -91,9 +91,12 @@ def laser_spectrum(draw):
 
 
 def collective_fluorescence(draw):
+    """Above the threshold. Below it the light is so nearly elastic that doubles lose the spectrum."""
     size = draw.choice([20, 40])
     s = spin(size / 2)
-    return Problem(0.3 * draw.factor(2) * size * (s + s.T), [], s, "spectrum", size * np.linspace(-1, 1, 20))
+    return Problem(
+        0.4 * draw.factor(1.5) * size * (s + s.T), [], s, "spectrum", size * np.linspace(-1, 1, 20)
+    )
 
 
 KINDS = (

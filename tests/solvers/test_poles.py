@@ -61,6 +61,16 @@ def test_block_lu_with_a_constraint_and_zeros_on_the_diagonal(points, threshold,
     assert_allclose(Gmres(matrix, BlockLU(matrix, fill))(right[None])[0], x, rtol=0, atol=1e-5)
 
 
+def test_gmres_gives_up_beyond_its_patience():
+    parts = np.eye(30) + 0.05 * np.random.default_rng(0).normal(size=(30, 30))
+    none = SparseMatrix.empty(0, 30).compiled
+    matrix = Combination([SparseMatrix.from_dense(parts).compiled], np.ones((1, 1)), none)
+    factors = BlockLU(matrix, Factorisation.analysed(matrix, Layout(30, 0), 0.5, 1).fill)
+    right = parts.sum(axis=1)[None, :, None]
+    assert_allclose(Gmres(matrix, factors, 25)(right), 1, rtol=1e-8)
+    assert np.isnan(Gmres(matrix, factors, 10)(right)).all()
+
+
 def test_the_complex_form_acts_on_elements_as_the_matrix_does_on_coordinates():
     x = np.random.default_rng(1).normal(size=(7, 2)) @ [1, 1j]
     found = SparseMatrix.from_dense(MATRIX).complex_form(3, 3).rounded() @ to_elements(x, 3).view(float)

@@ -58,8 +58,8 @@ _QUESTIONS = [
     for member in map(ps.__dict__.get, ps.__all__)
     if inspect.isfunction(member)
     and "emitter" in inspect.signature(member).parameters
-    # A record has no sweep and no arrays. tests/inference holds these two to their own rules.
-    and member not in (ps.simulate, ps.log_likelihood)
+    # A record has no sweep and no arrays. tests/inference holds these to their own rules.
+    and member not in (ps.simulate, ps.log_likelihood, ps.hidden_states)
 ]
 CALLS = [*map(Call, _QUESTIONS), Call(ps.covariance, timed=True), Call(ps.density_matrix, timed=True)]
 SOLVING = [call for call in CALLS if call.function is not ps.liouvillian]

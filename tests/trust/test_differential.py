@@ -62,15 +62,12 @@ AT_THE_EDGE = {
     "a Q of 1e-32 behind a filter that is 5e11 widths from the line": ("filter", 500180),
     "an error of just over 1e-9, which the warning must not round down": ("filter", 500178),
     "a third cumulant in which the bath's rates cancel to 1e-7": ("interpolation", 700162),
+    "the inelastic spectrum 2e9 line widths from a weak laser": (CONSTANT, 700039),
     "a dark state behind a filter": ("filter", 84),
     "a projection on a start whose rounding outweighs the damping": ("Krylov projection", 500090),
     "a faint mode that grows after a smooth pulse": ("smooth pulse", 600127),
     "a coherence that rings for 1e10 radians after a pulse": ("square pulse", 14),
     "a faint population that relaxes over 1e12 smooth pulses": ("smooth train", 30),
-}
-# Cases that are known to give a wrong value with no warning. docs/accuracy.md lists them.
-KNOWN_MISSES = {
-    "a spectrum 2e9 line widths from the laser, off by 4e-6": (CONSTANT, 700039),
 }
 
 
@@ -97,12 +94,6 @@ def test_hard_cases_get_their_values(family, number):
 def test_at_the_edge_of_the_arithmetic_no_value_is_wrong(family, number):
     outcome = differential.run(number, family)
     assert not outcome.failed, outcome
-
-
-@pytest.mark.xfail(strict=True, raises=AssertionError)
-@pytest.mark.parametrize(("family", "number"), KNOWN_MISSES.values(), ids=KNOWN_MISSES)
-def test_known_misses(family, number):
-    assert not differential.run(number, family).failed
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ Saad and Schultz, SIAM J. Sci. Stat. Comput. 7, 856 (1986). It does not restart:
 import numpy as np
 
 cimport cython
-from libc.math cimport NAN, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.string cimport memset
 
 from photonstats._numerics.linear.block_lu cimport BlockLU
@@ -32,6 +32,7 @@ cdef class Gmres:
     """A preconditioner: from right-hand sides (1 or 2, size, points or 1) to solutions (1, size, points).
 
     It keeps its working arrays, so it serves one thread at a time. `steps` counts its products with A.
+    A solve that needs more steps than its `patience` gives NaN, which leaves the point to another method.
     """
 
     cdef Combination matrix
@@ -44,6 +45,7 @@ cdef class Gmres:
     cdef readonly Py_ssize_t steps
     cdef Py_ssize_t numbers
     cdef int lanes
+    cdef double patience
     cdef double *work
     cdef double *vectors[MAX_STEPS + 1]
     # The columns of the rotated Hessenberg matrix, each followed by its rotation's cosine and sine.
@@ -52,11 +54,11 @@ cdef class Gmres:
     cdef double scale[LANES]
     cdef int length[LANES]
 
-    def __cinit__(self, Combination matrix not None, BlockLU factors not None):
+    def __cinit__(self, Combination matrix not None, BlockLU factors not None, double patience=INFINITY):
         if factors.size != matrix.terms.size or factors.points != matrix.terms.points:
             raise ValueError("mismatched shapes")
         self.matrix, self.factors, self.memory = matrix, factors, Memory()
-        self.terms, self.products = matrix.terms, []
+        self.terms, self.products, self.patience = matrix.terms, [], patience
         self.terms.largest = <double *>self.memory.take((self.terms.count + 1) * sizeof(double))
         for term in range(self.terms.count + 1):
             self.terms.largest[term] = matrix.terms.largest[term]
@@ -95,7 +97,7 @@ cdef class Gmres:
         for lane in range(self.lanes):
             self.residuals[lane], self.length[lane] = self.scale[lane] > 0, 0
             going |= self.scale[lane] > 0
-        while going and step < MAX_STEPS:
+        while going and step < MAX_STEPS and step < self.patience:
             if self.columns[step] == NULL or self.numbers >= LONG_STEP:
                 with gil:
                     self.make_room(step)
@@ -112,7 +114,7 @@ cdef class Gmres:
             step += 1
         self.steps += step
         for lane in range(self.lanes):
-            self.solve_triangle(step, lane)
+            self.solve_triangle(step, lane, tolerance if step >= self.patience else ROUGH)
         combine(self.work, self.vectors, max(step, 1), self.residuals, self.numbers, self.lanes)
         return 0
 
@@ -150,11 +152,11 @@ cdef class Gmres:
         self.length[lane] = step + 1
         return fabs(g[lanes])
 
-    cdef void solve_triangle(self, int steps, int lane) noexcept nogil:
+    cdef void solve_triangle(self, int steps, int lane, double accepted) noexcept nogil:
         # The residuals give way to the weights of the vectors.
         cdef int lanes = self.lanes, length = self.length[lane], i, j
         cdef double *y = self.residuals + lane
-        cdef double scale = self.scale[lane] if fabs(y[length * lanes]) <= ROUGH else NAN
+        cdef double scale = self.scale[lane] if fabs(y[length * lanes]) <= accepted else NAN
         for j in range(length - 1, -1, -1):
             y[j * lanes] /= self.columns[j][j * lanes + lane]
             for i in range(j):

@@ -3,9 +3,13 @@
 Costs are in operations of about 0.1 ns, for one point that is solved on its own.
 """
 
+from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
+from ..._arrays import Floats
 from ..._runtime.limits import require_memory
 from .block_lu import BlockLU
 from .block_pattern import Couplings, Fill
@@ -67,6 +71,8 @@ class Factorisation(NamedTuple):
     layout: Layout
     threshold: float
     fill: Fill
+    # The plan that keeps all couplings, if it is known. It takes over once GMRES turns out to cost more.
+    complete: "Factorisation | None" = None
 
     @classmethod
     def analysed(
@@ -106,8 +112,12 @@ class Factorisation(NamedTuple):
     @property
     def charged(self) -> float:
         """The cost by which plans are compared. It allows for the risk that GMRES is slow."""
-        substitutions = _SOLVES * self.steps * _BLOCK * 2 * self.fill.blocks
-        return self.operations + (_RISK - 1) * (substitutions + _iteration(self.sample, self.steps))
+        return self.operations + (_RISK - 1) * self._iterating
+
+    @property
+    def _iterating(self) -> float:
+        """The part of a point's cost that grows with the steps of GMRES."""
+        return _SOLVES * self.steps * _BLOCK * 2 * self.fill.blocks + _iteration(self.sample, self.steps)
 
     @property
     def bytes(self) -> int:
@@ -119,7 +129,7 @@ class Factorisation(NamedTuple):
         """Whether there is memory to solve `LANES` points at once."""
         return LANES * self.bytes <= _LANES_BYTES
 
-    def solver(self, matrix: Combination) -> Gmres | None:
+    def solver(self, matrix: Combination) -> Callable[..., Floats] | None:
         """A preconditioner for any points of the same matrices, or None if its factors are too large."""
         fill = self.fill
         if self.threshold and matrix is not self.sample:
@@ -129,7 +139,33 @@ class Factorisation(NamedTuple):
         require_memory(
             "A sparse factorisation", _BLOCK_BYTES * fill.blocks * matrix.points, "use fewer levels"
         )
-        return Gmres(matrix, BlockLU(matrix, fill))
+        factors, complete = BlockLU(matrix, fill), self.complete
+        if not (
+            self.steps
+            and complete
+            and complete.operations < inf
+            and (matrix.points == 1 or complete.in_lanes)
+        ):
+            return Gmres(matrix, factors)
+        patience = self.steps * complete.operations / self._iterating
+        return _taking_over(
+            Gmres(matrix, factors, patience), lambda: Gmres(matrix, BlockLU(matrix, complete.fill))
+        )
+
+
+def _taking_over(first: Gmres, make_second: Callable[[], Gmres]) -> Callable[..., Floats]:
+    """A preconditioner that is the `first` until that gives up at any point, and the second from then on."""
+    current = first
+
+    def solve(right_side: Floats, rough: bool = False) -> Floats:
+        nonlocal current
+        x = current(right_side, rough)
+        if current is first and np.isnan(x[0, 0]).any():
+            current = make_second()
+            return current(right_side, rough)
+        return x
+
+    return solve
 
 
 def uses(points: float) -> float:
@@ -159,7 +195,8 @@ def factorisations(
         if not finest.steps and points > sample.points:
             found[0] = Factorisation.analysed(sample, layout, 0, uses(points))
         elif saved * uses(points) > 2 * _ordering(sample.size, sample.elements):
-            found.append(Factorisation.analysed(sample, layout, 0, uses(points), min(budget, finest.charged)))
+            complete = Factorisation.analysed(sample, layout, 0, uses(points), min(budget, finest.charged))
+            found = [*(each._replace(complete=complete) for each in found), complete]
     return sorted((each for each in found if each.operations < inf), key=lambda each: each.charged)
 
 

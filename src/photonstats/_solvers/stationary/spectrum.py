@@ -131,14 +131,13 @@ class Spectrum:
         state: DoubleDoubles,
         frequencies: Floats,
         floor: float,
-        frames: Sequence[float] | None = None,
+        frames: Sequence[float],
     ) -> tuple[Floats, float]:
         """The inelastic density at `frequencies`, and the elastic weight, in the stationary `state`.
 
         `frames` holds the frequency of each field's rotating frame.
         """
         density, elastic = np.zeros(len(frequencies)), 0.0
-        frames = [settings["detuning"]] * len(self._fields) if frames is None else frames
         for (rate, response), frame in zip(self._fields, frames, strict=True):
             values, mean = response.at(settings, state, frequencies, frame, floor * np.pi / rate)
             density, elastic = density + rate / np.pi * values, elastic + rate * abs(mean) ** 2

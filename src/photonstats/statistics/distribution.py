@@ -37,7 +37,8 @@ class Distribution(Result):
     probabilities : ndarray, shape (..., *time.shape, max_count + 1)
         Of 0 to `max_count` counts.
     tail : ndarray, shape (..., *time.shape)
-        The probability of more than `max_count` counts.
+        The probability of more than `max_count` counts. It is 1 less the others, so below about 1e-20 it
+        has lost its digits.
     counts : ndarray of int, shape (max_count + 1,)
         The numbers 0 to `max_count`.
 

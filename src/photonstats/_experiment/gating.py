@@ -16,12 +16,12 @@ from ..physics.merging import common_period
 
 
 class GatedBins(NamedTuple):
-    """The `parts` of `count` bins in which the gate is open. Each is a share of its owner."""
+    """The `parts` of the bins in which the gate is open. Each is a share of the bin that owns it."""
 
     parts: Bins
     owners: Integers
     shares: Floats
-    count: int
+    length: int
 
     @classmethod
     def of(cls, bins: Bins, detector: Detector, periods: Sequence[float]) -> Self:
@@ -53,7 +53,7 @@ class GatedBins(NamedTuple):
 
     def summed(self, rates: Floats) -> Floats:
         """The mean rate in each bin, from that in each part."""
-        return np.asarray(np.bincount(self.owners, self.shares * rates, self.count), float)
+        return np.asarray(np.bincount(self.owners, self.shares * rates, self.length), float)
 
 
 def _open_times(detector: Detector, period: float | None) -> tuple[float, float]:

@@ -133,11 +133,10 @@ def behind_a_detector(
     size = (min(tilted.size, _TYPICAL_PROJECTION) if projected else tilted.size) * (1 + len(detector.traps))
     # One dead time is crossed first, with a block for each count in it. Then squaring reaches the time.
     counts, reach = (TYPICAL_COUNTS, time / detector.dead_time) if delayed else (1, time * fastest)
-    for effort, precision, steps in _ON_A_PROJECTION if projected else _ON_THE_WHOLE:
-        small = size <= ALWAYS_DOUBLE_DOUBLE / (4 if delayed else 2)
-        if size > _LARGEST_SQUARED[precision] or (
-            small and (precision is not _EXTENDED or (steps and delayed))
-        ):
+    # For so few unknowns, the exact method costs less than any attempt at a quicker one.
+    small = not projected and size <= ALWAYS_DOUBLE_DOUBLE / (4 if delayed else 2)
+    for effort, precision, steps in _ON_A_PROJECTION if projected else _ON_THE_WHOLE[-1 if small else 0 :]:
+        if size > _LARGEST_SQUARED[precision]:
             continue
         steps *= delayed
         cost = squaring_operations(size, counts, fastest * detector.dead_time, precision)
@@ -148,8 +147,11 @@ def behind_a_detector(
         # A projection leaves out more than double-doubles round away, so it always needs a check.
         checked_as = Precision.DOUBLE if effort or steps else precision
         for squaring in Squaring, *[Settling] * (precision is _EXTENDED and not steps and series.centred):
-            options = {"squaring": squaring, "effort": effort, "arnoldi_steps": steps, "precision": precision}
-            found[*options.values()] = Methods(partial(MethodOfSteps, **options), Radau, checked_as, cost)
+            method = partial(
+                MethodOfSteps, squaring=squaring, effort=effort, arnoldi_steps=steps, precision=precision
+            )
+            # With no history to project, several rows are the same method, which is listed once.
+            found[squaring, effort, steps, precision] = Methods(method, Radau, checked_as, cost)
     return [each for each in found.values() if each.operations < _PATIENCE]
 
 

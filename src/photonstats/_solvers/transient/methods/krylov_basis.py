@@ -87,7 +87,7 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
     late = late[kept] / weights[kept] * (not wanted.tilt)
     rates = np.array([each[trace].sum(axis=0) for each in counters])
     means = rates @ late / (trace @ late or np.inf)
-    centre, (counting,) = float(means.sum()), rates.any(axis=1).nonzero()
+    centre, counting = float(means.sum()), np.flatnonzero(rates.any(axis=1))
     if len(counting) and not run.coherences:
         readouts = (rates - np.outer(means, trace))[counting].T / abs(rates[counting]).max(axis=1)
         transposed, *adjoints = (sparse.csr_array(each.T) for each in (generator, *counters))
@@ -137,7 +137,7 @@ def _frequencies(generator: sparse.csr_array, levels: int) -> Floats:
 
 def _is_fast(generator: sparse.csr_array, levels: int, shortest: float) -> Flags:
     """Which coherences turn too fast for the ray to reach them."""
-    return abs(_frequencies(generator, levels)) * shortest > _HIGHEST_SHIFT / 2
+    return np.asarray(abs(_frequencies(generator, levels)) * shortest > _HIGHEST_SHIFT / 2)
 
 
 def _ringing(

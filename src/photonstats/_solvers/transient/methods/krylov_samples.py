@@ -71,7 +71,8 @@ class Sampler:
         checkpoint()
         solve, sources, found = self._solvers(shift), self.starts, []
         for _ in range(powers):
-            chain, fed = [], np.zeros(self.starts[0].shape)
+            fed: Complexes = np.zeros(self.starts[0].shape)
+            chain = []
             for k in range(1 + photons):
                 chain.append(-solve(fed + shift.real * sources[k] if k < len(sources) else fed))
                 fed = self._counted(chain[-1]) - centre * chain[-1]

@@ -36,6 +36,7 @@ HARD_CASES = {
     "a projection of a shelf that a coherence of 1e-23 helps to empty": ("Krylov projection", 600173),
     "a projection in which two fast rotations could cancel": ("Krylov projection", 900091),
     "g2 from a state that must not be rounded when the detector wakes": ("dead time", 1000157),
+    "a population of 4e-15 behind a dead time, solved for in doubles": ("projected dead time", 104),
     "the variance of a count that is nearly certain": ("dead time", 600118),
     "a population of 1e-26 behind a dead time": ("dead time", 30),
     "g2 of such a population": ("dead time", 122),

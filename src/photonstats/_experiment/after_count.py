@@ -1,7 +1,6 @@
 """The count rate after a count, on which g2 and the waiting time rest."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -129,9 +128,6 @@ class AfterCount:
         tilted = self._tilted(point, jumped, second)
         rate = seen_rate(tilted, None, bins, response, scale=abs(stationary[second]))
         return self._checked(point, state, rate, stationary, second)
-
-    def behind_dead_time(self, point: int, state: DoubleDoubles, *_: object, **__: object) -> Any:
-        return lambda bins, response: self.seen(point, state, 0, 0, bins, response), 1.0
 
     def _jumped(self, state: DoubleDoubles, first: int) -> tuple[DoubleDoubles, Floats]:
         """The state just after a count, and each detector's stationary rate."""

@@ -64,6 +64,3 @@ class Timing:
     def reaches(self, rate: float) -> None:
         """The question is about records with this count rate, which may be far above the usual one."""
         self.highest_rate = max(self.highest_rate, rate)
-
-    def dead_time(self) -> DetectorStates:
-        return self.detector_states()

@@ -23,7 +23,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._arrays import DoubleDoubles
+from ..._arrays import DoubleDoubles, Floats
 from ..._numerics.double_double.kernels import add_scaled
 from ..._numerics.double_double.sparse_matrix import SparseMatrix, widened
 from ..._numerics.linear.dense_lu import LU, complete_pivoting, row_scales
@@ -35,7 +35,9 @@ from .methods.squaring import Squaring
 from .series import Columns, Series, add_into
 
 # Both runs together hold about this many bytes for each element of a matrix.
-BYTES_PER_ELEMENT = 250
+_BYTES_PER_ELEMENT = 250
+# Each correction of a solve in doubles gains up to 16 digits, so these reach the faintest populations.
+_CORRECTIONS = 3
 
 
 class LiveTime:
@@ -46,7 +48,7 @@ class LiveTime:
         self.dead_time, self.size = detector.dead_time, emitter.size * (1 + len(detector.traps))
         what = "The number of unknowns of an emitter with a detector's states"
         require_at_most(what, self.size, MAX_DENSE_UNKNOWNS, "use fewer levels or traps")
-        require_memory("A dead time or afterpulsing", BYTES_PER_ELEMENT * self.size**2, "use fewer levels")
+        require_memory("A dead time or afterpulsing", _BYTES_PER_ELEMENT * self.size**2, "use fewer levels")
         self.waiting, counted = _between_counts(emitter, detector)
         woken = self._after_the_dead_time(emitter.generator, counted)
         shares = np.zeros((1 + len(detector.traps), *woken.shape))
@@ -122,19 +124,23 @@ class LiveTime:
         add_into(total, self.counter[:, :1], self.dead_time)
         matrix[:, :1] = total
         matrix = self._run.perturb(matrix, self._run.precision)
-        if self._run.precision is Precision.DOUBLE:
-            factors = LU((scales := row_scales(matrix[0])) * matrix[0])
-            return lambda source: widened(factors.solve(scales * source[0]))
-        solve = complete_pivoting(matrix.copy())
+        exact, extended = sparse_form(matrix), self._run.precision is Precision.DOUBLE_DOUBLE
+        solve = complete_pivoting(matrix) if extended else _solver_in_doubles(matrix[0])
 
         def refined(source: DoubleDoubles) -> DoubleDoubles:
-            """Elimination is accurate only in norm. One correction gives a faint population its digits."""
-            x, residual = solve(source), source.copy()
-            add_into(residual, product(matrix, x, self._run.precision), -1.0)
-            add_into(x, solve(residual))
+            """Elimination is accurate only in norm. Refinement gives a faint population its digits."""
+            x = solve(source)
+            for _ in range(1 if extended else _CORRECTIONS):
+                exact.accumulate(residual := source.copy(), x, np.array([-1.0]))
+                add_into(x, solve(residual))
             return x
 
         return refined
+
+
+def _solver_in_doubles(matrix: Floats) -> Callable[[DoubleDoubles], DoubleDoubles]:
+    factors = LU((scales := row_scales(matrix)) * matrix)
+    return lambda source: widened(factors.solve(scales * source[0]))
 
 
 def _between_counts(emitter: DenseSystem, detector: DetectorStates) -> tuple[DoubleDoubles, DoubleDoubles]:

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import cycle, islice
 from math import ceil, frexp, inf, ldexp, log
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...._arrays import Floats
-from ...._numerics.approximation.coarse_graining import coarse_grained
 from ...._numerics.approximation.curves import (
     FLOOR,
     MAX_CELLS,
@@ -29,8 +28,9 @@ from ..propagation import Reading, propagate, verified
 from ..series import Columns, Series
 from ..tilted_generator import TiltedGenerator
 from ..timeline import Timeline
-from .flow import FIRST_RADIANS, MAX_UNKNOWNS, SMOOTH_FLOOR, Coordinates, Flow, first_edges, step_noise
 from .response import DEEP_FLOOR, Bins, InstrumentResponse
+from .ringing import LARGEST_RINGING, ringing_rate
+from .time_scales import FIRST_RADIANS, SMOOTH_FLOOR, first_edges, step_noise
 
 # A constant piece that needs more cells than this is coarse-grained rather than sampled.
 _MOST_SAMPLED = 128
@@ -151,10 +151,6 @@ def seen_after_count(
     return response.applied(at_any, corners, bins)[:, 0], stationary
 
 
-def seen_behind_dead_time(seen: Any, _: object, __: object, bins: Bins, response: InstrumentResponse) -> Any:
-    return np.divide(*seen(bins, response))
-
-
 def _kinks(detector: DetectorStates, stationary: float, reach: float) -> Floats:
     """Edges of cells up to `reach`, within each of which the rate behind a dead time is smooth."""
     dead_time, shortest = detector.dead_time, detector.shortest_time
@@ -220,17 +216,14 @@ class _Rate(NamedTuple):
         # Larger problems may be propagated in doubles, whose rounding hides the far tail of a decay.
         floor = self.floor if tilted.size <= ALWAYS_DOUBLE_DOUBLE else FLOOR
         try:
-            most = _MOST_SAMPLED if tilted.size <= MAX_UNKNOWNS else MAX_CELLS
+            most = _MOST_SAMPLED if tilted.size <= LARGEST_RINGING else MAX_CELLS
             return tabulated(rate, edges, floor=floor, most=most)
         except RingingError:
-            if tilted.size > MAX_UNKNOWNS:
+            if tilted.size > LARGEST_RINGING:
                 raise
-        coordinates, corners = Coordinates(tilted), np.sort(np.ravel(self.bins.ends) % self.period) - begin
         counting = tilted.generator.at(tilted.settings_along(piece.shape, np.zeros(())))
-        return coarse_grained(
-            Flow(coordinates, self.timeline).doublings(piece, float(piece.duration)),
-            coordinates.dense(counting.count_rates[tilted.counters.argmax()]),
-            coordinates.states(state)[:, 0],
-            corners if response.density is None else None,
-            response.grain,
+        functional = counting.count_rates[tilted.counters.argmax()]
+        corners = (
+            None if response.density is not None else np.sort(np.ravel(self.bins.ends) % self.period) - begin
         )
+        return ringing_rate(self.timeline.run, piece, functional, state, corners, response.grain)

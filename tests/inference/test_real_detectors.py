@@ -101,6 +101,23 @@ def test_a_lifetime_far_shorter_than_the_jitter_behind_coarse_ticks():
     assert found == pytest.approx(expected, abs=500 * 2e-6)
 
 
+def test_jitter_under_smooth_pulses():
+    """A weak Gaussian pump adds its own variance, half that of its envelope, to the jitter's."""
+    sigma, jitter, chance = 0.1, 0.07, 1e-9
+    laser = ps.Laser(
+        pump=chance / (sigma * np.pi**0.5), envelope=ps.pulses.train(ps.pulses.gaussian(sigma, 2), 20)
+    )
+    times = np.random.default_rng(1).uniform(1.7, 3, 30)
+    tags, spread = (
+        tags_at(times + 20 * np.arange(30), None, 600.0, period=20.0),
+        np.hypot(jitter, sigma / 2**0.5),
+    )
+    expected = np.log(chance * stats.exponnorm(1 / spread, 2, spread).pdf(times)).sum()
+    assert ps.log_likelihood(ATOM, laser, tags, ps.Detector(jitter=jitter)) == pytest.approx(
+        expected, abs=3e-5
+    )
+
+
 def test_jitter_leaves_poisson_light_as_it_is_however_crowded():
     tags = tags_at(np.sort(np.random.default_rng(2).uniform(5, 45, 20)), None, 50.0)
     found = ps.log_likelihood(ATOM, ps.Laser(0), tags, ps.Detector(background=0.5, jitter=0.5))
@@ -157,6 +174,39 @@ def test_a_small_jitter_changes_little_behind_dead_times_and_traps():
     tags, (laser, atom) = scattered(3), constant(TRAPPED, rabi=3)
     expected = atom.sharp_log_likelihood(tags, TRAPPED)
     assert ps.log_likelihood(ATOM, laser, tags, blurred) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("drive", ["driven", "pi pulses"])
+@pytest.mark.parametrize("second", [(5.6, 1), (6.4, 0), (9.5, 0)], ids=["other", "afterpulse", "later"])
+def test_jitter_dead_time_and_afterpulses_together(drive, second):
+    """The exact value integrates that without jitter over both true times, which moves the dead times too."""
+    timing = {"efficiency": 0.05, "background": 0.01, "dead_time": 0.8, "afterpulsing": [(0.02, 1.5)]}
+    detectors, jitter = [ps.Detector(**timing)] * 2, 0.03
+    (laser, atom), seen, channels = DRIVES[drive](detectors), np.array([5.3, second[0]]), [0, second[1]]
+    nodes, weights = np.polynomial.hermite_e.hermegauss(5)
+    values = [
+        [
+            atom.sharp_log_likelihood(tags_at(seen + jitter * np.array([a, b]), channels, 12.0), detectors)
+            for a in nodes
+        ]
+        for b in nodes
+    ]
+    expected = np.log(weights @ np.exp(values) @ weights / (2 * np.pi))
+    found = ps.log_likelihood(
+        ATOM, laser, tags_at(seen, channels, 12.0), [ps.Detector(jitter=jitter, **timing)] * 2
+    )
+    # The likelihood neglects that the emitter's rate, which changes within a lifetime, shifts the true times.
+    assert found == pytest.approx(expected, abs=jitter**2)
+
+
+@pytest.mark.parametrize(("dead_time", "doubted"), [(2 * PERIOD, True), (1.75 * PERIOD, False)])
+def test_a_dead_time_that_ends_within_a_later_pulse_is_doubted(dead_time, doubted):
+    detector, laser = ps.Detector(efficiency=0.3, dead_time=dead_time, jitter=0.04), pulsed([], rabi=60)[0]
+    fast = ps.models.two_level(gamma=5)
+    tags = ps.simulate(fast, laser, 8e5, detector, seed=1)
+    with withholding() as doubts:
+        ps.log_likelihood(fast, laser, tags, detector)
+    assert any("whole number of periods" in doubt for doubt in doubts) == doubted
 
 
 @pytest.mark.parametrize("free", ["jitter", "delay"])

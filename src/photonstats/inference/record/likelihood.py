@@ -9,7 +9,7 @@ over the true times t_i, as `paths` describes.
 
 from collections.abc import Callable, Iterator
 from itertools import chain
-from math import ceil
+from math import ceil, sqrt
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -34,6 +34,10 @@ _BLOCKS = 2**14
 _UNRESOLVED = 1e-4
 # Jitter at the end of a dead time is reported if it affects more than this share of the counts.
 _BLURRED_WAKES = 1e-2
+# Under a train it biases a fitted jitter and delay by about this many times that share, times the jitter.
+_BIAS_PER_BLURRED_WAKE = 2
+# It is also reported if that exceeds their errors, which are about this many jitters / sqrt(counts).
+_JITTER_ERROR = 2.5
 
 
 class ImpossibleRecord(ValueError):
@@ -137,10 +141,14 @@ class Likelihood:
                 "The jitter is long against the emitter's fastest changes, or against the time between "
                 f"counts, so the probability of the average count is right only to about {error:.0e}."
             )
-        if forward and (share := forward.blurred_wakes / counts) > _BLURRED_WAKES:
+        share = forward.blurred_wakes / counts if forward else 0.0
+        bias = _BIAS_PER_BLURRED_WAKE * share
+        if share > _BLURRED_WAKES or (self.model.period and bias > _JITTER_ERROR / sqrt(counts)):
             doubts.append(
-                f"About {share:.0%} of the counts came within the jitter of the end of a dead time. The "
-                "likelihood blurs that end without regard to the emitter, which may bias rates slightly."
+                "Some counts came within the jitter of the end of a dead time, which the likelihood blurs "
+                "without regard to the emitter. That can bias a fitted jitter or delay by about "
+                f"{bias:.1%} of the jitter, and rates by less. Under a train, it is worst if the dead time is "
+                "a whole number of periods."
             )
         return doubts
 

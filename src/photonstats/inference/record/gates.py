@@ -71,10 +71,8 @@ def gate_behind(record: Record, detector: Detector, period: float | None, sync: 
     if record.gate is None:
         return gate
     if not (period and sync) or sync != record.period:
-        requirement, remedy = (
-            "have one pulse for each sync of a gated record",
-            "use the record without its gate",
-        )
+        requirement = "have one pulse for each sync of a gated record"
+        remedy = "use the record without its gate"
         raise ValueError(refusal("laser", requirement, "another period or none", remedy))
     if detector.afterpulsing:
         remedy = "use the record without its gate, where the afterpulses of all counts can be told"
@@ -136,10 +134,8 @@ class _Flanks:
         passing = np.where(abs(passing - 0.5) > 0.5 - _FLANK[0], passing.round(), passing)
         shut = np.where(passing == 1, 0, halves * (1 - passing))
         starts, stops = (edges[:-1] + shut)[passing > 0], (edges[1:] - shut)[passing > 0]
-        apart = starts[1:] > stops[:-1]
-        return np.column_stack(
-            [starts[np.append(True, apart)[: len(starts)]], stops[np.append(apart, True)[: len(stops)]]]
-        )
+        # Intervals that touch are joined.
+        return np.column_stack([np.setdiff1d(starts, stops), np.setdiff1d(stops, starts)])
 
     def _passing(self, times: Floats) -> Floats:
         """The probability that a photon at each of `times` is recorded within the gate of some period."""

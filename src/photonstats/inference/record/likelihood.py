@@ -147,8 +147,8 @@ class Likelihood:
             doubts.append(
                 "Some counts came within the jitter of the end of a dead time, which the likelihood blurs "
                 "without regard to the emitter. That can bias a fitted jitter or delay by about "
-                f"{bias:.1%} of the jitter, and rates by less. Under a train, it is worst if the dead time is "
-                "a whole number of periods."
+                f"{bias:.1%} of the jitter, and rates by less. Under a train, it is worst if the dead time "
+                "is a whole number of periods."
             )
         return doubts
 

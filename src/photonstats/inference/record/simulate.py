@@ -8,6 +8,7 @@ import numpy as np
 from ... import _checks
 from ..._arrays import Floats, Integers
 from ..._checks import refusal
+from ..._errors import ValidityWarning
 from ..._experiment.no_count import NoCount
 from ..._experiment.question import question
 from ..._runtime.limits import require_memory
@@ -15,6 +16,7 @@ from ..._runtime.progress import progress
 from ..._runtime.withholding import warn
 from ...measured import CHANNEL, LAST_TICK, TimeTags
 from ...physics import Detector, Emitter, MasterEquation
+from ...physics.detector_states import DetectorStates
 from ...physics.lasers import LaserLike
 from ...physics.state import Initial
 from .detectors import experiment_of, listed
@@ -43,7 +45,8 @@ def simulate(
 ) -> TimeTags:
     """A random record of the counts, as a time tagger would take it.
 
-    Only the photons that reach a detector are drawn, so a low efficiency and a stiff model cost nothing.
+    It includes every property of the detectors. Only the photons that reach one are drawn, so a low
+    efficiency and a stiff model cost nothing.
 
     Parameters
     ----------
@@ -102,10 +105,8 @@ def simulate(
             recorded(each, gate, Arrivals(ticks[channels == k], fractions[channels == k]), span, tick, random)
             for k, (each, gate) in enumerate(zip(counters, gates, strict=True))
         ]
-        ticks, channels = (
-            np.concatenate(parts),
-            np.arange(len(parts), dtype=CHANNEL).repeat([*map(len, parts)]),
-        )
+        ticks = np.concatenate(parts)
+        channels = np.arange(len(parts), dtype=CHANNEL).repeat([*map(len, parts)])
     inside = slice(np.searchsorted(ticks, end)) if ideal else (ticks >= 0) & (ticks < end)
     return TimeTags(
         ticks[inside], channels[inside], tick=tick, duration=end * tick, period=model.train_period
@@ -119,7 +120,8 @@ def _checked_tick(
     # The search for a count may look twice as far as the record goes.
     shortest = 4 * (span + (model.period or 0)) / LAST_TICK
     if tick is None:
-        pace = max(model.pace, 1 / duration, *(each.background for each in detectors))
+        releases = [rate for each in detectors for rate in DetectorStates.of(each).release_rates]
+        pace = max(model.pace, 1 / duration, *releases, *(each.background for each in detectors))
         return float(f"1e{max(round(math.log10(_TICK_SHARE / pace)), math.ceil(math.log10(shortest)))}")
     longest = min(duration, model.train_period or duration)
     if not shortest <= tick <= longest:
@@ -137,7 +139,7 @@ def _photons(
         return parts[0]
     trajectory, count, shown = Trajectory(model, tick, last - first), 0, 0
     if trajectory.doubt:
-        warn(trajectory.doubt, stacklevel=4)
+        warn(trajectory.doubt, ValidityWarning, stacklevel=4)
     with progress(_PROGRESS_STEPS, "simulating") as advance:
         for numbers, phases, detectors in trajectory.batches(random):
             if not len(numbers):

@@ -97,22 +97,18 @@ def cell_series(tilted: TiltedGenerator, drives: Curve, terms: int) -> Iterator[
     # The constant counter is in the first part already, and one that varies is subtracted like it.
     own *= np.where(tilted.counting, -1, 1)[:, None, None]
     parts = np.array([_natural(tilted, own[:, part]) for part in range(own.shape[1]) if part != COUNTER])
-    perturbed = Run(tilted, NO_COUNT, Precision.DOUBLE, perturbed=True).perturb(
-        parts.swapaxes(0, 1).copy(), Precision.DOUBLE
-    )
+    run = Run(tilted, NO_COUNT, Precision.DOUBLE, perturbed=True)
+    perturbed = run.perturb(parts.swapaxes(0, 1).copy(), run.precision)[0]
     halves = np.insert(edges, np.arange(1, len(edges)), (edges[1:] + edges[:-1]) / 2)
-    others = (each for cells in cell_maps(perturbed[0], drives, halves) for each in cells.maps)
+    others = (each for cells in cell_maps(perturbed, drives, halves) for each in cells.maps)
     for cells in cell_maps(parts[:, 0], drives, edges):
         values = np.stack([cells.forward[:, :TERMS], cells.backward[:, :TERMS]], axis=1)
         series = to_series.T @ values.reshape(len(values), 2, TERMS, -1)
-        for both, across in zip(
-            series.reshape(len(values), 2 * terms, *parts.shape[2:]), cells.maps, strict=True
-        ):
+        for both, across in zip(series, cells.maps, strict=True):
             first, second = islice(others, 2)
-            _require_agreement(
-                _distance(Scaled(across), Scaled(second @ first)), "use square pulses, which are exact"
-            )
-            yield both, scaled(across)
+            error = _distance(Scaled(across), Scaled(second @ first))
+            _require_agreement(error, "use square pulses, which are exact")
+            yield both.reshape(2 * terms, *across.shape), scaled(across)
 
 
 def stiff_cell_map(tilted: TiltedGenerator, cell: Piece) -> tuple[Floats, float]:

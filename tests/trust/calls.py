@@ -80,7 +80,7 @@ def computed(answer):
     """The computed arrays of any answer, by name."""
     if not isinstance(answer, ps.Result):
         return {"values": answer.toarray() if sparse.issparse(answer) else answer}
-    axes = {*TIMES, "frequencies", "frequency", "s", "bias"}
+    axes = {*TIMES, "frequencies", "frequency", "s", "bias", "order"}
     axes |= {field.name for field in dataclasses.fields(ps.Result)}
     names = [field.name for field in dataclasses.fields(answer) if field.name not in axes]
     return {name: np.asarray(getattr(answer, name)) for name in names}

@@ -64,6 +64,9 @@ def test_forms_of_a_state(call):
 def test_unsorted_and_repeated_values(call, name):
     values = [3, 0, 1, 3, 0.5]
     together = computed(call(**{name: values}))
+    if call.function is ps.two_time:
+        # A single time gives the map's diagonal.
+        together["values"] = together["values"].diagonal()
     for place, value in enumerate(values):
         for field, alone in computed(call(**{name: value})).items():
             if field != "elastic":

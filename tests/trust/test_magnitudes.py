@@ -28,6 +28,7 @@ RATES = {
     "emission_spectrum": {"elastic"},
     "waiting_time": {"values"},
     "decay_curve": {"values"},
+    "two_time": {"values"},
     "covariance": {"values"},
     "noise_spectrum": {"values"},
     "large_deviations": {"growth", "intensity", "rate_function"},

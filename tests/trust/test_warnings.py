@@ -20,7 +20,7 @@ import photonstats as ps
 LASER = ps.Laser(2, -1)
 # A resonance grid holds no count rates, and ignores the laser's detuning.
 ANSWERING = pytest.mark.parametrize("call", SWEEPING, ids=str)
-ABOUT_THE_FIELD = ps.emission_spectrum, ps.g1, ps.source_quality
+ABOUT_THE_FIELD = ps.emission_spectrum, ps.g1, ps.source_quality, ps.two_time
 
 
 def overdamped(strength, excited_shift, *, secular=False):

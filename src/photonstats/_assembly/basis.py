@@ -27,7 +27,7 @@ class Basis:
         self.size = 2 * len(self.first) - self.levels
 
     def restricted(self, keep: Flags) -> Self:
-        """Without the coherences whose coordinates are not flagged."""
+        """The basis without the coherences whose coordinates are not flagged."""
         return type(self)(self.excited, keep[self.position] & (self.position >= 0))
 
     @cached_property
@@ -38,7 +38,7 @@ class Basis:
         return np.append(diagonal, ends), np.append(diagonal, ends[:, ::-1])
 
     def embedded(self, x: DoubleDoubles, wider: Self) -> DoubleDoubles:
-        """A block of vectors (2, size, points) in a basis that has these coherences and more."""
+        """The same vectors, of shape (2, size, points), in a basis that has further coherences."""
         places = wider.position[self.elements]
         places[self.levels + 1 :: 2] += 1
         block = np.zeros((2, wider.size, x.shape[2]))
@@ -51,11 +51,11 @@ class Basis:
         return SparseMatrix.from_elements((len(weights), self.size), rows, columns, weights[rows, columns])
 
     def coordinates(self, matrix: Complexes) -> Complexes:
-        """(levels, levels, ...) to (size, ...)."""
+        """The coordinates, with the shape (size, ...), of matrices with the shape (levels, levels, ...)."""
         return to_coordinates(matrix[self.elements], self.levels)
 
     def matrix(self, x: Complexes) -> Complexes:
-        """(size, ...) to (levels, levels, ...)."""
+        """The inverse of `coordinates`."""
         matrix = np.zeros((self.levels, self.levels, *x.shape[1:]), complex)
         matrix[self.elements] = to_elements(x, self.levels)
         return matrix

@@ -4,8 +4,9 @@ With the eigenstates |i> and energies E_i of H = H_0 - detuning N - (field D + h
 
     B = sum |i><i|A|k><k| S(E_k - E_i) / 2,    d rho/dt gains B rho A - A B rho + h.c.
 
-See Nazir and McCutcheon, arXiv:1511.01405, on weak coupling to phonons. Under a pulse with a phase the
-detuning is the instantaneous one, since only in that frame does H vary slowly.
+See Nazir and McCutcheon, arXiv:1511.01405, on weak coupling to phonons. Each drive adds such terms to H,
+with the total field of its lasers. If that field has a phase, the detuning is the instantaneous one, since
+only in that frame does H vary slowly.
 
 The term is linear in a list of numbers, its *amplitudes*: the elements of B, or for a secular bath those of
 its Kossakowski matrix. So in any basis of the amplitudes it is a sum of fixed matrices, with coefficients
@@ -34,22 +35,31 @@ from .terms import CONSTANT, ENVELOPE, ENVELOPE_SLOPE, Coefficients, Settings
 _ALWAYS_ELEMENTARY = 8
 # One more matrix costs a solver about as much as this many more elements.
 _MATRIX_OVERHEAD = 2000
-# A sampled basis holds its samples to the first share of their size, and every later use to the second.
-_SAMPLING_TOLERANCE, _TOLERANCE = 1e-13, 1e-10
-# The most elements in the matrices of a sampled basis, and the most overhead in those of single amplitudes.
-_LARGEST_SAMPLED, _LARGEST_ELEMENTARY = 20_000_000, 100_000_000
-_BYTES_PER_PRODUCT, _BATCH_NUMBERS = 400, 2**20
+# A basis that is built from sampled settings must reproduce their amplitudes to this relative error.
+_SAMPLING_TOLERANCE = 1e-13
+# It must reproduce those at any setting that is met later to this one.
+_TOLERANCE = 1e-10
+# The matrices of such a basis may have this many elements in all.
+_LARGEST_SAMPLED = 20_000_000
+# With one matrix for each amplitude, their overhead may add up to this many elements.
+_LARGEST_ELEMENTARY = 100_000_000
+# The memory that assembling takes for each product of two matrix elements.
+_BYTES_PER_PRODUCT = 400
+# Settings are diagonalised in batches whose arrays hold about this many numbers.
+_BATCH_NUMBERS = 2**20
 _REMEDY = "use secular=False, fewer levels, or ps.scan to take the laser's settings one at a time"
 _ABRUPT = (
     "A dressed bath changes too abruptly with the laser to follow it to nine digits. A secular one has no "
     "meaning where dressed levels meet, as in the tails of a resonant pulse; use secular=False."
 )
-# A relative change of the field that only rounds differently, and the share of a bath that it may change.
-_NUDGE, _NOISE = 2.0**-46, 1e-9
+# A relative change of the field that is so small that it only makes the arithmetic round differently.
+_NUDGE = 2.0**-46
+# If such a change moves the amplitudes by more than this share, rounding is what picks the eigenstates.
+_NOISE = 1e-9
 
 
 class _Basis(NamedTuple):
-    """Orthonormal rows, for amplitudes of about the size `scale`."""
+    """Orthonormal rows that span the changes of the amplitudes, which have about the size `scale`."""
 
     vectors: Floats
     scale: float
@@ -122,16 +132,16 @@ class DressedBaths:
         return Coefficients(coefficients, used), [self._channels(vector) for vector in vectors]
 
     def _require_smooth(self, detuning: Floats, field: Complexes) -> None:
-        """Between levels that nearly coincide, rounding picks the eigenstates. No step would resolve that."""
+        """Refuse dressed levels so close that rounding picks the eigenstates, which no step could follow."""
         for one, other in zip(*(self._changes(detuning, field * k) for k in (1, 1 + _NUDGE)), strict=True):
             if _largest(one - other) > _NOISE * (_largest(one) + _largest(self._undriven)):
                 raise ConvergenceError(_ABRUPT)
 
     def _basis(self, visits: Visits | None) -> _Basis | None:
-        """One for the amplitudes' changes, or None for one matrix an amplitude.
+        """A basis for the changes of the amplitudes, or None if each amplitude is to get its own matrix.
 
-        Those are many, but together no larger than the matrix of one vector of a basis. They suit a long
-        sweep under a constant laser, unless the bath is secular and has levels^4 of them.
+        Such matrices are many, but together they are no larger than the matrix of one basis vector. They suit
+        a long sweep under a constant laser, unless the bath is secular and has levels^4 amplitudes.
         """
         overhead = _MATRIX_OVERHEAD + self._levels**2
         elements = min(4 * self._products, self._levels**4)
@@ -149,7 +159,10 @@ class DressedBaths:
         return None
 
     def _sampled_basis(self, visits: Visits, most: int) -> _Basis | None:
-        """By Gram-Schmidt with pivoting, until a whole draw adds nothing. None past `most` vectors."""
+        """A basis by Gram-Schmidt with pivoting, which grows until a whole sample adds nothing to it.
+
+        The result is None if that takes more than `most` vectors.
+        """
         vectors, scale = np.zeros((0, self._width)), self._secular * _largest(self._undriven)
         while True:
             before = len(vectors)
@@ -168,19 +181,19 @@ class DressedBaths:
                 return _Basis(vectors, scale)
 
     def _changes(self, detuning: Floats, field: Complexes) -> Iterator[Floats]:
-        """The amplitudes less the undriven ones, one row a setting, in batches."""
+        """The amplitudes less those with the laser off, in batches with one row for each setting."""
         length = max(1, _BATCH_NUMBERS // self._levels ** (4 if self._secular else 2))
         for start in range(0, max(len(field), 1), length):
             checkpoint()
             offsets, fields = detuning[start : start + length], field[start : start + length]
             changes = self._amplitudes(offsets, fields) - self._undriven
             if self._conserving:
-                # With the laser off, the detuning only shifts whole manifolds.
+                # With the laser off, the detuning only moves whole manifolds.
                 changes[~fields.any(axis=1)] = 0
             yield changes
 
     def _amplitudes(self, detuning: Floats, field: Complexes) -> Floats:
-        """One row a setting. If they are complex, real and imaginary parts alternate."""
+        """The amplitudes, with one row for each setting. If complex, real and imaginary parts alternate."""
         hamiltonian, numbers, raisings = self._operators
         half = np.tensordot(-0.5 * (field if self._complex else field.real), raisings, 1)
         energies, vectors = np.linalg.eigh(
@@ -249,8 +262,9 @@ def _sandwiches(
 ) -> Channels:
     """The sum of factor (X rho Y^dagger - Y^dagger X rho) + h.c., where X and Y have one element, a 1.
 
-    In a channel, B is part of A. So A = X + conj(factor) Y with B = X, and another channel takes back the
-    term of X with itself. Powers of two bring the two to one size, and nothing is rounded.
+    A channel gives B rho A^dagger only where the elements of B are among those of A. So one channel has
+    A = X + conj(factor) Y and B = X, and a second one subtracts the unwanted term X rho X^dagger. The two
+    parts of A are scaled to one size by a power of two, which rounds nothing.
     """
     scale = np.ldexp(1.0, np.frexp(abs(factors))[1])
     index, ones = np.arange(len(factors)), np.ones(len(factors))

@@ -61,7 +61,7 @@ class Generator:
         return matrix
 
     def restricted(self, keep: Flags) -> "Generator":
-        """Without the coordinates that are not flagged, which must be whole, uncoupled coherences."""
+        """The generator on the flagged coordinates. The others must be coherences that these do not feed."""
 
         def restricted(terms: tuple[Term, ...]) -> tuple[Term, ...]:
             return tuple(term.mapped(lambda matrix: matrix.restricted(keep)) for term in terms)

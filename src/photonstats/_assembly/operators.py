@@ -81,7 +81,7 @@ def _power(envelope: Complexes) -> Floats:
 
 
 def hamiltonian(source: Source) -> Complexes:
-    """With the laser off, and at zero detuning."""
+    """The Hamiltonian with the lasers off, and at zero detuning."""
     return source.hamiltonian if isinstance(source, MasterEquation) else np.diag(source.energies)
 
 
@@ -149,7 +149,7 @@ def jumps(source: Source, *, collective: bool) -> list[Channels]:
 
 
 def dissipators(source: Source, *, collective: bool) -> Channels:
-    """Emission, jumps and baths, with the laser off."""
+    """The emission, the other jumps and the baths, with the lasers off."""
     parts = jumps(source, collective=collective)
     if source.baths and _is_diagonal(undriven := hamiltonian(source)):
         parts += [redfield(bath, undriven.diagonal().real) for bath in source.baths]
@@ -163,7 +163,7 @@ def _is_diagonal(operator: Complexes) -> bool:
 
 
 def redfield(bath: Bath, energies: Floats) -> Channels:
-    """B_ik = A_ik S(E_k - E_i) / 2. A secular bath has one channel for each Bohr frequency."""
+    """The channels with B_ik = A_ik S(E_k - E_i) / 2. A secular bath has one for each Bohr frequency."""
     row, column = np.nonzero(bath.operator)
     values, frequencies = bath.operator[row, column], energies[column] - energies[row]
     channel = cluster(frequencies, abs(energies).max()) if bath.secular else np.zeros(len(row), int)

@@ -17,7 +17,8 @@ from .superoperator import Channels
 
 # A symmetry that is broken by less than this share of an operator is put down to rounding.
 _ROUNDING = 1e-12
-# A vector that leaves the subspace by this share of its length is known well enough to be taken at once.
+# A vector with this share of its length outside the subspace gives an accurate new direction, and is added
+# without looking for a better one.
 _WELL_CONDITIONED = 0.1
 
 
@@ -59,13 +60,16 @@ def _stacked(jumps: Channels, levels: int) -> sparse.csr_array:
 
 
 def _invariant_subspace(initial: Complexes, operators: sparse.csr_array) -> Complexes:
-    """Orthonormal columns that span it, by Gram-Schmidt with pivoting on the images of each in turn."""
+    """Orthonormal columns for the smallest subspace that holds `initial` and that the operators keep.
+
+    The images of each column in turn are candidates for the next, as in Gram-Schmidt with pivoting.
+    """
     levels, magnitudes = len(initial), abs(operators)
     vectors, expanded = np.zeros((levels, 0), complex), 0
     pool = _candidates(initial, abs(initial))
     while vectors.shape[1] < levels:
         checkpoint()
-        # On a level that no vector has touched yet nothing has cancelled, so any amplitude is real.
+        # Tiny amplitudes are rounding, except on levels that no column has touched, where nothing cancelled.
         pool[np.ix_(vectors.any(axis=1), abs(pool).max(axis=0, initial=0) < _ROUNDING)] = 0
         pool = pool[:, pool.any(axis=0)]
         lengths = np.linalg.norm(pool, axis=0)
@@ -86,7 +90,7 @@ def _invariant_subspace(initial: Complexes, operators: sparse.csr_array) -> Comp
 
 
 def _candidates(columns: Complexes, magnitudes: Floats) -> Complexes:
-    """Without rounding noise, and relative to the `magnitudes` of the terms that were summed in them."""
+    """The columns without their rounding noise, over the `magnitudes` of the terms summed in them."""
     columns = np.where(abs(columns) > _ROUNDING * magnitudes, columns, 0j)
     kept = columns.any(axis=0)
     return np.asarray(columns[:, kept] / magnitudes[:, kept].max(axis=0, initial=0))

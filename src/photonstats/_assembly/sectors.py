@@ -16,7 +16,7 @@ _SMALLEST_PRUNED = 17
 
 
 def fed_sector(generator: Generator, initial: Complexes | None = None, *, always: bool = False) -> Generator:
-    """Without the coherences that are linked with no population, and with no element of `initial`."""
+    """The generator without the coherences that are linked neither to a population nor to `initial`."""
     basis = generator.basis
     if basis.size < _SMALLEST_PRUNED and not always:
         return generator

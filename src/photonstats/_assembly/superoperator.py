@@ -11,17 +11,23 @@ from .._runtime.limits import require_at_most, require_memory
 from .basis import Basis
 from .kernel import Assembler
 
+# An element is a double-double and a 32-bit column index.
 _BYTES_PER_ELEMENT = 20
+# The positions of the elements must fit in 32 bits.
 _MAX_ELEMENTS = 2**31 - 1
-# A product of two matrices on N levels takes as long as a sparse one with this many N^3 elements, and the
-# call as long as the second many.
-_DENSE_PRODUCT, _CALL = 0.4, 200_000
+# A product of two N x N matrices takes as long as a sparse one with N^3 times this many elements.
+_DENSE_PRODUCT = 0.4
+# Calling it from compiled code takes as long as this many more elements.
+_CALL = 200_000
 # Up to this many coordinates, even a full matrix is small.
 _ALWAYS_FITS = 1024
 
 
 class Channels(NamedTuple):
-    """The terms B_c rho A_c^dagger + h.c., by element: `value` in A_c, and `weight` times it in B_c."""
+    """The terms B_c rho A_c^dagger + h.c. of several channels c, as a list of matrix elements.
+
+    Each element is `value` in A_c, and `weight` times that in B_c.
+    """
 
     channel: Integers
     row: Integers
@@ -56,14 +62,17 @@ class Channels(NamedTuple):
         if copies == 1:
             return self
         tiled = type(self)(*(np.tile(field, copies) for field in self))
-        shift = np.repeat(np.arange(copies) * levels, len(self.row))
-        return tiled._replace(row=tiled.row + shift, column=tiled.column + shift)
+        offset = np.repeat(np.arange(copies) * levels, len(self.row))
+        return tiled._replace(row=tiled.row + offset, column=tiled.column + offset)
 
 
 def superoperator(
     basis: Basis, drift: Complexes | None = None, channels: Channels | None = None, *, loss: bool = False
 ) -> SparseMatrix:
-    """rho -> drift rho + channels + h.c. With `loss`, the channels also take away what they move."""
+    """The map rho -> drift rho + sum_c B_c rho A_c^dagger + h.c.
+
+    With `loss`, the drift gains -sum_c A_c^dagger B_c, so that the channels conserve the trace.
+    """
     assembler = Assembler(basis.first, basis.second, basis.position, drift, channels, loss)
     if basis.size > _ALWAYS_FITS:
         capacity = assembler.capacity()
@@ -82,5 +91,5 @@ def superoperator(
 
 
 def hermitian_halves(basis: Basis, operator: Complexes) -> list[SparseMatrix]:
-    """h and k in operator rho = h(rho) + i k(rho). Both keep a matrix Hermitian."""
+    """The two maps h and k that keep rho Hermitian, and for which operator rho = h(rho) + i k(rho)."""
     return [superoperator(basis, factor * operator) for factor in (0.5, -0.5j)]

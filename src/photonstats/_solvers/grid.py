@@ -53,7 +53,7 @@ class Grid:
         return {name: values.item() for name, values in self.at(np.array([index])).items()}
 
     def whole(self, held: Collection[str] = ()) -> tuple[Stretch, int]:
-        """Every point, and the length of the stretches along which the settings `held` do not change."""
+        """All points, in an order in which the settings `held` stay the same for the number returned."""
         axes = range(len(self.shape))
         outer = [axis for axis in axes if any(self._values[name].shape[axis] > 1 for name in held)]
         inner = [axis for axis in axes if axis not in outer]
@@ -70,7 +70,7 @@ class Grid:
 
 
 def _collapsed(values: Floats, dimensions: int) -> Floats:
-    """Without the axes along which nothing changes, so that a full mesh sweeps as fast as two axes."""
+    """The values with length 1 along each axis on which they are constant, as a meshgrid is."""
     values = values.reshape((1,) * (dimensions - values.ndim) + values.shape)
     for axis in range(dimensions):
         if values.shape[axis] > 1 and (values == (first := values.take([0], axis))).all():

@@ -12,14 +12,18 @@ from .rounding import cluster
 
 # The rounding of a matrix product, as a share of the sum of its terms' magnitudes.
 _PRODUCT_ROUNDING = 8 * float(np.finfo(float).eps)
-# Nearly degenerate eigenvectors are very uncertain, but their elements are no noise.
+# Eigenvectors of nearly equal energy mix strongly under rounding, but their matrix elements are still real.
+# So the estimate of that mixing is capped here.
 _LARGEST_MIXING = 1e-10
-# The estimate of mixing is of first order, and is itself rounded.
+# A safety factor, since the estimate is only of first order and is itself rounded.
 _MIXING_MARGIN = 2
 
 
 class Eigenbasis(NamedTuple):
-    """Eigenvectors in columns. `mixing[k, i]` bounds how much of vector k rounding has put into vector i."""
+    """Energies and their eigenvectors, which are columns.
+
+    `mixing[k, i]` is a bound on how much of vector k rounding has put into vector i.
+    """
 
     energies: Floats
     vectors: Complexes
@@ -27,7 +31,7 @@ class Eigenbasis(NamedTuple):
 
     @classmethod
     def of(cls, hamiltonian: Complexes) -> Self:
-        """Ascending energies, exactly equal where they differ only by rounding."""
+        """The basis with ascending energies. Those that differ only by rounding are made exactly equal."""
         energies, vectors = np.zeros(len(hamiltonian)), np.zeros_like(hamiltonian)
         # One block at a time, so that degenerate levels of uncoupled blocks are never mixed.
         blocks = uncoupled_blocks(hamiltonian)

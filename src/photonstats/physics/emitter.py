@@ -77,8 +77,9 @@ class Emitter(Model):
     baths: tuple[Bath, ...]
     jumps: tuple[sparse.coo_array, ...]
     emission: Emission
-    # For each level of a truncated basis: whether it tops a ladder, and the share of its emission that is
-    # lost. A field, so that `dataclasses.replace` keeps the warning about too few levels.
+    # For each level of a truncated basis, whether it is the highest of its ladder, and the share of its
+    # emission that the truncation loses. It is a field, so that a copy from `dataclasses.replace` still warns
+    # about too few levels.
     _truncation: tuple[Floats, Floats] | None
 
     def __init__(

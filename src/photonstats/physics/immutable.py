@@ -23,7 +23,7 @@ class Immutable:
 class Model(Immutable):
     """Something that emits, and that `ps.models` may have made."""
 
-    # The model's name and arguments. Not a field, because they do not describe a changed copy.
+    # The model's name and arguments. This is not a field, so that a changed copy does not inherit it.
     _origin: tuple[str, dict[str, object]] | None = None
 
     def _made_by(self, model: str, /, **arguments: object) -> Self:

@@ -18,7 +18,8 @@ class Laser(Immutable):
     """A classical field, or a sweep over many.
 
     For the envelope f(t), it adds -detuning P_excited - (rabi / 2) sum (f d_mn |m><n| + h.c.) to the
-    Hamiltonian, and a jump n -> m at the rate pump |f d_mn|^2 for each transition.
+    Hamiltonian, and a jump n -> m at the rate pump |f d_mn|^2 for each transition. A question also takes a
+    list of lasers, and a dict of them for a `MasterEquation` with named drives.
 
     Parameters
     ----------

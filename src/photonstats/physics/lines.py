@@ -48,7 +48,7 @@ def _listed(detector: Detector, shape: tuple[int, ...], form: str, remedy: str) 
 
 
 def _within(emitter: Emitter, low: float, high: float) -> Flags:
-    """Whole lines, so that rounding never puts degenerate transitions on different sides of an edge."""
+    """The transitions in a window. Degenerate ones are taken together, so that rounding cannot part them."""
     frequencies = transition_frequencies(emitter)
     scale = max(abs(emitter.ground).max(), abs(emitter.excited).max())
     lines = cluster(frequencies.ravel(), scale).reshape(frequencies.shape)

@@ -69,7 +69,7 @@ class MasterEquation(Model):
     drive: Operators = None
     excitation: Operators = None
     baths: tuple[Bath, ...] = ()
-    # For each level of a truncated basis, whether it tops a ladder.
+    # For each level of a truncated basis, whether it is the highest of its ladder.
     _edge: Floats | None = None
 
     def __init__(

@@ -78,7 +78,10 @@ def elements_of(name: str, value: Any, size: int) -> Elements:
 
 
 def with_definite_change(name: str, elements: Elements, excited: Flags) -> Elements:
-    """A jump C with [P_excited, C] = q C, which alone is constant in the rotating frame."""
+    """The jump C, once it is known to obey [P_excited, C] = q C for some number q.
+
+    Only such a jump is constant in the rotating frame. Elements that break this by mere rounding are dropped.
+    """
     row, column, values = elements
     change = excited[row].astype(int) - excited[column]
     if not np.count_nonzero(change != change[:1]):
@@ -107,7 +110,7 @@ def require_change(
 
 
 def keeping_excitation(name: str, operator: Complexes, excited: Flags) -> Complexes:
-    """A bath operator that commutes with P_excited: the same object, if it does so exactly."""
+    """The bath operator, once it is known to commute with P_excited. Mere rounding is cleaned away."""
     _checks.require_matrix_shape(name, operator.shape, (len(excited), len(excited)))
     crossing = excited[:, None] != excited
     if not np.count_nonzero(operator[crossing]):

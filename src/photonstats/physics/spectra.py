@@ -64,6 +64,6 @@ class Flat:
 
 
 def _balanced(downward: Floats | float, frequencies: Floats, kT: float, cutoff: float | None) -> Floats:
-    """S(w) from its value at |w| before the cutoff."""
+    """S(w) by detailed balance, from the rate `downward` of giving away |w|, times the cutoff's factor."""
     rates: Floats = downward * (np.exp(np.minimum(frequencies, 0) / kT) if kT > 0 else frequencies >= 0)
     return rates if cutoff is None else rates * np.exp(-abs(frequencies) / cutoff)

@@ -9,7 +9,8 @@ from .. import _checks
 from .._arrays import Complexes
 from .rounding import ROUNDING
 
-# Admits single precision and the output of an ODE solver, but not a state typed to four digits.
+# How far a given state may be from a valid one. That admits single precision and the output of an ODE
+# solver, but not a state that was typed to four digits.
 _TOLERANCE = 5e-6
 
 Initial = Literal["steady", "thermal", "ground"] | ArrayLike | None
@@ -28,7 +29,7 @@ def named_or_given(initial: Initial, size: int) -> tuple[str | None, Complexes |
 
 
 def origin_of(initial: Initial, size: int) -> Complexes | None:
-    """The density matrix, or None for a state that is itself stationary and so picks none."""
+    """The density matrix that singles out a stationary state. "steady" and "thermal" cannot, and give None."""
     named, given = named_or_given(initial, size)
     return np.diag(np.eye(1, size)[0]) if named == "ground" else given
 

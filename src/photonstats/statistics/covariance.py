@@ -22,7 +22,7 @@ from ..physics.state import Initial
 
 _PAIR = (Component("detector_a", 0), Component("detector_b", 0))
 
-# Efficiencies such as ten tenths may round to a little over 1.
+# Efficiencies that add up to 1, such as ten times 0.1, may round to a little more.
 _WHOLE = 1 + 1e-12
 # An edge is tested just inside, so that rounding cannot make filters that touch overlap.
 _INSIDE = 1 - 1e-6

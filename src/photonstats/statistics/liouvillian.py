@@ -22,7 +22,7 @@ def liouvillian(emitter: Emitter | MasterEquation, laser: LaserLike | None) -> s
     emitter : Emitter or MasterEquation
         What emits.
     laser : Laser, list or dict of Laser, or None
-        A constant laser that sweeps nothing. None, or left out, for a `MasterEquation` with no drive.
+        Constant lasers that sweep nothing and do not beat. None for a `MasterEquation` with no drive.
 
     Returns
     -------

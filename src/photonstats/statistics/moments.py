@@ -89,12 +89,14 @@ def moments(
     times : array_like
         The ends of the windows, of any shape and in any order, in the inverse unit of the rates.
     detector : Detector, optional
-        What is counted; by default every photon.
+        What is counted; by default every photon. Its dead time and afterpulses are exact under a constant
+        laser.
     order : int
         The highest order returned.
     initial : {"steady", "thermal", "ground"} or array_like, optional
         The state at time 0: stationary under the laser, stationary without it, level 0, a state vector or
         a density matrix. By default steady under a constant laser, and thermal under an envelope.
+        With both kinds, the constant lasers have been on and the others off.
 
     Returns
     -------

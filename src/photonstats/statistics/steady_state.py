@@ -65,7 +65,7 @@ def steady_state(
     """The count rate, Mandel's Q and higher cumulants, in the limit of a long window.
 
     The factorial cumulant rates are the derivatives at s = 1 of the leading eigenvalue of L + (s - 1) J.
-    Under a pulse train they are averages over many periods.
+    Under a pulse train, or a beat of several lasers, they are averages over many periods.
 
     Parameters
     ----------
@@ -74,7 +74,8 @@ def steady_state(
     laser : Laser, list or dict of Laser, or None
         What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation` with no drive.
     detector : Detector, optional
-        What is counted; by default every photon.
+        What is counted; by default every photon. Its dead time and afterpulses are exact under a constant
+        laser.
     order : int
         The highest order returned.
     initial : str or array_like, optional

@@ -21,8 +21,9 @@ def add_into(total: DoubleDoubles, other: DoubleDoubles, factor: float = 1.0) ->
 class Series(NamedTuple):
     """The generator L + (sum(shift) + sum_j weights[j - 1] z^j) J, to `blocks` powers of z.
 
-    A complex shift leaves no room for powers of z: its two blocks are the real and imaginary part.
-    A `centred` series keeps the growth of its cumulants in a logarithm.
+    The `shift` is s - 1 at z = 0. It is given as several terms, so that an s near 0 keeps its digits. If it
+    is complex there are no powers of z, and the two blocks are the real and the imaginary part. A `centred`
+    series moves the growth of its cumulants into a separate logarithm, so that they do not cancel.
     """
 
     blocks: int = 1
@@ -42,7 +43,7 @@ class Series(NamedTuple):
 
     @property
     def trace_only(self) -> bool:
-        """Where the trace is conserved, only the trace of the last block ever matters."""
+        """Whether only the trace of the last block is needed, as it is when L conserves the trace."""
         return self.blocks > 1 and not self.shift
 
     def top_rows(self, size: int) -> int:

@@ -5,9 +5,12 @@ import numpy as np
 from ...._arrays import Floats, Integers
 from ...._runtime.jit import kernel
 
-# The last two terms of a series must fall below this share of the drive, or of the second share of its peak.
-# Across a kink, an interval is halved until its length makes up for that.
-_RESOLVED, _FLANK = 1e-13, 1e-3
+# The last two terms of a series must fall below this share of the drive. They are weighted by the length of
+# the interval, so that halving ends even at a kink.
+_RESOLVED = 1e-13
+# On the flanks of a pulse, the drive counts as at least this share of its peak.
+_FLANK = 1e-3
+# Terms below this share of the largest are rounding, which the change to powers would magnify.
 _NOISE = 2.0**-50
 
 
@@ -29,7 +32,7 @@ def unresolved(series: Floats, norms: Floats, edges: Floats, longest: float) -> 
 
 @kernel
 def as_powers(series: Floats, to_powers: Floats) -> None:
-    """Turn the series into powers, in place. Mere rounding is dropped."""
+    """Turn the Chebyshev series into power series, in place, without the terms that are only rounding."""
     rows, powers = series.reshape(-1, len(to_powers)), np.empty(len(to_powers))
     for row in range(len(rows)):
         noise = 0.0

@@ -33,21 +33,32 @@ from .propagator import OPERATIONS_BETWEEN_CHECKPOINTS, LinearMap, Precision, Pr
 if TYPE_CHECKING:
     from .radau_kernels import Equations, Rounded, Rule
 
+# The number of Radau nodes in a step, whose error is then of order 31.
 STAGES = 16
+# The drive is given to the kernels as a Chebyshev series with this many terms on each interval.
 _DRIVE_TERMS = 32
-# Newton's matrix keeps a coupling beyond this share of the geometric mean of its coordinates' frequencies.
+# Newton's matrix keeps a coupling that exceeds this share of the geometric mean of the frequencies it joins.
 _STRONG = 0.002
-# Refinement gives up beyond this many extra steps times unknowns.
-_MAX_WORK, _WORK_OF_ANY_STEP, _FEWEST_ALLOWED = 1_000_000, 16, 500
-# A step takes about this many of BLAS's operations for each element, each coordinate, and in any case.
-_PER_ELEMENT, _PER_COORDINATE, _PER_STEP = 2_000, 100_000, 2e6
+# A pulse counts as unresolved once its extra steps times the number of unknowns exceed this.
+_MAX_WORK = 1_000_000
+# In that product every step has the overhead of this many more unknowns.
+_STEP_OVERHEAD = 16
+# A large emitter is allowed this many extra steps all the same.
+_FEWEST_ALLOWED = 500
+# The cost of a step in BLAS's operations, for each element of the operator.
+_PER_ELEMENT = 2_000
+# The same for each coordinate.
+_PER_COORDINATE = 100_000
+# The fixed cost of a step.
+_PER_STEP = 2e6
+# The march through a piece is repeated at most this often, each time with better sizes of the coordinates.
 _MAX_MARCHES = 4
 # Columns follow a route in groups whose stages hold about this many numbers, which fit in the cache.
 _CACHED_NUMBERS = 2**17
 
 
 def radau_operations(tilted: TiltedGenerator, series: Series) -> float:
-    """Roughly, for one step of one column."""
+    """The rough cost of one step of one column."""
     work = _PER_ELEMENT * tilted.parts.elements + _PER_COORDINATE * tilted.size
     return _PER_STEP + (series.blocks - series.trace_only) * work
 
@@ -73,7 +84,7 @@ def _rule() -> "Rule":
 
 
 class _Route(NamedTuple):
-    """The equations, and each step that some states took: its length, its drives and its centring."""
+    """The steps that some states took, for others to follow. Each has a length, drives and a centring."""
 
     equations: "Equations"
     unit: float
@@ -96,7 +107,7 @@ class Radau(Propagator):
         )
 
     def _operator(self, unit: float) -> "Rounded":
-        """With time measured in `unit`, a power of two."""
+        """The operator in doubles, with time measured in `unit`, which is a power of two."""
         from .radau_kernels import Rounded
 
         series, size = self.run.series, self.run.tilted.size
@@ -121,7 +132,7 @@ class Radau(Propagator):
         return Rounded(indptr, indices, values, within, counting, np.array(weights, float), series.trace_only)
 
     def _equations(self, piece: Piece, unit: float, step: float) -> tuple["Equations", Floats, float]:
-        """With each coordinate's frequency, and the size of the couplings. Times are in `unit`."""
+        """The equations, each coordinate's frequency, and the size of the couplings. Times are in `unit`."""
         from ...._numerics.linear.banded_lu import Profile
         from .radau_kernels import Equations
 
@@ -165,7 +176,7 @@ class Radau(Propagator):
             len(times)
             + len(edges)
             + max(
-                _MAX_WORK // (tilted.size + _WORK_OF_ANY_STEP),
+                _MAX_WORK // (tilted.size + _STEP_OVERHEAD),
                 _FEWEST_ALLOWED * (tilted.size > _FEWEST_ALLOWED),
             )
         )
@@ -221,10 +232,11 @@ class Radau(Propagator):
         return result
 
     def _rounded_away(self, change: Floats, integrals: Floats, duration: float) -> Floats:
-        """What rounding took from the slow part of the first block's `change`.
+        """The correction for rounding to the slow part of the first block's `change`.
 
-        The change is the sum of each part times the integral of its coefficient and x. In double-doubles
-        that conserves whatever the parts conserve, so a bath that hops once in 1e12 periods is not drowned.
+        The change is also the sum over the parts of each times the integral of its coefficient times x. Taken
+        in double-doubles, that sum conserves whatever the parts conserve. So even a hop that happens once in
+        1e12 periods is not lost in rounding.
         """
         parts, size = self.run.tilted.shifted_parts(self.run.series), len(change)
         high, low = self.run.perturb(np.array([parts.high, parts.low]), self.run.precision)
@@ -235,7 +247,7 @@ class Radau(Propagator):
         SparseMatrix.from_elements((size, parts.rows), *elements).accumulate(
             missing, widened(integrals.reshape(parts.rows, -1)), np.ones(change.shape[1])
         )
-        # In its fast part, the product only magnifies the rounding of the integrals.
+        # Fast rates would magnify the rounding of the integrals, so an implicit step damps their share.
         undriven = self.run.tilted.blocks(self.run.series, 0.0)[0, 0]
         matrix = np.eye(size) - duration * undriven
         scale = row_scales(matrix)

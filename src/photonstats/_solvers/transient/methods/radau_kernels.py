@@ -16,17 +16,24 @@ from .radau import STAGES
 
 # A size this close to underflow counts as none.
 SMALLEST = 1e-280
-# Newton's iteration ends at a relative correction this small, or at a hundred times that once it stalls.
+# Newton's iteration ends once its relative correction is this small.
 _CONVERGED = 1e-13
-# For this many iterations, a large correction to a faint kind of coordinate is a weak coupling that has only
-# just reached it. After them it is rounding.
+# If it has stopped improving, it ends at a correction that is this many times larger.
+_STALLED = 100
+# A weak coupling takes up to this many iterations to reach a faint kind of coordinate. A large correction to
+# that kind is real until then, and is rounding afterwards.
 _ARRIVALS = 6
-# A step that may be split gives up early; one that must be taken goes on.
-_MAX_ITERATIONS, _MAX_PATIENT_ITERATIONS = 30, 200
+# The iteration gives up after this many rounds, and the step is then split.
+_MAX_ITERATIONS = 30
+# A step of a given route cannot be split, so it is allowed this many.
+_MAX_PATIENT_ITERATIONS = 200
 
 
 class Rule(NamedTuple):
-    """On [0, 1], for a polynomial that is 0 at 0 and is given at the nodes. Matrices act from the right."""
+    """The collocation rule on [0, 1], for a polynomial that is 0 at 0 and is given at the nodes.
+
+    The matrices act from the right.
+    """
 
     nodes: Floats
     # Extrapolates to 0 from the nodes alone. What comes out is the part that the step does not resolve.
@@ -141,13 +148,13 @@ def _iterate(
         moved, whole = sums[0].sum(), sums[1].sum() + SMALLEST
         if not moved < np.inf:
             return False
-        done = close = moved <= _CONVERGED * whole * (100 if moved > previous / 2 else 1)
+        done = close = moved <= _CONVERGED * whole * (_STALLED if moved > previous / 2 else 1)
         for label in range(len(pending)):
             for column in range(pending.shape[1]):
                 own = sums[:, label, column * STAGES : (column + 1) * STAGES]
                 share, before = own[0].sum() / (own[1].sum() + SMALLEST), pending[label, column]
                 still = share <= _CONVERGED
-                stalled = before < 2 * share and (share <= 100 * _CONVERGED or iteration >= _ARRIVALS)
+                stalled = before < 2 * share and (share <= _STALLED * _CONVERGED or iteration >= _ARRIVALS)
                 stalled |= before < 0
                 pending[label, column] = -1 if close and stalled else np.inf if still else share
                 done &= still or stalled
@@ -166,10 +173,11 @@ def _iterate(
 def step(
     equations: Equations, length: float, drives: Floats, growth: Floats, x: Floats, lead: np.bool_
 ) -> Floats:
-    """The changes of every block at every stage, or an empty array. Each block is a source for those above.
+    """The change of every block at every stage, or an empty array if Newton's iteration fails.
 
-    `growth`, unless it is empty, is the rate at which the logarithm grows at each stage, times the length.
-    With `lead` it is filled in, so that it takes up all change in the first column's trace.
+    The blocks are solved in turn, since each is a source for those above it. `growth`, unless it is empty, is
+    the rate at which the logarithm grows at each stage, times the length of the step. With `lead` it is
+    computed here, so that the logarithm takes up all change in the first column's trace.
     """
     operator, (blocks, size, columns) = equations.operator, x.shape
     width, lu = columns * STAGES, _newton_factors(equations, length, drives)
@@ -258,7 +266,7 @@ def follow(
     log: Floats,
     integrals: Floats,
 ) -> bool:
-    """One given step. `integrals` gains that of the first block times each part's coefficient."""
+    """Take one given step, and add to `integrals` that of the first block times each part's coefficient."""
     x, centring = summed(start, change), growth if growth.any() else growth[:0]
     changes = step(equations, length, drives, centring, x, np.bool_(False))
     if not len(changes):

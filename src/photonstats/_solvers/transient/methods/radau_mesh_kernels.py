@@ -15,7 +15,12 @@ from .radau_kernels import SMALLEST, Equations, commit, step, summed
 _TOLERANCE = 2e-9
 # No kind of coordinate is held to less than this share of the largest driven one.
 _FAINTEST = 1e-6
-_MAX_SPLIT, _MAX_GROWTH, _SHORTEST_STEP = 6.0, 2.0, 1e-15
+# A step that fails is shortened by at most this factor, since its error estimate may be far off.
+_MAX_SPLIT = 6.0
+# A step is at most this many times as long as the one before.
+_MAX_GROWTH = 2.0
+# A step that is shorter than this share of the time would be lost in the rounding of the clock.
+_SHORTEST_STEP = 1e-15
 
 
 class Control(NamedTuple):
@@ -34,7 +39,7 @@ class Control(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """Changes are summed apart from the start, so that a slow one keeps its digits.
+    """The state of a march. Changes are kept apart from the start, so that slow ones keep their digits.
 
     `clock` holds the time, the next step's length (0 after a failure), and whether centring has begun.
     `largest` and `worst` hold the size and the defect, in tolerances, of each block and kind.
@@ -89,9 +94,9 @@ def _measure(
                     )
                 defects[block, kind] = max(defects[block, kind], weight * abs(defect))
                 sizes[block, kind] = max(sizes[block, kind], size)
-    # A block may be a difference that leaves only rounding, which no mesh resolves. That is so for a Poisson
-    # stream once it is centred, and for the second photon of an emitter that is hardly driven. So no block is
-    # held to less than a share of what its terms would be.
+    # The terms of a block may cancel and leave only rounding, which no mesh could resolve. They do so for
+    # Poisson light once it is centred, and for the second photon of an emitter that is hardly driven. So each
+    # block counts as at least a share of the size of those terms.
     poisson = 1.0
     for block in range(1, len(x)):
         poisson *= min(sizes[1, 0], 1) / block

@@ -127,7 +127,7 @@ def taylor(a: DoubleDoubles, x: DoubleDoubles, fractions: Floats, degree: int, f
 def taylor_of_one(
     a: DoubleDoubles, x: DoubleDoubles, fractions: Floats, degree: int, form: Form
 ) -> DoubleDoubles:
-    """The same where all fractions share one column x, whose powers are then formed only once."""
+    """As `taylor` for one column x and many fractions, so that its powers are formed only once."""
     blocks, size = x.shape[1:3]
     terms, term, following = np.empty((degree, 2, blocks, size)), x.copy(), np.empty(x.shape)
     for power in range(degree):

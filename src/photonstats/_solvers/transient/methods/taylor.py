@@ -26,13 +26,19 @@ from .propagator import OPERATIONS_BETWEEN_CHECKPOINTS, Precision, Propagator, l
 
 # A step is at most this long, in units of the generator's inverse norm.
 _RADIANS = 8.0
-# Under a constant drive that is only the first step, of this many parts. Later ones may have more.
+# Under a constant drive the mesh is this many times finer, and each step spans several of its intervals. The
+# kernel then lengthens or shortens the steps by whole intervals.
 _FIRST_SPAN = 4
 # The drive's series on a step has this many terms. More would magnify their rounding too much as powers.
-_DRIVE_TERMS, _STEPS_PER_PIECE_STEP = 16, 2
-# A step takes as long as this many terms in doubles, and each element or coordinate in a term as long as this
-# many of BLAS's operations.
-_TERMS, _PER_ELEMENT, _PER_COORDINATE = {Precision.DOUBLE: 30, Precision.DOUBLE_DOUBLE: 200}, 30, 200
+_DRIVE_TERMS = 16
+# So few terms need this many steps for each step that the piece asks for.
+_STEPS_PER_PIECE_STEP = 2
+# A step takes as long as this many terms of the series in doubles.
+_TERMS = {Precision.DOUBLE: 30, Precision.DOUBLE_DOUBLE: 200}
+# The cost of a term in BLAS's operations, for each element of the operator.
+_PER_ELEMENT = 30
+# The same for each coordinate.
+_PER_COORDINATE = 200
 
 
 def _counting(series: Series) -> float:
@@ -45,18 +51,18 @@ def _undriven_norm(tilted: TiltedGenerator, series: Series) -> float:
 
 
 def _fewest_steps(piece: Piece) -> float:
-    """Per unit time, to follow the envelope."""
+    """The number of steps per unit time that the envelope needs."""
     return _STEPS_PER_PIECE_STEP * piece.steps / float(piece.duration) if callable(piece.shape) else 0.0
 
 
 def taylor_steps(tilted: TiltedGenerator, series: Series, piece: Piece, time: float) -> float:
-    """At most how many steps reach `time`."""
+    """An upper bound on the number of steps that reach `time`."""
     norm = _undriven_norm(tilted, series) + driving_rate(tilted, piece, _counting(series))
     return time * max(norm / _RADIANS, _fewest_steps(piece))
 
 
 def _mesh(tilted: TiltedGenerator, series: Series, piece: Piece, end: float, count: int) -> Floats:
-    """Up to `count` steps to `end`: fewer, where the drive is weak."""
+    """The edges of at most `count` steps up to `end`. Steps are longer where the drive is weak."""
     edges = np.arange(count + 1) / count * end
     if count <= _STEPS_PER_PIECE_STEP * piece.steps + 1:
         return edges
@@ -70,14 +76,14 @@ def _mesh(tilted: TiltedGenerator, series: Series, piece: Piece, end: float, cou
 def taylor_operations(
     tilted: TiltedGenerator, series: Series, precision: Precision = Precision.DOUBLE
 ) -> float:
-    """Roughly, for one step of one column."""
+    """The rough cost of one step of one column."""
     work = _PER_ELEMENT * tilted.parts.elements + _PER_COORDINATE * tilted.size
     return float(_TERMS[precision] * (series.blocks - series.trace_only) * work)
 
 
 @cache
 def _to_powers() -> Floats:
-    """From Chebyshev coefficients on (0, 1) to those of the powers."""
+    """The matrix that turns Chebyshev coefficients on (0, 1) into those of the powers."""
     rows = [Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef for k in range(_DRIVE_TERMS)]
     return np.array([np.pad(row, (0, _DRIVE_TERMS - len(row))) for row in rows])
 

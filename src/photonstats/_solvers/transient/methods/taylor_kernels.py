@@ -20,15 +20,22 @@ from ...._runtime.jit import borrowing, inlined, kernel
 from ..series import Columns
 from .taylor import Stepping
 
+# No step is so long that its series needs this degree. It only bounds the storage.
 _MAX_DEGREE = 120
-# Under a constant drive, a step spans more of the mesh while its degree stays below these: in doubles
-# and in double-doubles.
-_BEST_DEGREE, _MAX_SPAN = (44, 66), 24
-# The series ends once, in every coordinate, two terms in a row are below this share of the largest. The state
-# itself counts as a term of the second share of its size.
-_NEGLIGIBLE, _STATE = (2.0**-48, 2.0**-102), 2.0**-16
-# From this degree on, every coordinate counts as at least the second share of the largest in its block.
-_FAINT_FROM, _FAINT = 16, 2.0**-27
+# Under a constant drive, steps grow while their degree stays below this: in doubles, and in double-doubles.
+_BEST_DEGREE = (44, 66)
+# They span at most this many intervals of the mesh.
+_MAX_SPAN = 24
+# The series ends once two terms in a row are below this share of the largest term, in every coordinate. The
+# first share is for doubles, and the second for double-doubles.
+_NEGLIGIBLE = (2.0**-48, 2.0**-102)
+# In that test the state itself counts as a term of this share of its size.
+_STATE = 2.0**-16
+# Far-off coordinates are reached only by high powers, so the series would never end for all of them. From
+# this degree on, the faintest ones are no longer followed to their own precision.
+_FAINT_FROM = 16
+# Each then counts as at least this share of the largest coordinate in its block.
+_FAINT = 2.0**-27
 # Terms this small are dropped, before they become subnormal and slow.
 _UNDERFLOW = 1e-290
 
@@ -60,7 +67,7 @@ def _add_product(
 
 @inlined
 def _convolve(drive: Floats, terms: Floats, degree: int, out: Floats) -> None:
-    """sum_j drive_j terms_(degree-1-j). Four terms a pass take half the time; those past the end count 0."""
+    """Write sum_j drive_j terms_(degree-1-j) into `out`. Taking four terms in a pass halves the time."""
     for j in range(0, min(degree, len(drive)), 4):
         at = degree - 1 - j
         a, b, c, d = drive[j], drive[j + 1] * (at > 0), drive[j + 2] * (at > 1), drive[j + 3] * (at > 2)

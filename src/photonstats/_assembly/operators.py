@@ -77,7 +77,7 @@ def processes(source: Source, light: Light, *, collective: bool) -> list[Process
 
 
 def _power(envelope: Complexes) -> Floats:
-    return np.real(envelope) ** 2 + np.imag(envelope) ** 2
+    return np.asarray(np.real(envelope) ** 2 + np.imag(envelope) ** 2)
 
 
 def hamiltonian(source: Source) -> Complexes:

@@ -17,7 +17,7 @@ class KineticScheme(MasterEquation):
     """
 
     # The (from, to) of each counted jump, in the order of `counted`.
-    transitions: tuple[tuple[int, int], ...]
+    transitions: tuple[tuple[int, int], ...] = ()
 
     def __init__(self, rates: Floats, counted: Floats, pumped: Floats | None) -> None:
         nothing = np.zeros(rates.shape)

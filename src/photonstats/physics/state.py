@@ -29,7 +29,7 @@ def named_or_given(initial: Initial, size: int) -> tuple[str | None, Complexes |
 
 
 def origin_of(initial: Initial, size: int) -> Complexes | None:
-    """The density matrix that singles out a stationary state. "steady" and "thermal" cannot, and give None."""
+    """The density matrix that singles out a stationary state. It is None for "steady" and "thermal"."""
     named, given = named_or_given(initial, size)
     return np.diag(np.eye(1, size)[0]) if named == "ground" else given
 

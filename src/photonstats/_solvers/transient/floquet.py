@@ -203,7 +203,7 @@ class FloquetMap:
         vectors = vectors[:, np.isfinite(vectors).all(axis=0)]
         # The blocks of a series may have grown without bound, and only their directions matter then.
         vectors /= abs(vectors).max(axis=0).clip(min=1)
-        compressed = np.linalg.qr((self._duals @ vectors).T, mode="r").T
+        compressed = np.linalg.qr((self._duals @ vectors).T)[1].T
         directions, strengths, _ = np.linalg.svd(
             np.hstack(list(leaving[:followed] @ compressed)), full_matrices=False
         )

@@ -11,6 +11,7 @@ from ..._errors import ConvergenceError
 from ..._numerics.double_double.sparse_matrix import SparseMatrix
 from ...physics.schedule import LIT, Schedule, duration_of
 from ..orders import HIGHEST_CONVERTED, cumulants_from_factorial, exponential_weights, factorials
+from .methods.drive import counting_rate
 from .methods.propagator import Precision, Run
 from .pivoting import PivotCheck, on_a_full_pivot
 from .propagation import Reading, is_smooth, propagate, smooth_duration, verified
@@ -95,7 +96,15 @@ def count_moments(
     def read_moments(_: TiltedGenerator, columns: Columns) -> Reading:
         return Reading(columns.x[0, 1:, 0], _moment_floor(columns.x[0, 1:, 0], schedule))
 
-    values = _counted(tilted, Series(order + 1, centred=True), schedule, times, read)
+    terms = None
+    if generator.cascade is None and not tilted.detector and not is_smooth(schedule):
+        # No coefficient of G has larger terms than those of light that is always as bright as it can be.
+        pieces = [piece for part in schedule or () for piece in part] or [LIT]
+        brightest = max(counting_rate(tilted, piece) for piece in pieces)
+        powers = (1 + brightest * times.max(initial=0)) ** np.arange(1.0, order + 1)
+        ordinary = [0.0], tilted.rate_rows.row_norms(), np.ones(generator.levels)
+        terms = np.concatenate([powers, *ordinary, powers[: order * converted]])[:, None]
+    values = _counted(tilted, Series(order + 1, centred=True), schedule, times, read, terms)
     factorial_cumulants, variance, rates, populations, moments = np.split(
         values, np.cumsum([order, 1, len(weights), generator.levels])
     )
@@ -131,6 +140,7 @@ def _counted(
     schedule: Schedule | None,
     times: Floats,
     read: Callable[[TiltedGenerator, Columns], Reading],
+    terms: Floats | None = None,
 ) -> Floats:
     """As `propagate`, with a pivot whose level does not end up empty in a long window."""
 
@@ -143,7 +153,13 @@ def _counted(
         long = tilted.norms[UNDRIVEN] * times.max(initial=0) > _PIVOT_REACH
         at_risk = long and not tilted.detector
         return propagate(
-            tilted, series, schedule, times, partial(read, tilted), check=check if at_risk else None
+            tilted,
+            series,
+            schedule,
+            times,
+            partial(read, tilted),
+            check=check if at_risk else None,
+            terms=terms,
         )
 
     return on_a_full_pivot(tilted, attempt, restart=False)

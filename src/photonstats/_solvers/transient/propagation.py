@@ -26,7 +26,7 @@ from .tilted_generator import FIRST_DRIVEN, TiltedGenerator
 from .timeline import Timeline
 
 # The *reach* of a propagation is its time times the fastest rate, and rounding errors grow no faster than it.
-# Within this reach, double-doubles need no second run. Cumulants always need one, since their terms cancel.
+# Within this reach, double-doubles need no second run. Cumulants, whose terms cancel, need a bound on those.
 _SAFE_REACH = 1e17
 # The same for a smooth pulse, which is stepped through in doubles.
 _SAFE_SMOOTH_REACH = 1e5
@@ -109,10 +109,12 @@ def propagate(
     *,
     coherences: bool = False,
     check: Callable[[Run, Columns], None] | None = None,
+    terms: Floats | None = None,
 ) -> Floats:
     """What `read` makes of the series at `times`, which ascend. `check` is shown each run's series first.
 
     For a batch, the columns that are read and returned run over the points, and within each over the times.
+    For `terms`, see `verified`.
     """
     length, points = max(1, _STATE_BYTES // (16 * series.blocks * max(tilted.size, 256))), tilted.points
 
@@ -131,7 +133,15 @@ def propagate(
         def first(count: int) -> tuple[float, Attempt]:
             return times.item(count - 1) if count else 0.0, partial(attempt, times[:count])
 
-        return verified(tilted, series, schedule, *first(len(times)), coherences=coherences, first=first)
+        return verified(
+            tilted,
+            series,
+            schedule,
+            *first(len(times)),
+            coherences=coherences,
+            first=first,
+            terms=None if terms is None else terms.repeat(points, axis=0),
+        )
 
     parts = [part(times[start : start + length]) for start in range(0, max(len(times), 1), length)]
     return np.concatenate(parts, axis=1).reshape(len(parts[0]) // points, points * len(times))
@@ -147,12 +157,14 @@ def verified(
     coherences: bool = False,
     maps: bool = False,
     first: Callable[[int], tuple[float, Attempt]] | None = None,
+    terms: Floats | None = None,
 ) -> Floats:
     """The values of the first `attempt` up to `time` that its perturbed run confirms, or that needs none.
 
     An attempt that forms `maps` propagates the identity, and not one state. If its columns are ascending
     times, `first(count)` gives the time and the attempt for the first `count` of them, so that a surer method
-    need repeat only those that have failed.
+    need repeat only those that have failed. `terms` is a column with a bound on the terms that cancel in each
+    row of the values. Without it, a centred series always gets a perturbed run.
     """
     require_room(tilted.size, series.blocks)
     schedule = schedule and chained(schedule)
@@ -166,7 +178,7 @@ def verified(
         raise TooLargeError(
             f"The time must be below {_MAX_REACH / fastest:.0e} for these rates, but is {time:g}."
         )
-    safe = fastest * time < _SAFE_REACH and not series.centred
+    safe = fastest * time < _SAFE_REACH and (not series.centred or (terms is not None and not smooth))
     if smooth and schedule is not None:
         safe &= fastest * smooth_duration(schedule) < _SAFE_SMOOTH_REACH and schedule.last is not None
     tolerance, error = _SMOOTH_TOLERANCE if smooth else _TOLERANCE, None
@@ -198,7 +210,10 @@ def verified(
                 sure = abs(values) <= _BOUNDED
             else:
                 largest = abs(finite(values)).max(axis=1, keepdims=True, initial=0)
-                sure = _STEP_ROUNDING * fastest * time * largest <= tolerance * _scale(values, floor, smooth)
+                largest = largest if terms is None else np.maximum(largest, terms)
+                sure = _STEP_ROUNDING * (1 + fastest * time) * largest <= tolerance * _scale(
+                    values, floor, smooth
+                )
             if sure.all():
                 return values, None
             (other,) = readings(methods, True)

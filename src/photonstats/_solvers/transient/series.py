@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._arrays import DoubleDoubles, Integers
+from ..._arrays import DoubleDoubles, Floats, Integers
 from ..._numerics.double_double.kernels import add_scaled
 
 
@@ -45,6 +45,10 @@ class Series(NamedTuple):
     def trace_only(self) -> bool:
         """Whether only the trace of the last block is needed, as it is when L conserves the trace."""
         return self.blocks > 1 and not self.shift
+
+    def by_block(self, generator: Floats, counter: Floats) -> Floats:
+        """The coefficient of each power of z, up to the last that is not zero, but without the shift."""
+        return np.array([generator, *(weight * counter for weight in self.weights[: self.blocks - 1])])
 
     def top_rows(self, size: int) -> int:
         """How many rows of the last block are followed."""

@@ -178,13 +178,12 @@ class TiltedGenerator:
 
     def part_weights(self, series: Series, envelope: Level) -> Floats:
         """The weights of the parts in each block of the series, with no shift, as (blocks, parts, points)."""
-        scales, counter = self._scales(envelope)
-        return np.array([scales, *(weight * counter for weight in series.weights[: series.blocks - 1])])
+        return series.by_block(*self._scales(envelope))
 
     def blocks(self, series: Series, envelope: Level) -> DoubleDoubles:
         """The series' dense matrices during a constant piece, up to the last that is not zero."""
-        counter = self._scales(envelope)[1][:, 0] if series.shift else None
-        sums = self._sums(series, self.part_weights(series, envelope)[..., 0], counter)
+        scales, counter = (each[:, 0] for each in self._scales(envelope))
+        sums = self._sums(series, series.by_block(scales, counter), counter)
         return sums.dense(parts=2).reshape(2, -1, self.size, self.size)
 
     def _scales(self, envelope: Level) -> tuple[Floats, Floats]:
@@ -235,7 +234,7 @@ class TiltedGenerator:
         x[:, self.pivot] = population
         return x
 
-    def _sums(self, series: Series, weights: Floats, counter: Floats | None) -> SparseMatrix:
+    def _sums(self, series: Series, weights: Floats, counter: Floats) -> SparseMatrix:
         """A sum of the parts for each row of `weights`.
 
         The first sum also gains the real shift times the sum with the weights `counter`. The terms of that

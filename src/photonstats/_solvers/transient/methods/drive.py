@@ -6,7 +6,7 @@ from ...._arrays import Floats
 from ...._numerics.approximation.chebyshev import transform
 from ....physics.chains import Chain
 from ....physics.schedule import Piece
-from ..tilted_generator import FIRST_DRIVEN, TiltedGenerator
+from ..tilted_generator import COUNTER, FIRST_DRIVEN, TiltedGenerator
 
 # By then an interval is as short as the rounding of the times in it.
 _MAX_HALVINGS = 45
@@ -49,7 +49,7 @@ def _through_knots(edges: Floats, knots: Floats) -> Floats:
     corners = np.append(knots[knots < edges[-1]], edges[-1])
     spanned = np.diff(np.interp(corners, edges, np.arange(len(edges))))
     reached = np.append(0, np.ceil(_STEP_SLACK * spanned).clip(min=1).cumsum())
-    return np.interp(np.arange(reached[-1] + 1), reached, corners)
+    return np.asarray(np.interp(np.arange(reached[-1] + 1), reached, corners))
 
 
 def peak_drives(tilted: TiltedGenerator, piece: Piece) -> Floats:
@@ -67,6 +67,12 @@ def peak_drives(tilted: TiltedGenerator, piece: Piece) -> Floats:
 def driving_rate(tilted: TiltedGenerator, piece: Piece, counting: float = 1.0) -> float:
     """About the largest norm of the driven parts along the piece, with those of J times `counting`."""
     return float(peak_drives(tilted, piece).dot(driven_norms(tilted, counting)))
+
+
+def counting_rate(tilted: TiltedGenerator, piece: Piece) -> float:
+    """About the largest norm of the counter J along the piece."""
+    varying = (tilted.norms * tilted.counting)[FIRST_DRIVEN:]
+    return float(tilted.norms[COUNTER] + (tilted.counter_varies and peak_drives(tilted, piece) @ varying))
 
 
 def driven_norms(tilted: TiltedGenerator, counting: float) -> Floats:

@@ -95,8 +95,9 @@ def exponentiate_each(
         if steps.max():
             change = taylor(matrix, identity, np.ones(size), degree, form)
             growth, series = np.zeros((2, identity.shape[1], 1)), log.reshape(2, blocks, -1)
+            # Other types than those of a call from Python would make numba compile the kernel again.
             begin, end = np.int64(0), np.int64(math.frexp(steps.max())[1])
             reference = references[point] if counting else np.zeros(0)
-            square_and_apply(change, np.ones(size), growth, x, series, steps, begin, end, reference, form)
+            square_and_apply(change, np.ones(size), growth, x, series, steps, begin, end, reference, form)  # type: ignore[arg-type]
         _scatter(own, rows, chosen)
         _scatter(log, logs, chosen)

@@ -14,6 +14,7 @@ from jobs import FIGURES, OURS, Case
 from problems_in_time import PROBLEMS, dicke_burst, jaynes_cummings, optomechanics
 from scipy import sparse
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 
 import photonstats as ps
 
@@ -27,12 +28,60 @@ def only_with_all_cores(request):
 
 
 @cache
-def long_time(levels):
-    """I and Q by a plain iteration. Beyond 50 levels a ladder they have stopped changing."""
+def molecule(levels):
+    """Its generator, its counter and the laser's detuning. Beyond 50 levels a ladder, nothing changes."""
     case = Case(FIGURES[7])
     emitter, line = case.emitter(levels=min(levels // 2, 50)), case.parameters["frequency"]
-    generator = plain.sparse_liouvillian(emitter, case.rabi, line)
-    return peers.iterated(generator, plain.sparse_counting(emitter), line / 2)
+    return plain.sparse_liouvillian(emitter, case.rabi, line), plain.sparse_counting(emitter), line
+
+
+def long_time(levels):
+    """I and Q by a plain iteration."""
+    generator, counter, line = molecule(levels)
+    return peers.iterated(generator, counter, line / 2)
+
+
+@cache
+def slow_equations(levels):
+    """L, J and the ground state, once the coherences that turn at vibrational frequencies are eliminated.
+
+    In the Laplace transform, the Schur complement of the fast block is expanded to first order in z. That
+    leaves M dx/dt = L x for the slow coordinates, of which the first is then replaced by the trace.
+    """
+    generator, counter, line = molecule(levels)
+    near = abs(generator.diagonal().imag) < line / 2
+    (slow,), (fast,) = near.nonzero(), (~near).nonzero()
+    among_fast, back = generator[fast][:, fast], generator[slow][:, fast]
+
+    def divided(right_side):
+        """By Jacobi's iteration, since the frequencies far exceed all else in the fast block."""
+        solution = np.zeros(right_side.shape, complex)
+        for _ in range(4):
+            solution += (right_side - among_fast @ solution) / among_fast.diagonal()[:, None]
+        return solution
+
+    slaved, change = divided(generator[fast][:, slow].toarray()), np.eye(len(slow), dtype=complex)
+    change[0] = plain.trace_row(counter)[slow]
+    left, right = change @ np.linalg.inv(np.eye(len(slow)) + back @ divided(slaved)), np.linalg.inv(change)
+    reduced = left @ (generator[slow][:, slow].toarray() - back @ slaved) @ right
+    reduced[0] = 0
+    return reduced, left @ counter[slow][:, slow].toarray() @ right, left[:, 0]
+
+
+def mean_and_q(levels, initial, times):
+    """By SciPy's exponential of the block moments."""
+    generator, counter, ground = slow_equations(levels)
+    size, one = len(generator), np.eye(len(generator))
+    steady = np.append(1, np.linalg.solve(generator[1:, 1:], -generator[1:, 0]))
+    found = []
+    for time in times:
+        # Taking out the stationary rate keeps the second cumulant of a long window from cancelling.
+        rate = (counter[0] @ steady).real * (time > 1e-6)
+        blocks = np.kron(np.eye(3), generator) + np.kron(np.eye(3, k=-1), counter - rate * one)
+        propagator = expm(blocks[: 2 * size + 1, : 2 * size + 1] * time)
+        _, first, half = (propagator[::size, :size] @ (steady if initial == "steady" else ground)).real
+        found.append([rate * time + first, (2 * half - first**2) / (rate * time + first)])
+    return np.transpose(found)
 
 
 @pytest.mark.parametrize("who", [OURS, "LU"])
@@ -60,16 +109,22 @@ def test_moments(race, request, levels, order, initial, allowed, aim, who):
         race(job, name, solve, long_time(20)[:, None], scale=allowed, goal=aim)
         return
 
-    def late_rates(result):
-        first, second = np.diff(result.factorial_cumulants[-2:, :2], axis=0)[0] / np.diff(WINDOWS[-2:])
-        return np.array([first, second / first])
+    checked = slice(None) if levels == 20 else slice(None, None, 9)
 
     def ours():
         return ps.moments(
             case.emitter(levels=levels // 2), ps.Laser(case.rabi, line), WINDOWS, order=order, initial=initial
         )
 
-    race(job, who, ours, long_time(levels), pick=late_rates, once=levels > 20)
+    expected = mean_and_q(levels, initial, WINDOWS[checked])
+    race(
+        job,
+        who,
+        ours,
+        expected,
+        pick=lambda result: np.array([result.mean, result.mandel_q])[:, checked],
+        once=levels > 20,
+    )
 
 
 @pytest.mark.parametrize(("figure", "rabi", "quanta"), [(7, 3e8, 1), (8, 1e5, 0), (9, 3e9, 0)])

@@ -319,11 +319,11 @@ def test_a_detector_on_the_sync_input(write):
 def test_micro_times_are_not_taken_for_channels(write):
     counts, _, micro = events(1024)
     text = "".join(f"{count} {time}\n" for count, time in zip(counts, micro, strict=True))
-    for header, column in ("", None), ("", 0), ("sync dtime\n", "sync"):
-        with pytest.raises(ValueError, match=r"look like micro times; pass column=\(time, None\)"):
+    with pytest.raises(ValueError, match=r"look like micro times; pass column=\(time, None\)"):
+        ps.read_tags(write("sync dtime\n" + text), unit="ns", column="sync")
+    for header, column in ("", None), ("", 0), ("time channel\n", None):
+        with pytest.warns(UserWarning, match="look like micro times"):
             ps.read_tags(write(header + text), unit="ns", column=column)
-    with pytest.warns(UserWarning, match="look like micro times"):
-        ps.read_tags(write("time channel\n" + text), unit="ns")
     assert ps.read_tags(write("# time unit: 12.5 ns\n" + text), column=(0, None)).tick == pytest.approx(
         12.5e-9
     )

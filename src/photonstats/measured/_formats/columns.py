@@ -158,13 +158,15 @@ def _roles(table: Table, numbers: Any, column: Any, remarks: list[str]) -> tuple
     if not others:
         return times[0], None
     variety = _variety(numbers(others[0]))
-    if variety > _MOST_CHANNELS or headings.named(names, _NAMES_OF_MICRO_TIMES, others):
+    named_as_micro_times = headings.named(names, _NAMES_OF_MICRO_TIMES, others)
+    if variety > _MOST_CHANNELS or named_as_micro_times:
         doubt = (
             f"has {variety:,} different numbers in column {others[0]}, which look like micro times; "
             "pass column=(time, None) to leave them out, or column=(time, channel) if they are channels."
         )
-        if not channels:
+        if named_as_micro_times and not channels:
             raise Unreadable(doubt)
+        # A large array of detectors has as many channels, so such a column is still read.
         remarks.append(doubt)
     return times[0], others[0]
 

@@ -196,7 +196,7 @@ def main():
     print("| flaw | strength | photons: object | bias | fooled | curve: object | bias | fooled |")
     print("| --- " * 8 + "|")
     for name in options.flaws or FLAWS:
-        flaw, first = FLAWS[name], options.seed + options.records * list(FLAWS).index(name)
+        flaw, first = FLAWS[name], options.seed + 1000 * list(FLAWS).index(name)
         seeds = range(first, first + options.records)
         for label, strength in flaw.strengths.items():
             row(name, label, outcomes(flaw, strength, seeds))

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 from ..._checks import described, refusal
 from ...measured import Measurement
 from ...physics import Detector, Emitter, MasterEquation
-from ..record.counts import by_channel
-from ..record.no_count import listed
+from ..record.detectors import by_channel, listed
 
 
 class Arrangement(NamedTuple):

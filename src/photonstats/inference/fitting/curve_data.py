@@ -27,7 +27,7 @@ _LEAST_SCATTER = 1e-10
 class CurveData(Data):
     """Its prediction is that of the counts if they are known, and else that of the values."""
 
-    reuses_slopes = True
+    is_curve = True
 
     def __init__(self, seen: Measurement) -> None:
         self._seen, self._kind = seen, kinds.KINDS[seen.question]

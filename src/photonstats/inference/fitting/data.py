@@ -85,8 +85,9 @@ class Data(ABC):
         About how many floating-point operations a prediction takes, if that is enough for threads to pay.
     correlated, errors_unknown : bool
         Whether its errors are correlated in a way that it does not record, or are not known at all.
-    reuses_slopes : bool
-        Whether the gradient follows from the residuals, so that the slopes at a nearby point will do.
+    is_curve : bool
+        Whether the gradient follows from residuals, so that the slopes at a nearby point will do. If not,
+        the slopes themselves add up to the gradient, and their rounding matters.
     """
 
     points: int
@@ -95,7 +96,7 @@ class Data(ABC):
     operations = 0.0
     correlated = False
     errors_unknown = False
-    reuses_slopes = False
+    is_curve = False
 
     @abstractmethod
     def predict(self, arrangement: Arrangement) -> Floats:

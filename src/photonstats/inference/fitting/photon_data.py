@@ -14,7 +14,7 @@ from ..._arrays import Floats
 from ..._errors import ConvergenceError
 from ..._runtime.withholding import warn, withholding
 from ...measured import Measurement, TimeTags, record_behind
-from ..record.counts import by_channel
+from ..record.detectors import by_channel
 from ..record.likelihood import Likelihood, block_length
 from .arrangement import Arrangement, Unfittable
 from .arrivals import after_sync

@@ -12,6 +12,7 @@ from ...measured import Measurement, kinds
 from ...physics import Detector, Laser
 from ...physics.lasers import labelled
 from ...physics.response import CountedResponse
+from ...physics.schedule import duration_of
 from ...statistics.decay_curve import decay_curve
 from ...statistics.distribution import distribution
 from ...statistics.g2 import g2
@@ -19,7 +20,7 @@ from ...statistics.moments import moments
 from ...statistics.noise_spectrum import noise_spectrum
 from ...statistics.steady_state import steady_state
 from ...statistics.waiting_time import waiting_time
-from ..record.no_count import changed
+from ..record.detectors import changed, experiment_of
 from .arrangement import Arrangement
 
 # A question that cannot average over bins itself is averaged by a Gauss rule with this many nodes.
@@ -114,17 +115,15 @@ def _distribution(arrangement: Arrangement, seen: Measurement) -> Floats:
     if (seen.axis != np.rint(seen.axis)).any() or seen.axis.min() < 0:
         requirement, remedy = "be numbers of counts", "give 0, 1, 2, ..."
         raise ValueError(refusal("a distribution's axis", requirement, described(seen.axis), remedy))
-    counts, window = seen.axis.astype(int), _whole_periods(arrangement, seen.window)
-    detector, initial = _merged(arrangement, seen), _initial(arrangement)
+    counts, detector = seen.axis.astype(int), _merged(arrangement, seen)
+    window, initial = _windows(arrangement, seen.window)
     found = distribution(*arrangement[:2], window, detector, max_count=counts.max(), initial=initial)
     return np.asarray(found.probabilities[..., counts])
 
 
 def _mandel_q(arrangement: Arrangement, seen: Measurement) -> Floats:
-    windows = _whole_periods(arrangement, seen.axis)
-    return moments(
-        *arrangement[:2], windows, _merged(arrangement, seen), initial=_initial(arrangement)
-    ).mandel_q
+    windows, initial = _windows(arrangement, seen.axis)
+    return moments(*arrangement[:2], windows, _merged(arrangement, seen), initial=initial).mandel_q
 
 
 def _line_shape(arrangement: Arrangement, seen: Measurement) -> Floats:
@@ -146,7 +145,7 @@ def _scanned(arrangement: Arrangement, seen: Measurement, along_axis: Callable[[
     """A lone laser is swept `along_axis`, unless `setup` has swept it already."""
     if (laser := arrangement.laser) is None:
         raise TypeError(refusal(f"a {seen.question}", "have a Laser", "none", "return one from setup"))
-    if not any(each.shape for each in _lasers(arrangement)):
+    if not any(each.shape for _, each in labelled(laser)):
         if not isinstance(laser, Laser):
             requirement = f"say which of its lasers the {seen.question} scans"
             remedy = "give that laser an array along the curve's axis"
@@ -188,27 +187,22 @@ def _merged(arrangement: Arrangement, seen: Measurement) -> Detector:
     )
 
 
-def _lasers(arrangement: Arrangement) -> list[Laser]:
-    return [] if arrangement.laser is None else [laser for _, laser in labelled(arrangement.laser)]
+def _windows(arrangement: Arrangement, windows: Floats | float) -> tuple[Floats | float, str | None]:
+    """The windows to predict, and the state in which each begins.
 
-
-def _period(arrangement: Arrangement) -> float | None:
-    """That of the slowest train among the lasers, or None if there is no train."""
-    envelopes = (each.envelope for each in _lasers(arrangement) if each.envelope is not None)
-    return max((each.period for each in envelopes if each.period is not None), default=None)
-
-
-def _whole_periods(arrangement: Arrangement, windows: Floats | float) -> Floats | float:
-    """Under a train, windows must be whole periods. Others would begin at every phase of it."""
-    if (period := _period(arrangement)) is None:
-        return windows
+    Under a train or a beat they must be whole periods, since others would begin at every phase of it. The
+    record is then stationary, whereas a single pulse begins anew for every window.
+    """
+    with experiment_of(*arrangement[:2], [Detector()]) as experiment:
+        schedule = experiment.train_at(0)
+    if schedule is None:
+        return windows, None
+    period = float(duration_of(schedule.cycle))
     periods = np.rint(np.divide(windows, period)).clip(1)
     if (abs(windows / period - periods) > _WHOLE_PERIODS * periods).any():
-        remedy = "measure in multiples of tags.period"
-        raise ValueError(refusal("the windows", "be whole periods under a train", described(windows), remedy))
-    return np.asarray(periods * period)
-
-
-def _initial(arrangement: Arrangement) -> str | None:
-    """A record under a train is stationary, but a single pulse begins anew for every window."""
-    return None if _period(arrangement) is None else "steady"
+        requirement, remedy = (
+            "be whole periods under a train or a beat",
+            f"measure in multiples of {period:g}",
+        )
+        raise ValueError(refusal("the windows", requirement, described(windows), remedy))
+    return np.asarray(periods * period), "steady"

@@ -18,6 +18,10 @@ from .parameters import Parameters
 _STEP = 1e-6
 # A central difference has no error from the curvature, so its step is this many times as long.
 _CENTRAL = 100
+# A likelihood with jitter has only some six digits, so its steps are this share of a parameter's error.
+_OF_ERROR = 1e-2
+# No step is longer than this, unless the cost jumps.
+_LONGEST_STEP = 1e-4
 # A one-sided step is shortened if it changes a prediction by more than this share.
 _LINEAR = 1e-4
 # A prediction that changes by less than this share has only been rounded differently.
@@ -134,7 +138,11 @@ class Problem:
             slopes = self._latest = _Slopes(point, free, matrices)
         sets = zip(self.data, point.predictions, slopes.matrices, strict=True)
         parts = [data.linearised(prediction, matrix * stretch) for data, prediction, matrix in sets]
-        return Local(np.sum([part.gradient for part in parts], axis=0), [part.root for part in parts])
+        roots = [part.root for part in parts]
+        if not all(data.is_curve for data in self.data):
+            strengths = np.linalg.norm(np.vstack(roots), axis=0)
+            self._steps[free] = _OF_ERROR / strengths.clip(_OF_ERROR / _LONGEST_STEP)
+        return Local(np.sum([part.gradient for part in parts], axis=0), roots)
 
     def _still_true(self, slopes: _Slopes, point: Point, free: Flags) -> bool:
         """Whether slopes that were found at an earlier point can serve for this one."""
@@ -147,14 +155,16 @@ class Problem:
             miss, change = np.linalg.norm(
                 data.linearised(now, np.column_stack([now - before - linear, linear])).root, axis=0
             )
-            if not data.reuses_slopes or miss > _STILL_TRUE * change:
+            if not data.is_curve or miss > _STILL_TRUE * change:
                 return False
         return True
 
     def _differences(self, point: Point, indices: Integers, central: Floats | None) -> list[list[Floats]]:
         """For each of these parameters, the derivative of each data set's prediction."""
         (low, high), unit = self.parameters.limits(), np.eye(len(point.u))
-        steps = self._steps if central is None else np.maximum(central, _CENTRAL * self._steps)
+        steps = (
+            self._steps if central is None else central.clip((_CENTRAL * self._steps).clip(max=_LONGEST_STEP))
+        )
 
         def moved(sign: int, wanted: Sequence[int]) -> dict[int, Point]:
             targets = {j: (point.u + sign * steps[j] * unit[j]).clip(low, high) for j in wanted}

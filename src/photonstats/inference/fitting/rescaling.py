@@ -192,20 +192,22 @@ class Tally:
 def constancy(scores: Floats, names: Sequence[str]) -> Part:
     """Whether each parameter has one value throughout, from its scores in successive blocks of the record.
 
-    Their sum over any stretch has mean zero, and the sum of their squares is its variance. See Hjort and
-    Koning, J. Nonparametr. Stat. 14, 113 (2002). A stretch is given at least its share of the whole record's
-    variance, since one in which a rare event never came has almost none of its own.
+    The scores add up to zero, so their running sum is a Brownian bridge, whose variance grows by their
+    squares. See Hjort and Koning, J. Nonparametr. Stat. 14, 113 (2002). A part of the record is given at
+    least the mean variance, since one in which a rare event never came has almost none of its own.
     """
     starts = np.unique(np.arange(_SCORE_PARTS) * len(scores) // _SCORE_PARTS)
-    sums, squares = np.add.reduceat(scores, starts), np.add.reduceat(scores**2, starts)
-    chances = [(1.0, "")]
-    for name, summed, variances in zip(names, sums.T, squares.T, strict=True):
-        if variances.any():
-            worst = worst_stretch(summed, 0 * summed, variances.clip(variances.mean()))
-            chances.append((worst.chance, name))
-    chance, name = min(chances)
-    complaint = f"The parts of the record disagree about {name}, as if it drifted."
-    return Part(0.0, 0, 0.0, 0.0, min(len(names) * chance, 1), complaint)
+    sums, variances = np.add.reduceat(scores, starts), np.add.reduceat(scores**2, starts)
+    variances = np.maximum(variances, variances.mean(axis=0)).clip(np.finfo(float).tiny)
+    squares = [np.zeros((1, len(names)))]
+    for _, firsts in stretches(len(starts), len(starts) - 1):
+        own = np.add.reduceat(variances, firsts)
+        squares.append(np.add.reduceat(sums, firsts) ** 2 / (own * (1 - own / variances.sum(axis=0))))
+    every = np.vstack(squares)
+    complaint = (
+        f"The parts of the record disagree about {names[every.max(axis=0).argmax()]}, as if it drifted."
+    )
+    return Part(0.0, 0, 0.0, 0.0, min(every.size * gamma_tail(every.max(), 1, 2), 1), complaint)
 
 
 def _add(sums: Floats, places: Integers, terms: Floats | None = None) -> None:

@@ -15,7 +15,7 @@ from ..._arrays import Floats, Integers
 from ...physics import Detector
 from ...physics.response import CountedResponse
 from ...statistics.decay_curve import decay_curve
-from ..record.no_count import changed
+from ..record.detectors import changed
 from .arrangement import Arrangement
 from .predictions import Bins
 

@@ -230,6 +230,7 @@ def test_named_drives_survive_a_pickle_and_stay_read_only():
 
 
 ONE, PULSE = ps.Laser(1), ps.pulses.square(1)
+UNRELATED = [ONE, ps.Laser(1, 1), ps.Laser(1, 2**0.5)]
 BOTH = {"probe": ONE, "control": ONE}
 
 
@@ -251,6 +252,11 @@ BOTH = {"probe": ONE, "control": ONE}
             "must keep excitation",
         ),
         (lambda: replace(LADDER, drive={1: np.eye(3)}, excitation=None), ValueError, "which are text"),
+        (
+            lambda: ps.moments(ATOM, UNRELATED, 1e12, initial="ground"),
+            ps.TooLargeError,
+            "steps through a beat",
+        ),
         (lambda: PULSE + 1, TypeError, "must be an envelope"),
         (lambda: PULSE * PULSE, TypeError, "must be one number"),
         (lambda: np.ones(2) * PULSE, TypeError, "must be one number"),

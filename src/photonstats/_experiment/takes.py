@@ -35,7 +35,12 @@ _REFUSALS = {
         "a laser that is detuned from the frame of its drive",
         _TABLE,
     ),
-    Takes.LASERS: ("laser", "be one Laser on a drive with an excitation for this question", "others", _TABLE),
+    Takes.LASERS: (
+        "laser",
+        "be one Laser on a drive with an excitation for this question",
+        "several, or one with no frame",
+        _TABLE,
+    ),
     Takes.GATE: ("detector.gate", "be None for this question", "a gate", _TABLE),
     Takes.OSCILLATOR: ("detector.local_oscillator", "be 0 for this question", "a local oscillator", _TABLE),
     Takes.VARYING_OSCILLATOR: (

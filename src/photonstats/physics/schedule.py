@@ -15,12 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Integers
-from .._runtime.limits import require_memory
+from .._runtime.limits import require_at_most, require_memory
 from .shapes import OFF, Level, Levels, Shape, Shapes, Smooth
 
 # Keeps rounding from adding a step to a piece that is a whole number of steps long.
 _STEP_SLACK = 1 - 1e-12
+# What Python takes to hold a piece, with its fraction and its shape.
 _BYTES_PER_PIECE = 600
+# A solver holds a series of the drive for every step of a piece, which for so many takes several gigabytes.
+_MOST_STEPS = 10_000_000
+_FEWER_STEPS = "use shorter times or pulses, or give all beats and trains a short common period"
 # The largest value of a smooth piece is looked for at this many times in each step.
 _SAMPLES_PER_STEP = 3
 
@@ -148,6 +152,7 @@ def piece_of(duration: Fraction, *envelopes: Shape, gates: tuple[bool, ...] = ()
     shared = all(gates) and all(shape == envelopes[0] for shape in envelopes[1:])
     if paces := [shape.pace for shape in envelopes if shape.varies]:
         steps = max(math.ceil(_STEP_SLACK * float(duration) * max(paces)), 1)
+        require_at_most("The number of steps through a beat", steps, _MOST_STEPS, _FEWER_STEPS)
         return Piece(duration, envelopes[0] if shared else Shapes(envelopes, gates), steps)
     values = tuple(shape.value for shape in envelopes)
     return Piece(duration, values[0] if shared else Levels(values, gates), 1)

@@ -11,7 +11,7 @@ from .. import _checks
 from .detector import Detector
 from .lasers import Lasers, no_common_period
 from .merging import common_period, merged, merged_until
-from .schedule import DARK, LIT, Outline, Piece, Schedule, duration_of, once, peak, piece_of, repeated
+from .schedule import DARK, LIT, Outline, Piece, Schedule, duration_of, once, piece_of, repeated
 from .shapes import OFF, Shape
 
 # A schedule that stops at the last time asked for goes on by this factor, so that this time lies inside it.
@@ -114,5 +114,5 @@ class PulseSequence:
 
 
 def _modulus(piece: Piece, time: float) -> float:
-    """That of one envelope, at this time of the piece."""
-    return float(abs(piece.shape(np.array(time)))) if isinstance(piece.shape, Shape) else peak(piece)
+    """The modulus of a single envelope at this time of the piece."""
+    return float(abs(np.asarray(piece.shape(np.array(time)) if callable(piece.shape) else piece.shape)))

@@ -67,7 +67,8 @@ class FloquetMap:
         else:
             first = Columns.of(run.tilted.start, run.series.blocks) if start is None else start
             levels = run.tilted.generator.levels
-            if levels <= _ALWAYS_SEPARATE or not self._grow(maps, states, sizes, first, 1):
+            few = levels <= max(_ALWAYS_SEPARATE, first.width)
+            if few or not self._grow(maps, states, sizes, first, 1):
                 self._grow(maps, states, sizes, first, levels)
         run.perturb(self._map.x[:, :, 1:], Precision.DOUBLE_DOUBLE if dense else run.precision)
 

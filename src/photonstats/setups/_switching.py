@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import models, pulses
 from .._arrays import Floats
+from ..inference import fit
 from ..inference.fitting.guess import Guess
 from ..measured import TimeTags
 from ..physics import Detector, Laser, MasterEquation
@@ -24,6 +25,8 @@ _SATURATION = 1
 _AFTERPULSES_SEEN = 4
 # The lifetime of their traps starts here, in seconds, as is usual for an avalanche diode.
 _TRAP_LIFETIME = 1e-7
+# What a first fit finds is kept above this share of its own start.
+_LEAST_OF_START = 0.01
 
 
 def switching(states: int) -> Setup:
@@ -73,8 +76,10 @@ def _guess(states: int, data: Data, known: Mapping[str, float]) -> Guess:
     # A record may have syncs and yet a constant laser.
     period = tags.period if any(each.rises for each in sketches.values()) else None
     roughs, timing = rough_states(tags, states), _timing(list(sketches.values())) if period else {}
-    background = sum(value for name, value in timing.items() if name.startswith("background"))
-    first, *others = (_start(each, background) for each in roughs)
+    background = sum(timing.get("background" + suffix, 0) for suffix in suffixes.values())
+    first, *others = starts = [_start(each) for each in roughs]
+    if period:
+        first, others = _without_background(_regardless_of_pulses(tags, starts), states, background), []
     for name, value in first.items():
         plan.add(name, value, "1/s")
     if period:
@@ -103,15 +108,36 @@ def _rate(start: int, end: int) -> str:
     return f"rate_{start + 1}_to_{end + 1}"
 
 
-def _start(rough: States, background: float) -> Values:
+def _start(rough: States) -> Values:
     count = len(rough.brightness)
-    # The background must not swallow the dimmest state.
-    brightness = np.maximum(rough.brightness - background, rough.brightness / 10)
-    rates = {
-        _rate(start, end): rough.occupancies[end] / rough.memory
-        for start, end in permutations(range(count), 2)
+    start = dict(zip(numbered("brightness", count), rough.brightness.tolist(), strict=True))
+    return start | {
+        _rate(i, j): rough.occupancies[j] / rough.memory for i, j in permutations(range(count), 2)
     }
-    return dict(zip(numbered("brightness", count), brightness.tolist(), strict=True)) | rates
+
+
+def _regardless_of_pulses(tags: TimeTags, starts: list[Values]) -> Values:
+    """The best brightness and rates if the laser were constant.
+
+    They hardly differ from those under pulses, and their likelihood is many times quicker to compute.
+    """
+    states = sum(name.startswith("brightness") for name in starts[0])
+    detectors = {channel: Detector(efficiency=count / len(tags)) for channel, count in tags.photons.items()}
+    guess = Guess(
+        lambda **values: (*_emitter(values, states, None), detectors),
+        starts,
+        ordered=partial(_ordered, states),
+        searched=True,
+    )
+    best = fit(Setup("switching", lambda *_: guess), tags)
+    # A rate that has gone to zero could not leave it again.
+    return {name: max(value, _LEAST_OF_START * starts[0][name]) for name, value in best.values.items()}
+
+
+def _without_background(values: Values, states: int, background: float) -> Values:
+    """The background must not swallow the dimmest state."""
+    names = numbered("brightness", states)
+    return values | {name: max(values[name] - background, values[name] / 10) for name in names}
 
 
 def _timing(sketches: list[DecaySketch]) -> Values:

@@ -15,7 +15,7 @@ from photonstats._output.labelled import Labelled, Variable
 from photonstats._results.layout import SWEPT, Axis
 from photonstats._results.result import result_types
 from photonstats.cli._dimensions import _ARGUMENTS, dimension_of
-from photonstats.measured.measurement import QUESTIONS
+from photonstats.measured.kinds import KINDS
 from photonstats.units.spelling import _registry
 
 HERE = Path(__file__).parent
@@ -76,7 +76,7 @@ def samples(kind):
         "channels": [0, 1],
     }
     return {
-        "Measurement": lambda: [ps.Measurement(question, [1, 2], **more) for question in QUESTIONS],
+        "Measurement": lambda: [ps.Measurement(question, [1, 2], **more) for question in KINDS],
         "Fit": lambda: [ps.fit(lambda rabi: (ATOM, ps.Laser(rabi)), LINE, {"rabi": 1})],
         "Dataset": lambda: [ps.Dataset(ps.scan(steady, rabi=[1, 2]), rabi=[1, 2])],
     }[kind.__name__]()

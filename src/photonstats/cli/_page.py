@@ -104,7 +104,7 @@ def _curves(
             span = max(span, min(_FEWEST_POINTS * _EVENTS / (2 * pair_rate), longest))
     edges = _around_zero(span, 2 * span * pair_rate, step, period)
     yield _shown(record.g2(delay + edges, pair), "near")
-    # Under pulses, bins and windows of whole periods leave the pulses out of the picture.
+    # Under pulses, bins and windows are whole periods, so that the comb of peaks does not show in them.
     unit = period or max(step, 1e-3 / rate / _FEWEST_POINTS)
     shortest = max(unit, _EVENTS / (2 * pair_rate))
     if len(multiples := _multiples(shortest / unit, longest / unit)) > 1:
@@ -134,7 +134,7 @@ def _even(start: float, stop: float, events: float, step: float) -> Floats:
 
 
 def _around_zero(span: float, events: float, step: float, period: float | None) -> Floats:
-    """As `_even`, but in step with any pulses, so that each peak lies in the middle of a bin."""
+    """Equal bins around zero delay. Under pulses, each peak lies in the middle of a bin."""
     edges = _even(-span, span, events, step)
     if not period or span < period:
         return edges

@@ -21,7 +21,7 @@ _BATCH = 2**16
 
 
 class TickBins(NamedTuple):
-    """The `edges` that photons are sorted by, and the `true` edges that these amount to. Both in ticks."""
+    """The `edges` by which tags are sorted, and the `true` arrival times that they stand for, in ticks."""
 
     edges: Integers
     true: Floats

@@ -30,7 +30,7 @@ def column(
     single: bool = False,
     gaps: bool = False,
 ) -> Floats:
-    """One number for each point. With `single`, one may stand for all."""
+    """One number for each point. With `single`, a lone number is repeated for all of them."""
     array = _numbers(name, value, minimum, gaps)
     if array.shape != (size,) and (array.ndim or not single):
         remedy = "give one for each point of the axis"

@@ -35,7 +35,8 @@ def _between(record: Record, start: int, stop: int, syncs: int, kept: tuple[int,
         if record.period is None:
             yield Chunk(ticks - start, channels)
         else:
-            # Syncs are rounded to ticks, so a plain shift would change some times after the sync by one.
+            # Syncs are rounded to ticks, so subtracting `start` would change some times after the sync by
+            # one.
             numbers, since = split(ticks, record.period)
             yield Chunk(sync_ticks(numbers - syncs, record.period) + since, channels)
 

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 # The fields that hold one number for each point, along their last axis.
 _COLUMNS = ("axis", "values", "errors", "counts", "exposure", "replicates")
-QUESTIONS = KINDS
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -11,7 +11,6 @@ from typing import cast
 import numpy as np
 
 from ..._arrays import Floats
-from ..._errors import ConvergenceError
 from ...physics.detector_states import DetectorStates
 from ...physics.schedule import LIT
 from .methods.steps import MethodOfSteps
@@ -38,13 +37,7 @@ def detected_rates(tilted: TiltedGenerator, order: int, weights: tuple[float, ..
         growth = live_time.growth(order, factorial=len(weights) == 1)[0]
         return Reading(growth, cumulant_floor(growth, None, weights))
 
-    try:
-        return verified(tilted, Series(), None, np.inf, attempt)[:, 0]
-    except np.linalg.LinAlgError:
-        raise ConvergenceError(
-            "The stationary state behind this detector is lost in rounding. Use a shorter dead time, or "
-            "traps with shorter lifetimes."
-        ) from None
+    return verified(tilted, Series(), None, np.inf, attempt)[:, 0]
 
 
 def after_count(

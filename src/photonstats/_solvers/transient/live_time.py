@@ -24,6 +24,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._arrays import DoubleDoubles, Floats
+from ..._errors import ConvergenceError
 from ..._numerics.double_double.kernels import add_scaled
 from ..._numerics.double_double.sparse_matrix import SparseMatrix, widened
 from ..._numerics.linear.dense_lu import LU, complete_pivoting, row_scales
@@ -125,7 +126,13 @@ class LiveTime:
         matrix[:, :1] = total
         matrix = self._run.perturb(matrix, self._run.precision)
         exact, extended = sparse_form(matrix), self._run.precision is Precision.DOUBLE_DOUBLE
-        solve = complete_pivoting(matrix) if extended else _solver_in_doubles(matrix[0])
+        try:
+            solve = complete_pivoting(matrix) if extended else _solver_in_doubles(matrix[0])
+        except np.linalg.LinAlgError:
+            raise ConvergenceError(
+                "The stationary state behind this detector is lost in rounding. Check the units of its dead "
+                "time and of the lifetimes of its traps."
+            ) from None
 
         def refined(source: DoubleDoubles) -> DoubleDoubles:
             """Elimination is accurate only in norm. Refinement gives a faint population its digits."""

@@ -229,3 +229,13 @@ def test_the_picture_of_a_decay_is_logarithmic_and_shows_the_points_that_misfit(
     assert upper.get_yscale() == "log"
     assert upper.get_ylim()[0] < 2 < counts.max() < upper.get_ylim()[1]
     assert lower.get_ylim()[0] < best.residuals[0].min() < best.residuals[0].max() < lower.get_ylim()[1]
+
+
+def test_a_small_smooth_misfit_in_thousands_of_bins_is_noticed():
+    edges = np.linspace(0, PERIOD, 2001)
+    means = 8e4 * (0.8 * decay(3 * NS, 0.1 * NS, edges) + 0.2 * decay(1.5 * NS, 0.1 * NS, edges)) + 5
+    curve = histogram(np.random.default_rng(0).poisson(means), edges[1:] - edges[1] / 2)
+    with pytest.warns(UserWarning, match="fits badly"):
+        best = ps.fit(one_lifetime, curve, {"lifetime": 2 * NS, "background": 5000}, fixed={"efficiency": 1})
+    assert stats.chi2.sf(best.deviance, best.degrees_of_freedom) > 0.01
+    assert "but a part of the data misfits" in repr(best)

@@ -1,6 +1,6 @@
 """Does a fit object to a wrong model, and let the right one pass?
 
-    python tests/inference/wrong_model_study.py [--records 20] [--seed 5000] [FLAW ...]
+    python tests/inference/wrong_model_study.py [--records 20] [--seed 15000] [FLAW ...]
 
 Each record is drawn in plain NumPy with one flaw, at several strengths. A model that lacks the flaw is fitted
 to its photons, and to its decay curve or its g2. A fit objects if its p-value is below 0.001, or if it notes
@@ -26,7 +26,7 @@ from inference.made_up import NS, PERIOD
 
 # Pulsed records: 30,000 photons of one lifetime, behind a detector whose timing is known.
 COUNT, SECONDS, LIFETIME, DARK = 30_000, 1.0, 3 * NS, 600.0
-TIMING = {"jitter": 0.1 * NS, "delay": 2 * NS}
+DELAY = 2 * NS
 # Records under a constant pump: about as many photons, behind a beam splitter.
 DURATION, GAMMA, PUMP, RECOVERY, EFFICIENCY, STRAY = 0.02, 1e8, 2e7, 1e6, 0.05, 1e4
 DEAD_TIME, TRAP = 22 * NS, 30 * NS
@@ -37,7 +37,7 @@ FOOLED = 4
 def pulsed_record(random, lifetimes=LIFETIME, shares=None, brightness=lambda time: 1):
     times = made_up.flashes(random, COUNT, SECONDS, lifetimes, shares)
     times = made_up.thinned(random, times, brightness(times / SECONDS))
-    times = made_up.blurred(random, made_up.with_dark_counts(random, times, DARK, SECONDS), **TIMING)
+    times = made_up.with_dark_counts(random, times, DARK, SECONDS) + DELAY
     return made_up.tagged([times], SECONDS, PERIOD)
 
 
@@ -72,7 +72,7 @@ class Bench(NamedTuple):
 
 
 PULSED = Bench(
-    partial(made_up.pulsed_model, **TIMING),
+    partial(made_up.pulsed_model, delay=DELAY - 1e-12),
     {"lifetime": 2 * NS, "efficiency": 0.3, "background": 1000},
     "lifetime",
     LIFETIME,
@@ -188,7 +188,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("flaws", nargs="*", metavar="FLAW", help=f"among {', '.join(FLAWS)}; by default all")
     parser.add_argument("--records", type=int, default=20)
-    parser.add_argument("--seed", type=int, default=5000, help="that of the first record")
+    parser.add_argument("--seed", type=int, default=15000, help="that of the first record")
     options = parser.parse_args()
     if unknown := set(options.flaws) - set(FLAWS):
         parser.error(f"unknown flaw {unknown.pop()}")

@@ -18,7 +18,7 @@ from ...statistics.decay_curve import decay_curve
 from ..record.counts import period_in_ticks
 from ..record.simulate import simulate
 from .data import Fitted
-from .goodness import Part, worst_stretch
+from .goodness import Part, smooth_misfit, worst_stretch
 from .predictions import Bins
 from .response_noise import Histogram, by_convolution, noisy_responses
 from .shared_noise import allowing_for, slow_modes
@@ -114,12 +114,18 @@ def _compared(
     expected, penalty = allowing_for(np.hstack(modes), measured, simulated, errors)
     residuals = (measured - expected) / errors
     worst = worst_stretch(residuals, np.zeros(bins), np.ones(bins))
+    trend = smooth_misfit(residuals, sizes[0] * pooled, pooled / np.diff(edges), np.sqrt(pooled)[:, None])
     complaint = (
         f"The times after the sync misfit: channel {channel} has too {'many' if worst.high else 'few'} "
         f"counts {span(max(edges[worst.first], 0), edges[worst.stop], 's')}."
     )
     return Part(
-        float(residuals @ residuals + penalty), bins - 1, bins - 1, 2 * (bins - 1), worst.chance, complaint
+        float(residuals @ residuals + penalty),
+        bins - 1,
+        bins - 1,
+        2 * (bins - 1),
+        2 * min(worst.chance, trend),
+        complaint,
     )
 
 

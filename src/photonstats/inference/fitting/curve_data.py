@@ -203,7 +203,14 @@ class CurveData(Data):
                 deviance = goodness.equivalent_chi_squared(deviance, mean, variance, degrees, len(scatter))
             mean, variance = self.points, 2 * self.points
         stretch = self._worst_stretch(expected, scatter)
-        return Part(deviance, self.points, mean, variance, stretch.chance, self._complaint(stretch)), scatter
+        chance = stretch.chance
+        if self._poisson and scatter is None:
+            errors = np.sqrt(expected)
+            absorbed = np.column_stack([fitted.root, errors * self._free_scale])
+            heights = expected / np.pad(self._exposure[self._kept], (0, int(self._complete)), "edge")
+            residuals = (self._observed - expected) / errors
+            chance = 2 * min(chance, goodness.smooth_misfit(residuals, expected, heights, absorbed))
+        return Part(deviance, self.points, mean, variance, chance, self._complaint(stretch)), scatter
 
     def _worst_stretch(self, expected: Floats, scatter: Floats | None) -> Stretch:
         errors = self._errors(expected)

@@ -4,7 +4,8 @@ Counts have the Poisson deviance 2 sum(mu - n + n ln(n / mu)) of Baker and Cousi
 221, 437 (1984). Other values have the sum of squares. The deviance of nearly empty or correlated bins is not
 chi-squared, so it is compared with the gamma distribution of its true mean and variance, as in Satterthwaite,
 Biometrics Bulletin 2, 110 (1946). A misfit in a few dozen of thousands of bins hardly shows in the deviance,
-so sums over 1, 2, 4, ... neighbouring bins are tested too.
+so sums over 1, 2, 4, ... neighbouring bins are tested too. Nor does a small misfit that is spread smoothly
+over all bins, such as that of a missing lifetime, so it has a test of its own.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,6 +27,12 @@ _LARGEST_SUMMED = 64
 _TABULATED = 400
 # The table starts at this mean count. An emptier bin adds nothing to the deviance's moments.
 _FEWEST_COUNTS = 1e-8
+# The test for a smooth misfit uses polynomials up to this degree.
+_DEGREE = 4
+# It leaves out a polynomial of which the fit has already absorbed all but this share.
+_ABSORBED = 1e-3
+# It also leaves out one that rests on so few counts that its sum has a larger skewness than this.
+_SKEWED = 0.15
 
 
 class Stretch(NamedTuple):
@@ -44,7 +51,7 @@ class Part(NamedTuple):
     """One aspect of the data, held against the model.
 
     The `deviance` of its `points` has this `mean` and `variance` under the right model, with its true
-    parameters. `chance` is that of its worst stretch, and `complaint` is a sentence that says where that is.
+    parameters. `chance` is that of its most telling misfit, and `complaint` says where it is furthest off.
     """
 
     deviance: float
@@ -171,6 +178,24 @@ def worst_stretch(
     return worst._replace(chance=min(2 * tried * float(tail), 1.0))
 
 
+def smooth_misfit(residuals: Floats, counts: Floats, heights: Floats, fitted: Floats) -> float:
+    """The chance of so large a trend of the `residuals`, in errors, with the logarithm of the `heights`.
+
+    Along an exponential decay that logarithm is the time, so a second lifetime leaves just such a trend. This
+    is the RESET test of Ramsey, J. R. Stat. Soc. B 31, 350 (1969). Each bin expects `counts`, and the columns
+    of `fitted` are the changes of the residuals that the fit has absorbed.
+    """
+    levels = np.log(heights)
+    levels -= np.average(levels, weights=counts)
+    powers = np.sqrt(counts)[:, None] * np.vander(levels / (abs(levels).max() or 1), _DEGREE + 1)
+    trends = _orthonormal(powers, 1e-10)
+    absorbed = _orthonormal(fitted / np.linalg.norm(fitted, axis=0).clip(np.finfo(float).tiny), _ABSORBED)
+    trends = _orthonormal(trends - absorbed @ (absorbed.T @ trends), _ABSORBED)
+    trends = trends[:, (abs(trends) ** 3).T @ counts**-0.5 < _SKEWED]
+    degrees = trends.shape[1]
+    return gamma_tail(float(((residuals @ trends) ** 2).sum()), degrees, 2 * degrees)
+
+
 def stretches(points: int, longest: int | None = None) -> Iterator[tuple[int, Integers]]:
     """The lengths 1, 2, 4, ... up to `longest` or to all points, each with the starts of its stretches."""
     for power in range((longest or 2 * points - 1).bit_length()):
@@ -182,6 +207,12 @@ def _chance_of(part: Part, *, alone: bool) -> float:
     if alone or not part.points:
         return part.chance
     return 2 * min(part.chance, gamma_tail(part.deviance, part.mean, part.variance))
+
+
+def _orthonormal(columns: Floats, least: float) -> Floats:
+    """A basis of the directions in which the columns reach at least so far."""
+    basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return np.asarray(basis[:, sizes > least])
 
 
 def _sparse_moments() -> tuple[Floats, Floats, Floats]:

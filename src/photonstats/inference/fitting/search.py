@@ -22,6 +22,8 @@ from .problem import Point, Problem
 CLOSE = 5e-5
 # A search that rounding has stopped earlier has converged if it could gain less than this.
 _NEAR = 2e-2
+# It is taken to have stopped so once a step gains less than this share of that.
+_KEPT = 0.1
 # The data may leave a direction flat, so no full step is longer than about this many of a parameter's sizes.
 _LONGEST_STEP = 10.0
 # The first step changes the coordinates by at most this much, which is a factor of 1.5 in a rate.
@@ -107,6 +109,9 @@ class Search:
             u[free] += step
             point = problem.at(u) if step.any() else start
             if point is None and self._learn_bounds(found.point.u, u):
+                raise _Stop
+            # So close to the minimum, a step that keeps little of its promise has met the model's rounding.
+            if point and found.converged and (found.point.cost - point.cost) / 2 < _KEPT * gain:
                 raise _Stop
             latest = point or latest
             first = np.sqrt(max(height + point.cost - start.cost, 1)) if point else inf

@@ -28,6 +28,8 @@ _LINEAR = 1e-4
 _ROUNDING = 3e-14
 # Slopes can serve again only at a point that is this close in every coordinate.
 _NEARBY = 5e-3
+# Their error is multiplied by the residuals, so beyond this excess of deviance it must be closer still.
+_SLIGHT_MISFIT = 200.0
 # They must also have given the change of the prediction on the way there to within this share.
 _STILL_TRUE = 5e-3
 # A parameter that starts at zero gets the least size at which it changes a prediction by this share.
@@ -147,7 +149,12 @@ class Problem:
     def _still_true(self, slopes: _Slopes, point: Point, free: Flags) -> bool:
         """Whether slopes that were found at an earlier point can serve for this one."""
         move, values = point.u - slopes.point.u, self.parameters.values
-        if not np.array_equal(free, slopes.free) or move[~free].any() or abs(move).max() > _NEARBY:
+        misfit = max(point.cost - sum(data.points for data in self.data), _SLIGHT_MISFIT) / _SLIGHT_MISFIT
+        if (
+            not np.array_equal(free, slopes.free)
+            or move[~free].any()
+            or abs(move).max() > _NEARBY / misfit**0.5
+        ):
             return False
         sets = zip(self.data, slopes.point.predictions, point.predictions, slopes.matrices, strict=True)
         for data, before, now, matrix in sets if move.any() else ():

@@ -20,23 +20,20 @@ class Afterglow:
 
     def __init__(self, path: Path) -> None:
         self._path, self._motion, self._zero = path, path.motions[-1], np.zeros(1)
-        doublings = self._motion.doublings
-        self._weights = doublings.step * gauss_rule(BASE_NODES)[1]
-        self._states = doublings.at_nodes @ path.coordinates(len(path.motions) - 1, self._zero)[0]
+        self._start = path.coordinates(len(path.motions) - 1, self._zero)
 
     @cached_property
     def total(self) -> Floats:
         """The integral of rho."""
-        total = self._weights @ self._states
-        for doubling in self._motion.doublings.maps:
-            total = total + doubling @ total
-        return np.asarray(total)
+        return self._motion.doublings.integral(self._start, self._motion.stretch.duration).ravel()
 
     @cached_property
     def outer(self) -> Floats:
         """The integral of rho rho^T."""
-        outer = (self._states.T * self._weights) @ self._states
-        for doubling in self._motion.doublings.maps:
+        doublings = self._motion.doublings
+        states = doublings.at_nodes @ self._start[0]
+        outer = (states.T * (doublings.step * gauss_rule(BASE_NODES)[1])) @ states
+        for doubling in doublings.maps:
             checkpoint()
             outer = outer + doubling @ outer @ doubling.T
         return np.asarray(outer)

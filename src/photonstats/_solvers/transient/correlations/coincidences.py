@@ -49,14 +49,14 @@ def coincidences(
 
     def read(reduction: Reduction) -> Reading:
         train = Train(reduction, reach)
-        slow = stages(train.path, reduction.slow)
+        slow = stages(train.path, reduction.slow, reach=reach)
         means = np.array([train.mean(slow, 0), train.mean(slow, -1)])
         inspect(means / period, train.path.populations)
         size, found = NEGLIGIBLE * train.path.brightest[0] * train.path.brightest[-1], []
         for band in reduction.every_band(train.path, lambda frequency: size * max(1, frequency * blur / 2)):
             own = partial(
                 histogram,
-                stages(train.path, band.motions) if band.frequency else slow,
+                stages(train.path, band.motions, reach=reach) if band.frequency else slow,
                 train.powers(band),
                 period,
             )
@@ -93,15 +93,18 @@ def train_coherence(
     inspect: Inspect,
 ) -> Complexes:
     """For each field, G(t, t + delay) averaged over the period, over the mean rate of all the fields."""
-    bins = Bins(delays, np.zeros(len(delays)))
+    bins, reach = Bins(delays, np.zeros(len(delays))), float(delays.max(initial=0))
 
     def read(reduction: Reduction) -> Reading:
-        train = Train(reduction, float(delays.max(initial=0)))
-        slow, values = stages(train.path, reduction.slow), np.zeros((len(fields), len(delays)), complex)
+        train = Train(reduction, reach)
+        slow, values = (
+            stages(train.path, reduction.slow, reach=reach),
+            np.zeros((len(fields), len(delays)), complex),
+        )
         intensity = train.mean(slow, -1)
         inspect(np.array([intensity]), train.path.populations)
         for band in reduction.every_band(train.path, lambda _: NEGLIGIBLE * train.path.brightest[-1]):
-            own = stages(train.path, band.motions) if band.frequency else slow
+            own = stages(train.path, band.motions, reach=reach) if band.frequency else slow
             powers, carrier = train.powers(band), np.exp(1j * band.frequency * delays)
             for field in range(len(fields)):
                 if any(stage.own.series[:, field].any() for stage in own):

@@ -13,7 +13,8 @@ damping would make that inverse magnify rounding.
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from math import inf
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,10 @@ from .time_scales import FIRST_RADIANS, fastest_rate
 
 # A smooth stage ends before the condition number of its map exceeds this.
 _WORST_CONDITION = 1e3
+# The ends of a long constant stage are resolved for this many times the longest delay.
+_MARGIN = 1.25
+# A vector of a constant stage is rounded by this share of its largest element.
+_ROUNDING = 1e-15
 # The sources of a smooth stretch are formed in batches of about this many numbers.
 _BATCH_NUMBERS = 2**22
 
@@ -67,16 +72,21 @@ class Stage(NamedTuple):
     leaving: Factor
 
 
-def stages(path: Path, motions: Sequence[Motion], sources: Sources | None = None) -> list[Stage]:
-    """The stages of the first of the problem's stretches, one for each of the `motions`."""
+def stages(
+    path: Path, motions: Sequence[Motion], *, sources: Sources | None = None, reach: float = inf
+) -> list[Stage]:
+    """The stages of the first of the problem's stretches, one for each of the `motions`.
+
+    The `sources` are by default those of the path. The factors need be right only for delays up to `reach`,
+    and in their integrals.
+    """
     found = []
     for index, motion in enumerate(motions):
         own = partial(sources or path.sources, index)
-        found += (
-            _smooth(path, index, motion, own)
-            if motion.stretch.smooth
-            else [_constant(path, index, motion, own)]
-        )
+        if motion.stretch.smooth:
+            found += _smooth(path, index, motion, own)
+        else:
+            found.append(_constant(path, index, motion, own, reach))
     return found
 
 
@@ -126,35 +136,76 @@ def _smooth(path: Path, index: int, motion: Motion, sources: Callable[[Floats], 
     return found
 
 
-def _constant(path: Path, index: int, motion: Motion, sources: Callable[[Floats], Complexes]) -> Stage:
+def _constant(
+    path: Path, index: int, motion: Motion, sources: Callable[[Floats], Complexes], reach: float
+) -> Stage:
     problem, frame, stretch, doublings = path.problem, motion.frame, motion.stretch, motion.doublings
-    duration, ends = stretch.duration, stretch.edges
-    rows = frame.dual.lowered(ends[:1], problem.rows(stretch, ends[:1]))
+    duration, ends, slow = stretch.duration, stretch.edges, path.motions[index]
+    rows, start = (
+        frame.dual.lowered(ends[:1], problem.rows(stretch, ends[:1])),
+        path.coordinates(index, ends[:1]),
+    )
     dtype = np.result_type(rows, motion.parts)
 
-    def factors(times: Floats) -> Floats:
+    def emitted(times: Floats) -> Complexes:
         own = frame.lowered(times, sources(times))
-        arriving, leaving = (
-            doublings.transposed().advanced(rows, times),
-            doublings.advanced(own, duration - times),
-        )
-        return np.concatenate([arriving, own, leaving], axis=1, dtype=dtype).view(float)
+        return np.concatenate([own, doublings.advanced(own, duration - times)], axis=1)
 
     # Near a dark state, what is emitted is the small remainder of large terms.
-    slow, start = path.motions[index], path.coordinates(index, ends[:1])
-    uncancelled = slow.frame.lifted(ends[:1], abs(start) @ abs(slow.map).T)
-    terms = problem.source_bounds(stretch, np.vstack([slow.frame.lifted(ends[:1], start), uncancelled]))
-    emitted = abs(frame.lowered(ends, sources(ends))).max(axis=(0, 2))
-    cancelled = np.fmax(terms / np.maximum(emitted, path.noise * terms), 1)
-    noise = path.noise * np.concatenate([np.ones(rows.shape[1]), cancelled, cancelled])[:, None]
+    uncancelled = slow.frame.lifted(ends, np.vstack([start, abs(start) @ abs(slow.map).T]))
+    terms, largest = (
+        problem.source_bounds(stretch, uncancelled),
+        abs(emitted(ends)).max(axis=(0, 2)).reshape(2, -1),
+    )
+    noise = path.noise * np.tile(np.fmax(terms, largest[0]), 2)
     fastest = min(fastest_rate(problem.tilted, stretch.pieces[0]), 2 * _fastest(motion, slow))
-    edges = graded(FIRST_RADIANS / fastest if fastest else np.inf, duration)
+    shortest = FIRST_RADIANS / fastest if fastest else inf
+    # Short delays join the other stages only to the ends of this one. The rest counts only by its mean.
+    window = max(_MARGIN * reach, shortest) if path.whole else inf
+    window = window if 2 * window < duration else duration
+    edges = graded(shortest, window)
+    arriving = _tabulated(
+        partial(doublings.transposed().advanced, rows), edges, path.noise * abs(rows[0]).max(axis=1), dtype
+    )
     # What leaves just before the end has had no time to relax, so the cells are short there too.
-    curve = tabulated(factors, distinct(np.concatenate([edges, duration - edges[1:-2]])), noise=noise)
-    series = curve.series.reshape(len(curve.series), -1, motion.size, dtype.itemsize // 8, TERMS)
-    series = series[..., 0, :] + 1j * series[..., 1, :] if dtype.kind == "c" else series[..., 0, :]
-    parts = np.split(series, [rows.shape[1], rows.shape[1] + len(terms)], axis=1)
-    return Stage(index, 0.0, duration, False, motion.map, *(Factor(curve.edges, part) for part in parts))
+    both = _tabulated(
+        emitted, distinct(np.append(duration - window + edges, duration - edges[1:-2])), noise, dtype
+    )
+    if rest := duration - window:
+        later = doublings.transposed().integral(doublings.transposed().advanced(rows, edges[-1:])[0], rest)
+        arriving = Factor(
+            np.append(arriving.edges, duration), np.vstack([arriving.series, _mean(later, rest)])
+        )
+        state = slow.frame.lifted(ends[:1], slow.doublings.integral(start, rest))
+        earlier = frame.lowered(ends[:1], problem.sources(stretch, ends[:1], state))[0]
+        both = Factor(
+            np.append(0, both.edges), np.vstack([_mean(np.vstack([earlier, 0 * earlier]), rest), both.series])
+        )
+    own, leaving = (Factor(both.edges, part) for part in np.split(both.series, 2, axis=1))
+    return Stage(index, 0.0, duration, False, motion.map, arriving, own, leaving)
+
+
+def _tabulated(
+    function: Callable[[Floats], Complexes], edges: Floats, noise: Floats, dtype: np.dtype[Any]
+) -> Factor:
+    """Vectors (times, vectors, size) as a factor. Each vector has its own absolute `noise`."""
+    count, width = len(noise), dtype.itemsize // 8
+
+    def flat(times: Floats) -> Floats:
+        # A last component of the size of the noise sets the scale below which nothing is resolved.
+        values = np.ascontiguousarray(function(times), dtype).view(float)
+        return np.concatenate(
+            [values, np.broadcast_to(noise[:, None] / _ROUNDING, (len(times), count, 1))], axis=2
+        )
+
+    curve = tabulated(flat, edges, noise=_ROUNDING)
+    series = curve.series.reshape(len(curve.series), count, -1, TERMS)[:, :, :-1]
+    return Factor(curve.edges, series[:, :, ::2] + 1j * series[:, :, 1::2] if width == 2 else series)
+
+
+def _mean(integrals: Complexes, length: float) -> Complexes:
+    """The series of a cell on which the vectors are constant, and have these `integrals`."""
+    return (integrals / length)[None, :, :, None] * np.eye(TERMS)[0]
 
 
 def _fastest(*motions: Motion) -> float:

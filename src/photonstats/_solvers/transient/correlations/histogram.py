@@ -30,6 +30,8 @@ _STAGES_PER_CELL = 8
 # Bins that are at least this share of the period wide are differences of the integral of C, which is then
 # needed only at their ends. Narrower ones would lose digits in that way.
 _WIDE = 1 / 32
+# Light below this share of the brightest adds less than rounding does.
+_DEAD = 1e-17
 
 
 def histogram(
@@ -170,14 +172,27 @@ class _Peaks:
             return np.asarray((arriving(delays) * accumulated(duration - delays)).sum(axis=1, keepdims=True))
 
         if self._integrated:
-            return self._read(tabulated(constant, arriving.edges, noise=FLOOR))
+            return self._read(
+                tabulated(constant, distinct(np.append(arriving.edges, duration - own.edges)), noise=FLOOR)
+            )
         return constant
 
     def _later_peaks(self, span: _Span) -> Floats:
         bins, values = self._bins, np.zeros(len(self._bins.centres))
         folded = self._response.folded(bins, self._period, -self._period, self._period)
+        first = np.maximum(folded.first_whole, 1)
+        counts = folded.whole - (first - folded.first_whole)
+        later = folded.copies > 0
+        # Short delays reach the next period only from the end of this one, when the light may be long over.
+        latest = self._response.arguments(folded.bins)[1][later].max(initial=-np.inf)
+        sizes = abs(span.leaving.series).max(axis=(1, 2))
+        if (
+            sizes[span.leaving.edges[1:] > -latest].max(initial=0) <= _DEAD * sizes.max()
+            and not (counts > 0).any()
+        ):
+            return values
         (rows, arriving), (columns, leaving) = span.arriving.factored(), span.leaving.factored()
-        if (later := folded.copies > 0).any():
+        if later.any():
             peaks, places = np.unique(folded.copies[later], return_inverse=True)
             heights = (rows.T @ self._advanced(columns, peaks - 1)).reshape(len(peaks), -1)
             shapes = leading_directions(heights.T)
@@ -187,8 +202,7 @@ class _Peaks:
             values += np.bincount(
                 folded.owners[later], (seen * (heights / sizes)[places]).sum(axis=1), len(values)
             )
-        first = np.maximum(folded.first_whole, 1)
-        if (wide := (counts := folded.whole - (first - folded.first_whole)) > 0).any():
+        if (wide := counts > 0).any():
             starts = self._advanced(columns @ leaving.integral()[:, None], first[wide] - 1)
             values[wide] += (
                 self._summed(starts, counts[wide]) @ rows @ arriving.integral() / bins.widths[wide]
@@ -222,10 +236,13 @@ class _Peaks:
 
 def _correlation(arriving: Curve, leaving: Curve) -> Function:
     """The integral of arriving(t + delay) leaving(t) over t, as a function of the delay."""
-    matrix, leaving = leaving.factored()
-    return partial(
-        _mixed, arriving.mapped(matrix.T), leaving.mirrored(), np.eye(matrix.shape[1]).reshape(-1, 1)
-    )
+    if np.count_nonzero(arriving.series.any(axis=(0, 2))) < np.count_nonzero(leaving.series.any(axis=(0, 2))):
+        matrix, arriving = arriving.factored()
+        leaving = leaving.mapped(matrix.T)
+    else:
+        matrix, leaving = leaving.factored()
+        arriving = arriving.mapped(matrix.T)
+    return partial(_mixed, arriving, leaving.mirrored(), np.eye(matrix.shape[1]).reshape(-1, 1))
 
 
 def _mixed(first: Curve, second: Curve, weights: Floats, times: Floats) -> Floats:

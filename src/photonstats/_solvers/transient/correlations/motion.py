@@ -29,7 +29,7 @@ MOST_CELLS = 20_000
 # Its cells times the cube of their size may be this large, which takes a few minutes.
 _MOST_WORK = 2e10
 # Cells are kept for later passes if they take no more memory than this.
-_KEPT_BYTES = 2**28
+_KEPT_BYTES = 3 * 2**27
 
 
 class Frame(NamedTuple):
@@ -145,7 +145,7 @@ class Motion:
     @cached_property
     def doublings(self) -> Doublings:
         """Those of a constant stretch, which reach the next power of two past its duration."""
-        length = ldexp(1.0, frexp(self.stretch.duration)[1])
+        length = past(self.stretch.duration)
         if self.run.precision is Precision.DOUBLE_DOUBLE:
             return doublings_of(self.run, self.parts, length)
         # A small matrix costs little to square in double-doubles, though its own elements are only doubles.
@@ -161,6 +161,11 @@ class Motion:
 def total_map(motions: Sequence[Motion]) -> Complexes:
     """The propagator across one or more stretches that follow each other."""
     return reduce(lambda total, motion: motion.map @ total, motions[1:], motions[0].map)
+
+
+def past(duration: float) -> float:
+    """The next power of two above a duration."""
+    return ldexp(1.0, frexp(duration)[1])
 
 
 def doublings_of(run: Run, generator: Complexes, length: float) -> Doublings:

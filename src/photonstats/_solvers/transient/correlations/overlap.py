@@ -90,7 +90,7 @@ def _through(stage: Stage, gramian: Complexes) -> tuple[float, Complexes]:
     """The integral of |G|^2 over the s in this stage and all earlier t, and the Gramian at its end."""
     edges, (_, count, size, _) = stage.own.edges, stage.own.series.shape
     if not stage.smooth:
-        edges = distinct(np.append(edges, stage.duration - edges))
+        edges = distinct(np.concatenate([stage.arriving.edges, edges, stage.duration - edges]))
     times, weights = _quadrature(edges)
 
     def sampled(factor: Factor, times: Floats) -> Complexes:

@@ -9,23 +9,17 @@ from ...._arrays import Complexes, Floats
 from ...._errors import ConvergenceError
 from ...._numerics.approximation.chebyshev import transform
 from ...._numerics.approximation.curves import TERMS, Curve
-from ....physics.schedule import Piece
-from ..methods.propagator import to_the_end
-from ..series import Columns
 from .motion import Motion
 from .problem import Problem
+from .stepped import STEPPED_NOISE, SteppedStates
 from .time_scales import first_edges
 
 # Interference may leave this share of the terms of a count rate. Less would have too few digits.
 _LEAST_UNCANCELLED = 1e-7
 # A state from the dense matrices is rounded by this share of its largest coordinate.
 _DENSE_NOISE = 1e-15
-# One from the sparse integrators may be rounded by this share.
-_STEPPED_NOISE = 1e-13
 # The state is looked at no more often than this in one smooth stretch, to see how large things get.
 _MOST_SAMPLES = 64
-# If a filter has not settled after this many periods, the Floquet map of the whole generator is quicker.
-_MOST_PERIODS = 4
 
 
 class Path:
@@ -36,8 +30,8 @@ class Path:
     """
 
     def __init__(self, problem: Problem, motions: Sequence[Motion], start: Floats, *, whole: bool) -> None:
-        self.problem, self.motions, self._start, self._whole = problem, motions, start, whole
-        self.noise = _DENSE_NOISE if whole else _STEPPED_NOISE
+        self.problem, self.motions, self._start, self.whole = problem, motions, start, whole
+        self.noise = _DENSE_NOISE if whole else STEPPED_NOISE
 
     def coordinates(self, index: int, times: Floats) -> Floats:
         """The state in the frame of the stretch with this index, at times since that began."""
@@ -47,7 +41,7 @@ class Path:
 
     def states(self, index: int, times: Floats) -> Floats:
         """The same in the problem's coordinates, with the shape (times, size)."""
-        if self._whole:
+        if self.whole:
             return self.motions[index].frame.lifted(times, self.coordinates(index, times))
         return self._stepped(index, times)
 
@@ -102,47 +96,9 @@ class Path:
         return found
 
     @cached_property
-    def _stepped(self) -> "SteppedStates":
+    def _stepped(self) -> SteppedStates:
         guess = self.motions[0].frame.lifted(np.zeros(1), self._start[None])
         return SteppedStates(self.problem, perturbed=self.motions[0].run.perturbed, guess=guess)
-
-
-class SteppedStates:
-    """The whole state at any times of any stretch, from the sparse integrators.
-
-    A settled problem may be given a `guess` of its start that lacks only the deeper states of a filter. Those
-    decay as fast as the filter is wide, so that one or two periods usually settle them.
-    """
-
-    def __init__(self, problem: Problem, *, perturbed: bool, guess: Floats | None = None) -> None:
-        self._problem, self._timeline = problem, problem.timeline(perturbed=perturbed)
-        self._firsts = np.cumsum([0, *(len(stretch.pieces) for stretch in problem.stretches)])
-        pieces = [piece for stretch in problem.stretches for piece in stretch.pieces]
-        for _ in range(_MOST_PERIODS if guess is not None and problem.settled else 0):
-            assert guess is not None
-            self._starts = self._through(pieces, guess)
-            deeper = np.concatenate([problem.states(each) for each in self._starts])[:, ~problem.observed]
-            if (abs(deeper[-1] - deeper[0]) <= _STEPPED_NOISE * abs(deeper).max(axis=0)).all():
-                return
-            guess = np.where(problem.observed, guess, problem.states(self._starts[-1]))
-        self._starts = self._through(pieces[:-1], problem.start[None])
-
-    def __call__(self, index: int, times: Floats) -> Floats:
-        """The states in the stretch with this index, with the shape (times, size)."""
-        stretch, states = self._problem.stretches[index], np.empty((len(times), self._problem.size))
-        for number, places, own in stretch.located(times):
-            start, origins = self._starts[self._firsts[index] + number], np.zeros(len(own), int)
-            states[places] = self._problem.states(
-                self._timeline.evolve(stretch.pieces[number], start, own, origins)
-            )
-        return states
-
-    def _through(self, pieces: Sequence[Piece], start: Floats) -> list[Columns]:
-        """The state before and after each of the pieces."""
-        states = [self._problem.columns(start)]
-        for piece in pieces:
-            states.append(self._timeline.evolve(piece, states[-1], *to_the_end(piece, states[-1])))
-        return states
 
 
 def light(terms: Floats) -> float:

@@ -93,7 +93,7 @@ class Problem:
         self._links = self._pattern(generator.matrices)
         self._jumps = self._pattern([each for terms in self._terms for each in matrices_of(terms)])
         seeds = (self._kept < generator.basis.levels) | (tilted.start[0, :, 0] != 0)
-        (self._kept,) = _closure(self._links + self._jumps, seeds, generator.basis.levels).nonzero()
+        (self._kept,) = closure(self._links + self._jumps, seeds, generator.basis.levels).nonzero()
         self.size = len(self._kept)
         self.trace = 1.0 * (self._kept < generator.levels)
         driven = [term for term in generator.terms if ENVELOPE in term.coefficients.settings]
@@ -123,7 +123,9 @@ class Problem:
         """The factors on the `driven` matrices along a smooth stretch. A perturbed run has other cells."""
         edges, series = [], []
         for piece, start in zip(stretch.pieces, stretch.edges, strict=False):
-            even = np.linspace(0, float(piece.duration), _CELLS_PER_STEP * piece.steps + perturbed + 1)
+            # A piece of one step, such as that between two samples, is usually far shorter than it could be.
+            count = _CELLS_PER_STEP * piece.steps - (piece.steps == 1) + perturbed
+            even = np.arange(count + 1) / count * float(piece.duration)
             own, fitted = drive_series(self.tilted, piece, even, TERMS)
             edges.append(start + own[:-1])
             series.append(fitted[:, : len(self.driven)])
@@ -166,8 +168,8 @@ class Problem:
         """
         seeds = np.zeros(self.tilted.size, bool)
         seeds[self._kept] = (self.trace != 0) | np.concatenate(self._rows).any(axis=0)
-        needed = _closure(self._links.T, seeds, self.tilted.generator.basis.levels)
-        feeding = _closure((self._links + self._jumps).T, seeds, self.tilted.generator.basis.levels)
+        needed = closure(self._links.T, seeds, self.tilted.generator.basis.levels)
+        feeding = closure((self._links + self._jumps).T, seeds, self.tilted.generator.basis.levels)
         if self.of_fields or (needed == feeding)[self._kept].all():
             return np.ones(self.size, bool)
         return needed[self._kept]
@@ -264,7 +266,7 @@ def _stretches(pieces: Sequence[Piece]) -> list[Stretch]:
     return found
 
 
-def _closure(links: Matrix, seeds: Flags, populations: int) -> Flags:
+def closure(links: Matrix, seeds: Flags, populations: int) -> Flags:
     """The `seeds` and all that the links lead to. The two parts of a coherence stay together."""
     reached, count = seeds, -1
     while count < (count := int(reached.sum())):

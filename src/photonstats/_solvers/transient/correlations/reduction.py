@@ -155,7 +155,8 @@ def _choices(
         # A sweep steps through a constant stretch too, where dense matrices would be squared.
         if quick := constant < _SWEPT_SHARE * smooth + _MOST_UNSPLIT_RADIANS:
             yield from twice(sweeps)
-        if smooth or size > LARGEST_WHOLE:
+        # Behind a filter, snapshots would need the long-time state of far more coordinates than are seen.
+        if size > (LARGEST_WHOLE if not smooth else 0 if size == problem.size else _LARGEST_UNSPLIT):
             yield from twice(_projections(problem, read, size))
         if not quick and size > LARGEST_WHOLE and constant < MOST_CELLS * RADIANS:
             yield from twice(sweeps)

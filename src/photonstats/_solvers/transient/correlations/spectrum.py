@@ -18,7 +18,7 @@ from numpy.polynomial import chebyshev
 
 from ...._arrays import Complexes, Floats
 from ...._numerics.approximation.chebyshev import transform
-from ...._numerics.approximation.curves import FLOOR, TERMS, gauss_rule, tabulated
+from ...._numerics.approximation.curves import FLOOR, TERMS, distinct, gauss_rule, tabulated
 from ...._numerics.approximation.doublings import BASE_NODES, Doublings
 from ...._numerics.approximation.filon import fourier_integrals
 from ...._runtime.threads import checkpoint
@@ -99,14 +99,14 @@ def periodic_spectrum(
             sources = problem.sources(problem.stretches[index], times, states)
             return np.asarray(sources - (sources @ problem.trace)[:, :, None] * states[:, None])
 
-        slow = stages(path, reduction.slow, fluctuations)
+        slow = stages(path, reduction.slow, sources=fluctuations)
         intensity = train.mean(slow, -1)
         inspect(np.array([intensity]), path.populations)
         if not intensity:
             return Reading(np.zeros((1, len(density) + 1)))
         for band in reduction.every_band(path, lambda _: NEGLIGIBLE * path.brightest[-1]):
             found, size = (
-                stages(path, band.motions, fluctuations) if band.frequency else slow,
+                stages(path, band.motions, sources=fluctuations) if band.frequency else slow,
                 band.motions[0].size,
             )
             *powers, limit = train.powers(band)
@@ -208,10 +208,9 @@ def _triangles(stage: Stage, field: int, frequencies: Floats) -> Complexes:
 def _in_constant_stage(stage: Stage, field: int, frequencies: Floats) -> Complexes:
     """The part of the integral in which both times lie in one constant stage."""
     edges, integrated, _ = stage.own.curve(field).antiderivative()
-    accumulated, arriving = (
-        Factor(edges, integrated[:, None]),
-        Factor(edges, stage.arriving.series[:, [field]]),
-    )
+    accumulated = Factor(edges, integrated[:, None])
+    arriving = Factor(stage.arriving.edges, stage.arriving.series[:, [field]])
+    edges = distinct(np.append(arriving.edges, stage.duration - edges))
 
     def by_delay(delays: Floats) -> Floats:
         # The first time may lie anywhere in what the delay leaves of the stage.

@@ -22,8 +22,8 @@ from ...._runtime.threads import checkpoint
 from ..propagation import Reading
 from ..tables.cells import drive_powers, taylor_terms
 from .factors import Factor
-from .path import SteppedStates
 from .problem import Matrix, Problem, Stretch
+from .stepped import SteppedStates
 from .time_scales import first_edges
 
 # A result that is linear in the sources needs the block to keep vectors down to this share of them.

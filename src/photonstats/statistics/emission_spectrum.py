@@ -31,6 +31,10 @@ from ..physics.state import Initial
 _FREQUENCIES = Axis("frequency", "frequencies", "emitted frequency", "rad/s")
 # The working memory that each frequency takes.
 _BYTES_PER_FREQUENCY = 48
+# Under a train, the inelastic light is a difference that is rounded by this share of all the light.
+_ROUNDING = 1e-14
+# If it is less than this share of all the light, too few of its digits are left.
+_FAINTEST_INELASTIC = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -185,7 +189,14 @@ def _in_the_long_run(experiment: Experiment, colours: Floats, density: Floats, e
             return 0 * colours, 0.0
         tilted = TiltedGenerator.of(generator, settings, ground_state(generator), np.zeros(1))
         offsets = colours - radiation.frames(settings)[:, None]
-        found, weight = periodic_spectrum(tilted, cycle, radiation.signals, offsets, inspect)
+        found, weight, rate = periodic_spectrum(tilted, cycle, radiation.signals, offsets, inspect)
+        if found.size and (inelastic := abs(rate - weight)) < _FAINTEST_INELASTIC * rate:
+            experiment.validity.remark(
+                "elastic light",
+                f"All but a share of {inelastic / rate:.0e} of this light is elastic, so rounding may change "
+                f"the density by a share of {_ROUNDING / max(inelastic / rate, _ROUNDING):.0e}.",
+                "Stronger pulses avoid that.",
+            )
         return _without_rounding(experiment, point, found), weight
 
     def solve(point: int) -> None:

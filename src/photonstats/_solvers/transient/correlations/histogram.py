@@ -133,12 +133,16 @@ class _Peaks:
         seen = self._response.applied(
             lambda delays: function(delays.clip(low, high)), wider, Bins(ends, 0 * ends)
         )
-        return np.asarray((seen[len(bins.widths) :] - seen[: len(bins.widths)]) / bins.widths[:, None])
+        return np.asarray(
+            (seen[len(bins.widths) :] - seen[: len(bins.widths)]) * (self._period / bins.widths[:, None])
+        )
 
     def _read(self, arriving: Curve) -> Curve:
         """The factor of the second time. For wide bins it is integrated, and goes on past every delay."""
         if not self._integrated:
             return arriving
+        # Time counts in periods, so that no unit makes the integral overflow.
+        arriving = arriving._replace(series=arriving.series / self._period)
         ends = arriving.edges[-1] + np.array([0, 3 * self._period])
         return Curve.joined(
             [arriving.antiderivative(), Curve(ends, arriving.integral()[None, :, None], ends)]
@@ -236,12 +240,12 @@ class _Peaks:
 
 def _correlation(arriving: Curve, leaving: Curve) -> Function:
     """The integral of arriving(t + delay) leaving(t) over t, as a function of the delay."""
-    if np.count_nonzero(arriving.series.any(axis=(0, 2))) < np.count_nonzero(leaving.series.any(axis=(0, 2))):
-        matrix, arriving = arriving.factored()
-        leaving = leaving.mapped(matrix.T)
-    else:
-        matrix, leaving = leaving.factored()
-        arriving = arriving.mapped(matrix.T)
+    # Only the components that both factors have can contribute, and those are often few.
+    shared = arriving.series.any(axis=(0, 2)) & leaving.series.any(axis=(0, 2))
+    if not shared.any():
+        return lambda delays: np.zeros((len(delays), 1))
+    matrix, leaving = leaving._replace(series=leaving.series[:, shared]).factored()
+    arriving = arriving._replace(series=matrix.T @ arriving.series[:, shared])
     return partial(_mixed, arriving, leaving.mirrored(), np.eye(matrix.shape[1]).reshape(-1, 1))
 
 

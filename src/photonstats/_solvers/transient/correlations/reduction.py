@@ -45,6 +45,8 @@ _MOST_UNSPLIT_RADIANS = 3000
 _SWEPT_SHARE = 8
 # A subspace of more than this share of the coordinates saves too little.
 _LARGEST_SHARE = 0.8
+# Up to this size, one run in double-doubles costs less than two in doubles.
+_LARGEST_SAFE = 128
 # Squaring in double-doubles cannot round noticeably within this many radians.
 _SAFE_RADIANS = 1e17
 # Nor can the doubles of a short pulse, if they are magnified by no more than this.
@@ -160,10 +162,10 @@ def _choices(
             yield from twice(_projections(problem, read, size))
         if not quick and size > LARGEST_WHOLE and constant < MOST_CELLS * RADIANS:
             yield from twice(sweeps)
-    if size > ALWAYS_DOUBLE_DOUBLE:
-        yield from twice([whole(Precision.DOUBLE), whole(Precision.DOUBLE_DOUBLE)])
-    elif normalised and not bands_first and constant < _SAFE_RADIANS:
+    if normalised and size <= _LARGEST_SAFE and not bands_first and constant < _SAFE_RADIANS:
         yield safe
+    elif size > ALWAYS_DOUBLE_DOUBLE:
+        yield from twice([whole(Precision.DOUBLE), whole(Precision.DOUBLE_DOUBLE)])
     else:
         yield from twice([whole(Precision.DOUBLE_DOUBLE)])
     if not bands_first:

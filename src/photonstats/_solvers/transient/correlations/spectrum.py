@@ -86,8 +86,8 @@ def periodic_spectrum(
     fields: Sequence[Signal],
     offsets: Floats,
     inspect: Inspect,
-) -> tuple[Floats, float]:
-    """Inelastic photons per unit time and angular frequency, and the elastic ones per unit time."""
+) -> tuple[Floats, float, float]:
+    """Inelastic photons per unit time and angular frequency, and the rates of the elastic ones and of all."""
     problem = settled_problem(tilted, cycle, fields)
 
     def read(reduction: Reduction) -> Reading:
@@ -103,7 +103,7 @@ def periodic_spectrum(
         intensity = train.mean(slow, -1)
         inspect(np.array([intensity]), path.populations)
         if not intensity:
-            return Reading(np.zeros((1, len(density) + 1)))
+            return Reading(np.zeros((1, len(density) + 2)))
         for band in reduction.every_band(path, lambda _: NEGLIGIBLE * path.brightest[-1]):
             found, size = (
                 stages(path, band.motions, sources=fluctuations) if band.frequency else slow,
@@ -125,11 +125,11 @@ def periodic_spectrum(
             for stage in slow
         )
         shining = intensity * period / path.brightest[-1]
-        floor = _WINGS * intensity * np.append(np.full(len(density), shining), 1)
-        return Reading(np.append(density, elastic / period)[:, None], floor[:, None])
+        floor = _WINGS * intensity * np.append(np.full(len(density), shining), [1, 1])
+        return Reading(np.append(density, [elastic / period, intensity])[:, None], floor[:, None])
 
     values = checked(problem, read).ravel()
-    return values[:-1], float(values[-1])
+    return values[:-2], float(values[-2]), float(values[-1])
 
 
 class _Transform(NamedTuple):

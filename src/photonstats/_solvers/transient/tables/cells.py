@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import sparse
 
 from ...._arrays import Floats
 from ...._numerics.approximation.chebyshev import transform
@@ -31,6 +32,10 @@ _HIGHEST_DEGREE = 96
 _NEGLIGIBLE = 2.0**-53
 # A drive's Chebyshev coefficients below this share of its largest on the cell are rounding.
 _DRIVE_NOISE = 2.0**-47
+# An element of a sparse matrix costs as much as this many of a dense one.
+_SPARSE_SLOWNESS = 10
+# Calling a sparse product costs as much as this many dense elements.
+_SPARSE_CALL = 6000
 # A batch of cells has about this many matrix elements in each term, so that it stays in the cache.
 _BATCH_ELEMENTS = 2**13
 
@@ -83,7 +88,10 @@ def subdivided(edges: Floats, radians: Floats) -> Floats:
 def cell_maps(parts: Floats, coefficients: Curve, edges: Floats) -> Iterator[Cells]:
     """The cells between the `edges`, in batches. No cell may straddle an edge of the `coefficients`."""
     size = parts.shape[1]
-    sideways, transposed = parts.swapaxes(0, 1).reshape(size, -1), parts.transpose(2, 0, 1).reshape(size, -1)
+    sideways: Any = parts.swapaxes(0, 1).reshape(size, -1)
+    transposed: Any = parts.transpose(2, 0, 1).reshape(size, -1)
+    if np.count_nonzero(parts) * _SPARSE_SLOWNESS + _SPARSE_CALL < parts.size:
+        sideways, transposed = sparse.csr_array(sideways), sparse.csr_array(transposed)
     drives, halves = drive_powers(coefficients, edges, centred=True), np.diff(edges) / 2
 
     def at_points(matrix: Floats, batch: slice, sign: int) -> Floats:

@@ -30,8 +30,6 @@ _STAGES_PER_CELL = 8
 # Bins that are at least this share of the period wide are differences of the integral of C, which is then
 # needed only at their ends. Narrower ones would lose digits in that way.
 _WIDE = 1 / 32
-# Light below this share of the brightest adds less than rounding does.
-_DEAD = 1e-17
 
 
 def histogram(
@@ -187,15 +185,12 @@ class _Peaks:
         first = np.maximum(folded.first_whole, 1)
         counts = folded.whole - (first - folded.first_whole)
         later = folded.copies > 0
-        # Short delays reach the next period only from the end of this one, when the light may be long over.
-        latest = self._response.arguments(folded.bins)[1][later].max(initial=-np.inf)
-        sizes = abs(span.leaving.series).max(axis=(1, 2))
-        if (
-            sizes[span.leaving.edges[1:] > -latest].max(initial=0) <= _DEAD * sizes.max()
-            and not (counts > 0).any()
-        ):
+        if not (later.any() or (counts > 0).any()):
             return values
-        (rows, arriving), (columns, leaving) = span.arriving.factored(), span.leaving.factored()
+        # Short delays reach the next period only from the end of this one, where few components are left.
+        latest = np.inf if (counts > 0).any() else self._response.arguments(folded.bins)[1][later].max()
+        rows, arriving = _between(span.arriving, 0, self._period + latest).factored()
+        columns, leaving = _between(span.leaving, -latest, self._period).factored()
         if later.any():
             peaks, places = np.unique(folded.copies[later], return_inverse=True)
             heights = (rows.T @ self._advanced(columns, peaks - 1)).reshape(len(peaks), -1)
@@ -236,6 +231,12 @@ class _Peaks:
             states[chosen] = states[chosen] @ power.T
             series = series + power @ series
         return total
+
+
+def _between(curve: Curve, low: float, high: float) -> Curve:
+    """The cells of a curve that reach into this interval, and at least one."""
+    first, last = curve.edges[1:-1].searchsorted(low), curve.edges[1:-1].searchsorted(high, "right")
+    return curve._replace(edges=curve.edges[first : last + 2], series=curve.series[first : last + 1])
 
 
 def _correlation(arriving: Curve, leaving: Curve) -> Function:

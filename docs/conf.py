@@ -1,16 +1,12 @@
 """The manual as a site: `make docs` writes it to build/docs.
 
-Its first page is the README above the table of index.md, which gives the order of the pages. A page that is
-not in the table follows the others.
+The tables of index.md give the groups of the sidebar and the order of the pages.
 Equations are written as on GitHub: $inline$, or between lines of $$.
 """
 
 import re
-from pathlib import Path
 
 import photonstats
-
-DOCS = Path(__file__).parent
 
 project = html_title = "photonstats"
 release = photonstats.__version__
@@ -42,15 +38,13 @@ html_show_copyright = html_copy_source = False
 _MODULES = ["photonstats", *(f"photonstats.{name}" for name in ("models", "pulses", "setups", "units", "paper"))]
 
 
-def _first_page(contents: str) -> str:
-    readme = (DOCS.parent / "README.md").read_text(encoding="utf-8")
-    listed = re.findall(r"\]\(([\w-]+)\.md\)", contents)
-    others = sorted(page.relative_to(DOCS).with_suffix("").as_posix() for page in DOCS.rglob("*.md"))
-    pages = "\n".join(page for page in dict.fromkeys(listed + others) if page != "index")
-    # Links in the README start from the folder above.
-    text = re.sub(r"\]\((?!\w+:|#)", "](../", readme).replace("](../docs/", "](")
-    text = text.replace("](index.md)", "](#the-manual)")
-    return f"{text}\n#{contents}\n```{{toctree}}\n:hidden:\n{pages}\n```\n"
+def _sidebar(index: str) -> str:
+    """One group for each section of the first page that lists pages."""
+    groups = []
+    for title, table in re.findall(r"^## (.*)\n\n\| page \|.*\n((?:\|.*\n)*)", index, re.MULTILINE):
+        pages = "\n".join(re.findall(r"\]\(([\w-]+)\.md\)", table))
+        groups.append(f"\n```{{toctree}}\n:hidden:\n:caption: {title}\n{pages}\n```\n")
+    return "".join(groups)
 
 
 def _reference() -> str:
@@ -60,7 +54,7 @@ def _reference() -> str:
 
 def _complete_page(app, page, source):
     if page == "index":
-        source[0] = _first_page(source[0])
+        source[0] += _sidebar(source[0])
     elif page == "reference":
         source[0] += "\n" + _reference()
     source[0] = source[0].replace("](../README.md", "](index.md")

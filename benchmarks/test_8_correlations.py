@@ -103,7 +103,7 @@ def test_indistinguishability(race, rule, method):
         return 2 * weights @ abs(field) ** 2 @ shares / (weights @ field[:, 0].real) ** 2
 
     who, slow = f"QuTiP correlation_2op_2t, {rule}", len(times) > 100
-    race(job, who, integrated, expected, goal="50, aim 500", required=ACCURACY, once=slow)
+    race(job, who, integrated, expected, required=ACCURACY, once=slow)
 
 
 @pytest.mark.parametrize("who", [OURS, "ours, with neither jitter nor bins"])

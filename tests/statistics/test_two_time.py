@@ -294,3 +294,24 @@ def test_a_source_with_a_bath_is_the_same_in_any_basis(seed):
         return [found.mean, found.brightness, found.g2, found.indistinguishability]
 
     assert_close(figures(turn), figures(np.eye(3)))
+
+
+@pytest.mark.parametrize("unit", [1e-290, 1e290])
+def test_any_unit_gives_the_same_numbers(unit):
+    def answers(u):
+        atom, pulse = ps.models.two_level(gamma=u), ps.pulses.gaussian(0.1 / u, 0.9 / u)
+        once, train = (ps.Laser(12 * u, 0.5 * u, each) for each in (pulse, ps.pulses.train(pulse, 3 / u)))
+        return [
+            ps.emission_spectrum(atom, once, u).density * u,
+            ps.emission_spectrum(atom, train, u).density,
+            ps.two_time(atom, once, [1 / u, 2 / u]).values[0, 1] / u,
+            ps.g2(atom, train, 0, bin_width=3 / u).values,
+        ]
+
+    assert_close(answers(unit), answers(1.0))
+
+
+def test_a_train_too_weak_for_its_inelastic_light_warns():
+    atom, envelope = ps.models.two_level(gamma=1), ps.pulses.train(ps.pulses.gaussian(0.1, 0.9), 3)
+    with pytest.warns(ps.ValidityWarning, match="of this light is elastic"):
+        ps.emission_spectrum(atom, ps.Laser(1e-5, envelope=envelope), 0)

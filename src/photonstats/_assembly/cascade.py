@@ -31,7 +31,7 @@ class Mode(NamedTuple):
     filter: int
     rate: float
     operator: Complexes
-    laser_quanta: float = 1.0
+    laser_quanta: float
 
 
 class Cascade:
@@ -62,14 +62,10 @@ class Cascade:
             for place, mode in enumerate(state):
                 self.lowered[copy, mode] = states.index(state[:place] + state[place + 1 :])
 
-    def quanta(self, filter: int | None = None) -> Floats:
-        """For each copy, the number of quanta in one filter, or in all of them."""
-        own = np.array([filter in (None, mode.filter) for mode in self.modes], bool)
-        return np.asarray(self.occupations[:, own].sum(axis=1), float)
-
-    def number(self, filter: int | None = None) -> Floats:
-        """The operator that counts the quanta in one filter, or in all of them."""
-        return np.diag(np.repeat(self.quanta(filter), self.levels))
+    def number(self, filter: int) -> Floats:
+        """The operator that counts the quanta in one filter."""
+        own = np.array([mode.filter == filter for mode in self.modes], float)
+        return np.diag(np.repeat(self.occupations @ own, self.levels))
 
     def excitation(self) -> Floats:
         """The operator that counts the laser's quanta in the filters, which turn with the laser's frame."""

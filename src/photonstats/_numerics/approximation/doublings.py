@@ -34,7 +34,7 @@ class Doublings(NamedTuple):
         """The `states`, which have the shape (1 or times, count, size), each after its own time."""
         if np.iscomplexobj(states) and not np.iscomplexobj(self.maps):
             real, imaginary = np.split(self.advanced(np.hstack([states.real, states.imag]), times), 2, axis=1)
-            return real + 1j * imaginary
+            return np.asarray(real + 1j * imaginary)
         fractions, counts = np.modf(times / self.step)
         weights = legendre.legvander(2 * fractions - 1, BASE_NODES - 1) @ legendre_analysis(BASE_NODES)
         # Only the change is interpolated, so that a short time leaves no noise.

@@ -205,7 +205,7 @@ def _tabulated(
 
 def _mean(integrals: Complexes, length: float) -> Complexes:
     """The series of a cell on which the vectors are constant, and have these `integrals`."""
-    return (integrals / length)[None, :, :, None] * np.eye(TERMS)[0]
+    return np.asarray((integrals / length)[None, :, :, None] * np.eye(TERMS)[0])
 
 
 def _fastest(*motions: Motion) -> float:

@@ -174,9 +174,10 @@ class _Peaks:
             return np.asarray((arriving(delays) * accumulated(duration - delays)).sum(axis=1, keepdims=True))
 
         if self._integrated:
-            return self._read(
+            integral = self._read(
                 tabulated(constant, distinct(np.append(arriving.edges, duration - own.edges)), noise=FLOOR)
             )
+            return integral.__call__
         return constant
 
     def _later_peaks(self, span: _Span) -> Floats:

@@ -180,9 +180,8 @@ def _batches(found: Sequence[Stage], count: int, size: int) -> list[slice]:
 def _by_cell(factor: Factor, vector: int, frequencies: Floats, origin: float = 0.0) -> Complexes:
     """The integrals (cells, frequencies, size) of exp(-i frequency (t - origin)) times one vector."""
     phases = np.exp(-1j * np.outer(factor.edges[:-1] - origin, frequencies))
-    return phases[:, :, None] * fourier_integrals(
-        np.diff(factor.edges), factor.series[:, vector], frequencies
-    )
+    integrals = fourier_integrals(np.diff(factor.edges), factor.series[:, vector], frequencies)
+    return np.asarray(phases[:, :, None] * integrals)
 
 
 @cache

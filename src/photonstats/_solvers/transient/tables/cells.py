@@ -59,7 +59,7 @@ class Cells(NamedTuple):
 
 def nodes_of(edges: Floats) -> Floats:
     """The times of the Chebyshev nodes, with the shape (cells, TERMS)."""
-    return edges[:-1, None] + np.diff(edges)[:, None] * transform(TERMS, ends=False)[0]
+    return np.asarray(edges[:-1, None] + np.diff(edges)[:, None] * transform(TERMS, ends=False)[0])
 
 
 def radians(parts: Floats, coefficients: Curve) -> Floats:

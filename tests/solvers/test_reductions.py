@@ -104,10 +104,10 @@ def test_an_empty_cavity_of_thirty_four_levels_gives_coherent_light():
     )
 
 
-@pytest.mark.parametrize("detuning", [1, 5], ids=["on a line", "far from all"])
-def test_a_molecule_s_central_peak_is_that_of_its_counts(detuning):
+@pytest.mark.parametrize(("detuning", "sigma"), [(1, 0.01), (5, 0.3)], ids=["on a line", "far from all"])
+def test_a_molecule_s_central_peak_is_that_of_its_counts(detuning, sigma):
     molecule = ps.models.vibronic(gamma=1, frequency=4e5, huang_rhys=1, relaxation=0.5, kT=1e4, levels=3)
-    pulse = ps.pulses.gaussian(0.01, 0.09)
+    pulse = ps.pulses.gaussian(sigma, 9 * sigma)
     mean, pairs = ps.moments(molecule, ps.Laser(200, 4e5 * detuning, pulse), 80).factorial_moments
     train = ps.Laser(200, 4e5 * detuning, ps.pulses.train(pulse, 80))
     assert_close(ps.g2(molecule, train, [0, 80], bin_width=80).values, [pairs / mean**2, 1], 1e-8)

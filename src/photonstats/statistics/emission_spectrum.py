@@ -53,8 +53,6 @@ class EmissionSpectrum(Result):
     elastic : ndarray, shape (...)
         Photons per unit time in the lines that have no width. Under a constant laser that is one line, at the
         laser's detuning. Under a train or a beat it is a whole comb, and after a single pulse it is 0.
-    per_pulse : bool
-        Whether the spectrum is that of a single pulse, and so is not per unit time.
 
     Examples
     --------
@@ -65,17 +63,22 @@ class EmissionSpectrum(Result):
     frequencies: Values
     density: Values
     elastic: Values
-    per_pulse: bool = False
 
+    _quantities = (
+        Quantity("density", "spectral density", "1/s/(rad/s)", (_FREQUENCIES,)),
+        Quantity("elastic", "elastic weight", "1/s"),
+    )
     _picture = Picture(("density",), "frequency", line_and_elastic)
 
-    @property
-    def _quantities(self) -> tuple[Quantity, ...]:  # type: ignore[override]
-        density, weight = ("1/(rad/s)", "") if self.per_pulse else ("1/s/(rad/s)", "1/s")
-        return (
-            Quantity("density", "spectral density", density, (_FREQUENCIES,)),
-            Quantity("elastic", "elastic weight", weight),
-        )
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PulseSpectrum(EmissionSpectrum):
+    """The `EmissionSpectrum` after a single pulse, whose photons are not counted per unit time."""
+
+    _quantities = (
+        Quantity("density", "spectral density", "1/(rad/s)", (_FREQUENCIES,)),
+        Quantity("elastic", "elastic weight"),
+    )
 
 
 @question
@@ -141,11 +144,10 @@ def emission_spectrum(
             elastic[:] = 0
         else:
             _in_the_long_run(experiment, colours.ravel(), density, elastic)
-        return EmissionSpectrum(
+        return (PulseSpectrum if per_pulse else EmissionSpectrum)(
             frequencies=colours,
             density=experiment.shaped(density, *colours.shape),
             elastic=experiment.shaped(elastic),
-            per_pulse=per_pulse,
         )
 
 

@@ -4,6 +4,7 @@ A gate acts on recorded times, after jitter and delay. So it only cuts the bins.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,6 +14,11 @@ from .._checks import refusal
 from .._solvers.transient.correlations.response import Bins
 from ..physics import Detector
 from ..physics.merging import common_period
+
+
+def without_gate(detector: Detector | None) -> Detector | None:
+    """The detector for which the light is computed. Anything else is left for `Experiment` to refuse."""
+    return replace(detector, gate=None) if isinstance(detector, Detector) and detector.gate else detector
 
 
 class GatedBins(NamedTuple):

@@ -1,25 +1,21 @@
 """The count rate against the time since a pulse, as in time-correlated single-photon counting."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats
 from .._experiment.bins import checked_bins
-from .._experiment.evolution import RATE_NOISE, Evolution, without_noise
+from .._experiment.decay import Decay, train_periods
 from .._experiment.experiment import Experiment
-from .._experiment.gating import GatedBins
+from .._experiment.gating import without_gate
 from .._experiment.question import question
 from .._experiment.takes import Takes
 from .._experiment.times import Times
 from .._output.plots import Picture
 from .._results.layout import TIMES, Quantity
 from .._results.result import Result, Values
-from .._solvers.transient.correlations.rates import landmarks, seen_periodic_rate, seen_rate
-from .._solvers.transient.correlations.response import InstrumentResponse
 from ..physics import Detector, Emitter, MasterEquation
-from ..physics.lasers import LaserLike, is_laser_like, labelled
+from ..physics.lasers import LaserLike
 from ..physics.state import Initial
 
 
@@ -95,49 +91,15 @@ def decay_curve(
     array([0.   , 0.445, 0.372])
     """
     centres = Times("times", times, minimum=None)
-    envelopes = [each.envelope for _, each in labelled(laser)] if is_laser_like(laser) else []
-    periods = [each.period for each in envelopes if each and each.period]
-    # A gate only cuts the bins, so the light is computed without it.
-    ungated = replace(detector, gate=None) if isinstance(detector, Detector) and detector.gate else detector
-    with Experiment(
-        emitter, laser, [ungated], initial=initial if periods else None, takes=Takes.ALL
-    ) as experiment:
+    origin = initial if train_periods(laser) else None
+    with Experiment(emitter, laser, [without_gate(detector)], initial=origin, takes=Takes.ALL) as experiment:
         experiment.timing.treated("jitter", "delay")
-        detector, table = detector or experiment.detectors[0], experiment.table(centres.size)
-        bins, response = (
-            checked_bins(centres, bin_width, detector.delay),
-            InstrumentResponse.of(detector.jitter),
-        )
-        named = initial if isinstance(initial, str) else "default" if initial is None else "given"
-        periodic = bool(periods) or (experiment.repeats and named in ("default", "steady"))
-        if periodic:
-            experiment.require_lasting()
-        gated = GatedBins.of(bins, detector, periods) if detector.gate else None
-        evolution, bins = (
-            Evolution(experiment, "steady" if periodic else initial, 2),
-            gated.parts if gated else bins,
-        )
-        reach = float(response.arguments(bins)[1].max(initial=0))
-        brightest = evolution.generator.count_rates[0].row_norms()[0]
-
-        def rates(point: int) -> Floats:
-            tilted, train = evolution.tilted(point), experiment.train_at(point) if periodic else None
-            schedule = train or experiment.schedule_at(point, reach)
-            evolution.inspect(point, tilted, landmarks(schedule, centres.distinct))
-            if train is not None:
-                return seen_periodic_rate(tilted, train.cycle, bins, response)
-            before = detector.background
-            if named not in ("ground", "given"):
-                # A local oscillator follows the first laser, which is off before its pulse.
-                lit = named == "steady" or not any(envelopes[:1])
-                before = tilted.rate(float(lit), np.zeros(1), tilted.states(tilted.start)).item()
-            return seen_rate(tilted, schedule, bins, response, before=before)
+        detector = detector or experiment.detectors[0]
+        bins, table = checked_bins(centres, bin_width, detector.delay), experiment.table(centres.size)
+        decay = Decay(experiment, detector, bins, initial, train_periods(laser))
 
         def solve(point: int) -> None:
-            values = gated.summed(rates(point)) if gated else rates(point)
-            scale = abs(values).max(initial=np.finfo(float).eps * brightest / RATE_NOISE)
-            table[point] = without_noise(values, scale)
-            experiment.validity.rates(point, values, noise=RATE_NOISE * scale)
+            table[point] = decay.rates(point)
 
-        experiment.each_point(solve, evolution.operations)
+        experiment.each_point(solve, decay.operations)
         return DecayCurve(times=centres.given, values=experiment.shaped(table, *centres.shape))

@@ -38,6 +38,8 @@ _RADAU_RADIANS = 10
 _MOST_FOR_DRIVING = 20
 # A projection may well fail, so it is tried only if Taylor steps would cost this many times as much.
 _STIFF = 15
+# The map of a period is formed on about three states for each level, but rarely on more than this many.
+_MOST_IMAGES = 48
 # A projection's size is not known beforehand. Its cost is estimated for this many unknowns.
 _TYPICAL_PROJECTION = 100
 # What is tried behind a detector: the effort of the emitter's projection, the precision of the squarings, and
@@ -100,7 +102,8 @@ def candidates(
         rest = time - sum(span for _, span in spans)
         spans += [(last, rest)] * (rest > 0)
     # The map of a period needs the images of many states.
-    columns = tilted.size if maps else min(tilted.size, 3 * tilted.generator.levels) if cycle else 1
+    images = min(tilted.size, 3 * tilted.generator.levels, _MOST_IMAGES)
+    columns = tilted.size if maps else images if cycle else 1
     smooth = _smooth_methods(tilted, series, [each for each in spans if callable(each[0].shape)], columns)
     constant = _constant_methods(
         tilted, series, [each for each in spans if not callable(each[0].shape)], columns

@@ -53,7 +53,7 @@ def checked_projection(
     before it has half as many unknowns as the emitter.
     """
     counters = tilted.generator.at(tilted.settings).counters
-    wanted = Wanted([tilted.states(tilted.start)[0]], shortest, longest, counters=counters)
+    wanted = Wanted([tilted.states(tilted.start)[0]], shortest, longest, counters=counters, counts_only=True)
     for effort in EFFORTS:
         (projection, values), (_, others) = _both_runs(tilted, effort, wanted)
         if 2 * projection.system.size > min(tilted.size, MAX_DENSE_UNKNOWNS):

@@ -48,6 +48,8 @@ class Wanted(NamedTuple):
     tilt: float = 0.0
     # The detectors' own counters, if their counts are to be told apart.
     counters: Sequence[SparseMatrix] = ()
+    # Whether the states are never lifted back to the emitter, so that only their counts need be right.
+    counts_only: bool = False
 
 
 def metric(tilted: TiltedGenerator) -> Floats:
@@ -64,7 +66,6 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
             powers=2 * effort.powers,
             ringing=effort.ringing * _WHOLE_STATE,
             ringing_tolerance=max(effort.ringing_tolerance * _WHOLE_STATE, TOLERANCE),
-            fast_tolerance=TOLERANCE,
         )
     (generator, counter), weights = tilted.natural(wanted.envelope), metric(tilted)
     if wanted.tilt:
@@ -97,7 +98,8 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
     senses = np.sign(_frequencies(generator, levels)) * _is_fast(generator, levels, wanted.shortest)
     senses, kinds = np.append(np.zeros(levels), senses.repeat(2)), tilted.kinds[kept]
     # A basis vector that mixed slow and fast coordinates would round a slow rate away.
-    labels, loosest = 2 * kinds + (senses != 0), (0, effort.fast_tolerance / 10**run.perturbed)
+    labels = 2 * kinds + (senses != 0)
+    loosest = 0, wanted.counts_only * effort.fast_tolerance / 10**run.perturbed
     groups = [
         Group(np.flatnonzero(labels == label), senses, exact[kept], loosest[label % 2])
         for label in np.unique(labels)

@@ -29,7 +29,8 @@ class Effort(NamedTuple):
     ringing_tolerance: float
     # The share of an adjoint sample that the basis may leave out.
     adjoint_tolerance: float
-    # The share of a sample that the basis may leave out of the fast coherences. Counts feel only its square.
+    # The share of a sample that may be left out of the fast coherences, if only the counts are wanted.
+    # They feel only its square.
     fast_tolerance: float
     # The largest projection that is squared in double-doubles.
     double_double: int

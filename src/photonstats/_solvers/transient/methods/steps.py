@@ -110,7 +110,7 @@ class MethodOfSteps(Propagator):
             if self._effort is None:
                 emitter = DenseSystem.of(tilted)
             else:
-                wanted = Wanted([tilted.states(tilted.start)[0]], shortest, inf)
+                wanted = Wanted([tilted.states(tilted.start)[0]], shortest, inf, counts_only=True)
                 emitter = project(run, self._effort, wanted).system
                 if run.precision is Precision.DOUBLE_DOUBLE:
                     what = "The number of unknowns that need extended precision behind a detector"

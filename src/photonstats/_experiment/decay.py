@@ -25,7 +25,7 @@ def train_periods(laser: object) -> list[float]:
 
 
 class Decay:
-    """The rate in some `bins`. The `apparatus` holds the `detector` without its gate, which only cuts bins."""
+    """The rate in some `bins`. The `apparatus` holds the `detector` without its gate."""
 
     def __init__(
         self, apparatus: Apparatus, detector: Detector, bins: Bins, initial: Initial, periods: Sequence[float]

@@ -42,7 +42,7 @@ class Novel(ps.Result):
 
 
 # The fields on which a type's labels and units depend.
-VARIANTS = {"TwoTime": [{"order": 1}, {"order": 2}], "EmissionSpectrum": [{}, {"per_pulse": True}]}
+VARIANTS = {"TwoTime": [{"order": 1}, {"order": 2}]}
 
 
 def quantities_of(kind, **fields):

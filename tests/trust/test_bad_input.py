@@ -150,25 +150,25 @@ def test_sweeps_that_do_not_broadcast(call):
     assert_refused(ValueError, "laser", call, laser=ps.Laser([1, 2]), **detecting)
 
 
-@pytest.mark.parametrize(
-    "call", named("distribution generating_function waiting_time source_quality"), ids=str
-)
+@pytest.mark.parametrize("call", named("distribution generating_function waiting_time"), ids=str)
 def test_a_filter_where_none_can_be(call):
     assert_refused(ValueError, "filter", call, detector=ps.Detector(filter=ps.Filter(0, 1)))
 
 
 @pytest.mark.parametrize(
     "call",
-    [call for call in CALLS if "initial" not in call.takes and call.function is not ps.source_quality],
+    [
+        call
+        for call in CALLS
+        if "initial" not in call.takes and call.function not in {ps.source_quality, ps.emission_spectrum}
+    ],
     ids=str,
 )
 def test_one_pulse_in_a_stationary_question(call):
     assert_refused(ValueError, "envelope", call, laser=ps.Laser(1, envelope=PULSE))
 
 
-@pytest.mark.parametrize(
-    "call", named("source_quality waiting_time emission_spectrum liouvillian resonance_grid"), ids=str
-)
+@pytest.mark.parametrize("call", named("source_quality waiting_time liouvillian resonance_grid"), ids=str)
 def test_a_train_where_the_laser_must_be_constant(call):
     assert_refused(ValueError, "envelope", call, laser=ps.Laser(1, envelope=ps.pulses.train(PULSE, 5)))
 

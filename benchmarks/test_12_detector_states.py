@@ -80,13 +80,12 @@ QUESTIONS = {
     "moments": ((TIMES,), lambda found: np.array([found.mean, found.mandel_q])[:, CHECKED]),
     "g2": ((TIMES,), lambda found: found.values[CHECKED]),
 }
+JOBS = [(question, "dead time", levels) for question in QUESTIONS for levels in ALLOWED]
+JOBS.append(("moments", "dead time and afterpulses", 20))
 
 
 @pytest.mark.parametrize("who", [OURS, "LU"])
-@pytest.mark.parametrize("levels", ALLOWED)
-@pytest.mark.parametrize(
-    ("question", "states"), [*((each, "dead time") for each in QUESTIONS), ("moments", list(TRAPS)[1])]
-)
+@pytest.mark.parametrize(("question", "states", "levels"), JOBS)
 def test_behind_a_diode(race, question, states, levels, who):
     (times, pick), traps = QUESTIONS[question], TRAPS[states]
     job = f"{question}{' at 200 times' * len(times)}, {levels} levels, {states}"

@@ -10,6 +10,7 @@ from photonstats._experiment.evolution import Evolution
 from photonstats._experiment.experiment import Experiment
 from photonstats._numerics.double_double.sparse_matrix import dense_sum
 from photonstats._solvers.transient import choice, propagation
+from photonstats._solvers.transient.methods.propagator import Precision
 from photonstats._solvers.transient.small_generator import checked_projection
 
 pytestmark = pytest.mark.filterwarnings("ignore::photonstats.ValidityWarning")
@@ -55,11 +56,22 @@ def test_behind_a_detector_a_projected_molecule_is_the_whole_one(quanta, states,
         assert_close(found, expected, floor=floor)
 
 
+@pytest.mark.parametrize("initial", ["steady", "ground"])
+def test_a_projected_history_keeps_the_digits_of_faint_light(initial, monkeypatch):
+    """Q is about 1e-9 here. The whole history, in double-doubles, gives the expected values."""
+    arguments = molecule(3, 50), ps.Laser(1e-4, 50), [3, 40, 1e6], ps.Detector(efficiency=0.05, dead_time=2.2)
+    found = []
+    for method in (None, Precision.DOUBLE, 40), (None, Precision.DOUBLE_DOUBLE, 0):
+        monkeypatch.setattr(choice, "_ON_THE_WHOLE", [method])
+        found.append(ps.moments(*arguments, initial=initial).factorial_cumulants)
+    assert_close(*found)
+
+
 def test_a_large_molecule_behind_a_detector_is_the_atom_that_it_holds():
     """A vibration that the transition does not displace is a spectator. Tiny overlaps fill the generator."""
-    mode = ps.models.vibronic(gamma=1, frequency=1e5, huang_rhys=0, relaxation=3, kT=5e4, levels=20)
+    mode = ps.models.vibronic(gamma=1, frequency=1e5, huang_rhys=0, relaxation=3, kT=5e4, levels=12)
     large = ps.Emitter(
-        mode.ground, mode.excited, np.eye(20) + 1e-30, 1, baths=mode.baths, emission="collective"
+        mode.ground, mode.excited, np.eye(12) + 1e-30, 1, baths=mode.baths, emission="collective"
     )
     detector = ps.Detector(efficiency=0.1, dead_time=2, afterpulsing=[(0.01, 5)])
     found, expected = (

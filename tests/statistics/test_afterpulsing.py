@@ -65,7 +65,7 @@ class Reference:
 
 
 @pytest.mark.parametrize("unit", [1, 1e-150, 1e150])
-@pytest.mark.parametrize(("rate", "dead_time"), [(0.3, 0), (0.3, 0.8), (1e-12, 0.8), (30, 0.8)])
+@pytest.mark.parametrize(("rate", "dead_time"), [(0.3, 0), (0.3, 0.8), (1e-12, 0.8), (1e4, 0.8)])
 def test_poisson_light_is_a_renewal_process(rate, dead_time, unit):
     """After the dead time the wait is exponential, at a rate that depends on the trap that was filled."""
     chances, releases = branches(TRAPS)

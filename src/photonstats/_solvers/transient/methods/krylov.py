@@ -72,7 +72,7 @@ class Krylov(Propagator):
         return projection.lifted(small, self.run.tilted.generator.basis.levels)
 
     def _projection(self, envelope: Level, columns: Columns, shortest: float, longest: float) -> Projection:
-        """The last one is kept. Series of one length share it, and so do all complex values of s."""
+        """The last projection is kept, since series of one length share it, as do all complex values of s."""
         tilted, series, effort = self.run.tilted, self.run.series, self._effort
         place, tilt = (
             (envelope, effort, self.run.perturbed),

@@ -58,7 +58,7 @@ def is_delayed(tilted: TiltedGenerator, series: Series) -> bool:
 
 
 class MethodOfSteps(Propagator):
-    """It runs only from time 0, and the states that it returns hold only G and the count rate.
+    """Propagation behind a detector. It starts at time 0, and returns states that hold only G and the rate.
 
     With an `effort`, the emitter is first replaced by its projection. With a number of `arnoldi_steps`, the
     history is projected too, on the Krylov space of so many steps. Either way the run counts as one in
@@ -99,7 +99,7 @@ class MethodOfSteps(Propagator):
         return found
 
     def live_time(self, shortest: float = inf) -> LiveTime:
-        """That of the emitter or its projection, which then holds from the `shortest` time on."""
+        """The matrices of the emitter, or of a projection that holds from the `shortest` time on."""
         run, tilted = self.run, self.run.tilted
         key = LiveTime, run.precision, run.perturbed, self._effort
         # Once the detector wakes, the state changes about as fast as the brightest level is counted.

@@ -148,7 +148,7 @@ def test_the_ringing_after_a_sudden_start_is_followed():
 def test_ringing_too_fast_to_follow_is_refused(monkeypatch):
     monkeypatch.setattr("photonstats._solvers.transient.methods.radau._MAX_WORK", 2000)
     with pytest.raises(ps.ConvergenceError, match="Start it gently"):
-        ps.density_matrix(ATOM, gaussian_pulse(1, 8, detuning=1e6), 8, initial=np.sqrt([0.5, 0.5]))
+        ps.density_matrix(ATOM, gaussian_pulse(1, 8, detuning=1e8), 8, initial=np.sqrt([0.5, 0.5]))
 
 
 @pytest.mark.usefixtures("either_method")
@@ -272,3 +272,19 @@ def test_times_on_and_beside_the_corners_of_a_pulse():
     laser = ps.Laser(0.04, 0, ps.pulses.sampled([0, *corners], [0, *corners]))
     states = ps.density_matrix(ps.models.two_level(gamma=1e-14), laser, times)
     assert_close(states[:, 1, 1].real, np.sin(0.01 * times**2) ** 2, SMOOTH)
+
+
+@pytest.mark.parametrize("area", [301, 601, 1001, 2001])
+def test_the_falling_flank_of_a_very_strong_pulse(area):
+    laser = ps.Laser(area / np.sqrt(2 * np.pi), 0, ps.pulses.gaussian(1, 9))
+    state = ps.density_matrix(ps.models.two_level(gamma=1e-14), laser, 18)
+    assert_close(state[1, 1].real, np.sin(area / 2) ** 2, SMOOTH)
+
+
+def test_ringing_that_collocation_gives_up_on_is_stepped_through(monkeypatch):
+    """A resonant pulse turns the state by its area, however large."""
+    monkeypatch.setattr("photonstats._solvers.transient.choice._RADAU_STEPS", 0)
+    monkeypatch.setattr("photonstats._solvers.transient.methods.radau._MAX_WORK", 0)
+    laser = ps.Laser(1001 / np.sqrt(2 * np.pi), 0, ps.pulses.gaussian(1, 9))
+    state = ps.density_matrix(ps.models.two_level(gamma=1e-14), laser, 18)
+    assert_close(state[1, 1].real, np.sin(1001 / 2) ** 2, SMOOTH)

@@ -21,6 +21,7 @@ from .operators import (
     emission,
     excitation,
     excitation_numbers,
+    is_lindblad,
     jumps,
     processes,
     radiated_fields,
@@ -81,7 +82,8 @@ def assemble(
             counter_terms.append(_counter(basis, counted, counting, number, light))
         counters = tuple(terms[0].matrices[0] for terms in counter_terms)
         varying = tuple(counter_terms) if any(each.gated or each.oscillator for each in countings) else ()
-        return Generator(basis, source.size, _terms(basis, acting, cascade), counters, cascade, bare, varying)
+        terms, contractive = _terms(basis, acting, cascade), cascade is None and is_lindblad(source)
+        return Generator(basis, source.size, terms, counters, cascade, bare, varying, contractive)
 
     if filtered:
         modes = [

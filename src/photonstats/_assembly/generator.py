@@ -31,6 +31,8 @@ class Generator:
     cascade: Cascade | None = None
     bare: "Generator | None" = None
     counter_terms: tuple[tuple[Term, ...], ...] = ()
+    # Whether no error in the state can ever grow, as under a Lindblad equation with no filter.
+    contractive: bool = False
 
     @property
     def size(self) -> int:

@@ -57,8 +57,6 @@ def count_moments(
     tilted: TiltedGenerator, schedule: Schedule | None, times: Floats, order: int
 ) -> WindowMoments:
     """The moments up to `order` of the number of counts between time 0 and each of the ascending `times`."""
-    from ..._numerics.double_double.power_series import series_exp
-
     generator, scale, converted = tilted.generator, factorials(order)[:, None], order <= HIGHEST_CONVERTED
     duration = min(times.max(initial=0) or np.inf, smooth_duration(schedule) or np.inf)
     faintest = _FAINTEST_RATE * generator.count_rates[0].row_norms()[0]
@@ -88,7 +86,7 @@ def count_moments(
             _VALIDITY_FLOOR,
         ]
         if converted:
-            rows.append(np.where(columns.log[0, 1] == 0, columns.x[0, 1:, 0], series_exp(log, 1.0)[0, 1:]))
+            rows.append(_trace(columns)[0, 1:])
             floors.append(_moment_floor(rows[-1], schedule))
         floor = [np.broadcast_to(floor, row.shape) for floor, row in zip(floors, rows, strict=True)]
         return Reading(np.concatenate(rows), np.concatenate(floor))
@@ -97,7 +95,7 @@ def count_moments(
         return Reading(columns.x[0, 1:, 0], _moment_floor(columns.x[0, 1:, 0], schedule))
 
     terms = None
-    if generator.cascade is None and not tilted.detector and not is_smooth(schedule):
+    if generator.contractive and not tilted.detector and not is_smooth(schedule):
         # No coefficient of G has larger terms than those of light that is always as bright as it can be.
         pieces = [piece for part in schedule or () for piece in part] or [LIT]
         brightest = max(counting_rate(tilted, piece) for piece in pieces)
@@ -297,7 +295,19 @@ def rate_after(
     )
 
 
+def _trace(columns: Columns) -> DoubleDoubles:
+    """The series of G. Going through ln G would cancel the powers of a large mean."""
+    from ..._numerics.double_double.power_series import divide_series
+
+    trace = columns.x[:, :, :1].copy()
+    # G is 1 at s = 1. Behind a detector, that place holds only the probability that it is awake.
+    trace[0, 0], trace[1, 0] = 1, 0
+    divide_series(trace, -columns.log)
+    return trace[:, :, 0]
+
+
 def _log_trace(columns: Columns) -> DoubleDoubles:
+    """The series of ln G."""
     from ..._numerics.double_double.power_series import series_log
 
     log = series_log(columns.x[:, :, 0].copy())

@@ -3,7 +3,7 @@
 The error of a run is estimated by its distance from a perturbed run: see `Run`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from math import inf
 from typing import NamedTuple
@@ -15,12 +15,14 @@ from ..._errors import ConvergenceError, TooLargeError
 from ..._runtime.limits import require_memory
 from ..._runtime.threads import each
 from ...physics.chains import chained
-from ...physics.schedule import LIT, Schedule
+from ...physics.schedule import LIT, Piece, Schedule
 from ..orders import finite
 from .choice import ALWAYS_DOUBLE_DOUBLE, Methods, candidates
 from .methods.drive import driving_rate
 from .methods.propagator import OPERATIONS_BETWEEN_CHECKPOINTS, Precision, Run
+from .methods.radau import UnresolvedPulseError
 from .methods.squaring import squaring_operations
+from .methods.taylor import Taylor, taylor_operations, taylor_steps
 from .series import Columns, Series
 from .tilted_generator import FIRST_DRIVEN, TiltedGenerator
 from .timeline import Timeline
@@ -57,6 +59,10 @@ _STATE_BYTES = 2**29
 _BATCH_NUMBERS = 2**17
 # About how many vectors a run holds for each block.
 _VECTORS = 100
+# Where collocation gives up, this many Taylor steps may stand in: half a minute for a small emitter.
+_MOST_TAYLOR_STEPS = 2e6
+# For a large one, so many operations take as long.
+_MOST_TAYLOR_OPERATIONS = 1e12
 # The typical number of squarings.
 _SQUARINGS = 30
 
@@ -226,7 +232,18 @@ def verified(
 
     waiting, tried, later = candidates(tilted, series, schedule, time, maps=maps), set(), list[Floats]()
     while waiting:
-        values, errors = estimate(methods := waiting.pop(0))
+        try:
+            values, errors = estimate(methods := waiting.pop(0))
+        except UnresolvedPulseError as unresolved:
+            # Fast oscillations that must be followed anyway cost far less by Taylor steps.
+            columns = tilted.size if maps or (schedule and schedule.last is None) else 1
+            others = dict.fromkeys(
+                each._replace(smooth=Taylor, operations=methods.operations) for each in (methods, *waiting)
+            )
+            waiting = [each for each in others if each[:3] not in tried]
+            if not (waiting and _few_taylor_steps(tilted, series, pieces, time, columns)):
+                raise ConvergenceError(*unresolved.args) from None
+            continue
         if errors is None or (error := errors.max(initial=0)) <= tolerance:
             return np.concatenate([values, *later], axis=1) if later else values
         if methods.precision is Precision.DOUBLE_DOUBLE and not series.centred:
@@ -247,6 +264,19 @@ def verified(
         f"The best method leaves a relative error of about {error:.0e} in this propagation, above "
         f"{tolerance:.0e}. Ask for {'a shorter time or ' * (time < inf)}a lower order"
         + (", or use square pulses, which are exact." if smooth else ".")
+    )
+
+
+def _few_taylor_steps(
+    tilted: TiltedGenerator, series: Series, pieces: Sequence[Piece], time: float, columns: int
+) -> bool:
+    """Whether Taylor steps would take so many columns through the smooth pieces within about a minute."""
+    smooth = [piece for piece in pieces if callable(piece.shape)]
+    steps = columns * sum(
+        taylor_steps(tilted, series, each, min(float(each.duration), time)) for each in smooth
+    )
+    return (
+        steps <= _MOST_TAYLOR_STEPS and steps * taylor_operations(tilted, series) <= _MOST_TAYLOR_OPERATIONS
     )
 
 

@@ -83,6 +83,10 @@ def _rule() -> "Rule":
     return Rule(points[1:], -weights[1:] / weights[0], rates, *(each.T.copy() for each in matrices))
 
 
+class UnresolvedPulseError(ConvergenceError):
+    """Collocation would need too many steps, since the state oscillates far faster than the envelope."""
+
+
 class _Route(NamedTuple):
     """The steps that some states took, for others to follow. Each has a length, drives and a centring."""
 
@@ -254,8 +258,8 @@ class Radau(Propagator):
         return np.linalg.solve(matrix * scale, missing[0] * scale)
 
 
-def _unresolved(allowed: int) -> ConvergenceError:
-    return ConvergenceError(
+def _unresolved(allowed: int) -> UnresolvedPulseError:
+    return UnresolvedPulseError(
         f"The pulse was not resolved in {allowed:,} steps: coherences ring far faster than its envelope "
         "changes. Start it gently, from a state without such coherences, or use square pulses, "
         "which are exact."

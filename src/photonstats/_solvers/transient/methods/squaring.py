@@ -31,6 +31,8 @@ from .propagator import (
 _HALVINGS = 3
 # Taylor's series then reaches the last digit by this degree.
 _DEGREE = {Precision.DOUBLE: 11, Precision.DOUBLE_DOUBLE: 18}
+# With a step twice as long it needs this many more terms.
+_FOR_A_DOUBLED_STEP = 2
 # At the earliest times each further photon needs this many more terms: two excite the emitter, and one emits.
 # An emitter that needs more loses relative accuracy only while that photon has a probability below 1e-32.
 _DEGREE_PER_BLOCK = 3
@@ -160,8 +162,8 @@ class Squaring(Propagator):
         )
 
     def _step(self, norm: Floats | float) -> Floats:
-        """A power of two. A perturbed run halves it once more, so that all its sums round differently."""
-        return np.asarray(np.ldexp(1.0, -np.frexp(norm)[1] - _HALVINGS - self.run.perturbed))
+        """A power of two. A perturbed run doubles it, so that all its sums round differently."""
+        return np.asarray(np.ldexp(1.0, -np.frexp(norm)[1] - _HALVINGS + self.run.perturbed))
 
     def _in_steps(self, times: Floats, step: Floats) -> tuple[Floats, Floats, int]:
         """The times as fractions of a step and whole steps, and the degree that Taylor's series needs."""
@@ -174,7 +176,8 @@ class Squaring(Propagator):
         # The block of an imaginary part counts no photon of its own.
         chain = _DEGREE_PER_BLOCK * (series.blocks - 1 - series.imaginary)
         early = chain and counts[times > 0].min(initial=inf) < _STEPS_PER_FACTOR * chain
-        return fractions, counts, min(_DEGREE[self.run.precision] + chain * bool(early), _MAX_DEGREE)
+        degree = _DEGREE[self.run.precision] + _FOR_A_DOUBLED_STEP * self.run.perturbed + chain * bool(early)
+        return fractions, counts, min(degree, _MAX_DEGREE)
 
     def _form(self, size: int) -> tuple[int, bool, bool]:
         series = self.run.series

@@ -26,6 +26,8 @@ from .propagator import OPERATIONS_BETWEEN_CHECKPOINTS, Precision, Propagator, l
 
 # A step is at most this long, in units of the generator's inverse norm.
 _RADIANS = 8.0
+# With all powers of a smooth drive taken as positive, a step may be this long.
+_MOST_RADIANS = 12.0
 # Under a constant drive the mesh is this many times finer, and each step spans several of its intervals. The
 # kernel then lengthens or shortens the steps by whole intervals.
 _FIRST_SPAN = 4
@@ -88,6 +90,27 @@ def _to_powers() -> Floats:
     return np.array([np.pad(row, (0, _DRIVE_TERMS - len(row))) for row in rows])
 
 
+def _drive_powers(
+    tilted: TiltedGenerator, series: Series, piece: Piece, edges: Floats
+) -> tuple[Floats, Floats]:
+    """The drives as power series on each step, with the steps halved until the state's series cannot cancel.
+
+    The terms of that series grow as if every power of the drive had the same sign. On a falling flank, or
+    under a beat, that is far more than the drive's own size would suggest.
+    """
+    from .drive_kernels import as_powers
+
+    norms, integrals = driven_norms(tilted, _counting(series)), 1 / np.arange(1, _DRIVE_TERMS + 1)
+    while True:
+        edges, drives = drive_series(tilted, piece, edges, _DRIVE_TERMS)
+        as_powers(drives, _to_powers())
+        lengths = np.diff(edges)
+        coarse = lengths * (abs(drives) @ integrals @ norms) > _MOST_RADIANS
+        if not coarse.any():
+            return edges, drives
+        edges = np.union1d(edges, (edges[:-1] + lengths / 2)[coarse])
+
+
 class Stepping(NamedTuple):
     """The generator's parts, and how they act on a series in the steps between `edges`.
 
@@ -140,7 +163,7 @@ class Taylor(Propagator):
     """A smooth drive is known only to doubles, so its steps are in doubles at either precision."""
 
     def evolve(self, piece: Piece, columns: Columns, times: Floats, origins: Integers) -> Columns:
-        from . import drive_kernels, taylor_kernels
+        from . import taylor_kernels
 
         run, tilted, series, order = self.run, self.run.tilted, self.run.series, times.argsort()
         result, state = columns.take(origins), Columns(columns.x.copy(), columns.log.copy())
@@ -151,8 +174,7 @@ class Taylor(Propagator):
         if callable(piece.shape):
             precision, span = Precision.DOUBLE, 1
             edges = _mesh(tilted, series, piece, end, count + run.perturbed)
-            edges, drives = drive_series(tilted, piece, edges, _DRIVE_TERMS)
-            drive_kernels.as_powers(drives, _to_powers())
+            edges, drives = _drive_powers(tilted, series, piece, edges)
             scales = (1.0,) * drives.shape[1]
         else:
             # Edges that are exact multiples leave no rounding in the time.

@@ -266,6 +266,24 @@ def test_a_gate_acts_after_the_jitter(gate):
     assert found == pytest.approx(expected, abs=2e-4)
 
 
+def test_a_gated_record_can_be_fitted():
+    """The gate opens within the jitter of the pulse, and hides most photons. `simulate` did not make them."""
+    random, period = np.random.default_rng(10), 12.5e-9
+    times = period * np.flatnonzero(random.random(10**6) < 0.02)
+    times += random.normal(2e-9, 1e-10, len(times)) + random.exponential(3e-10, len(times))
+    tags = ps.TimeTags((times * 1e12).astype(int), tick=1e-12, duration=1e6 * period, period=period)
+    laser = ps.Laser(np.pi * 1e15, envelope=ps.pulses.train(ps.pulses.square(1e-15), period))
+
+    def setup(lifetime, efficiency):
+        detector = ps.Detector(efficiency=efficiency, jitter=1e-10, delay=2e-9)
+        return ps.models.two_level(gamma=1 / lifetime), laser, detector
+
+    best = ps.fit(setup, tags.gate(2.2e-9, 9e-9), {"lifetime": 5e-10, "efficiency": 0.05})
+    for name, truth in ("lifetime", 3e-10), ("efficiency", 0.02):
+        assert abs(best.values[name] - truth) < 3.5 * best.errors[name] < 0.05 * truth
+    assert best.p_value > 1e-3
+
+
 def test_a_gate_that_opens_once_and_a_selection():
     detectors = pair_of({"gate": (0, 100), "delay": 0.2}, {"gate": (0.5, 30.5), "dead_time": 0.5})
     kept = np.array([[0, 10], [15, 30]])

@@ -68,7 +68,7 @@ cdef class LoneCounts:
         if path.open or not 0 < readout.bins <= self.places.shape[2]:
             return False
         if table.periodic:
-            index, bin_width = <int>(opened.phase * readout.bins), 1.0 / readout.bins
+            index, bin_width = min(<int>(opened.phase * readout.bins), readout.bins - 1), 1.0 / readout.bins
             start.phase = min(index * bin_width, opened.phase)
         end = unchanged = later(start, bin_width + readout.width)
         if between(path.clock, start) < 0 or between(end, following) < 0:
@@ -78,7 +78,7 @@ cdef class LoneCounts:
         if between(unchanged, end) > 0:
             return False
 
-        cdef int *place = &self.places[detector, blind, min(index, readout.bins - 1)]
+        cdef int *place = &self.places[detector, blind, index]
         if place[0] >= 0:
             if place[0] < self.terms * table.size or self.made == self.series.shape[0]:
                 place[0] += self.made < self.series.shape[0]

@@ -87,9 +87,10 @@ def test_many_lone_counts_take_their_maps_from_a_table(drive):
     assert ps.log_likelihood(ATOM, laser, tags, detectors) == pytest.approx(expected, abs=240 * 1e-7)
 
 
-def test_a_lifetime_far_shorter_than_the_jitter_behind_coarse_ticks():
+@pytest.mark.parametrize("lifetime", [5e-12, 1e-15])
+def test_a_lifetime_far_shorter_than_the_jitter_behind_coarse_ticks(lifetime):
     """Each weak pulse gives at most one count, which falls into a tick with the chance of that whole tick."""
-    lifetime, jitter, tick, chance = 5e-12, 1e-10, 64e-12, 1e-9
+    jitter, tick, chance = 1e-10, 64e-12, 1e-9
     laser = ps.Laser(pump=1e9, envelope=ps.pulses.train(ps.pulses.square(chance / 1e9), 200 * tick))
     phases = np.random.default_rng(1).integers(26, 37, 500)
     tags = ps.TimeTags(200 * np.arange(500) + phases, tick=tick, period=200 * tick)
@@ -333,6 +334,20 @@ def test_the_residuals_of_the_right_model_are_uniform(drive, jitter):
     first = shares[judged, 0]
     for weights in np.ones(len(first)), first - first.mean():
         assert abs(weights @ ((fired[judged] == 0) - first)) < 4 * np.sqrt(weights**2 @ (first * (1 - first)))
+
+
+@pytest.mark.parametrize("gate", [None, (1.0, 2.5)])
+def test_the_shortest_waits_after_sharp_pulses_are_uniform_too(gate):
+    """The verdict of a fit looks closely at the waits whose survivals are nearly 1."""
+    fast, laser, seen = ps.models.two_level(gamma=100), pulsed([], rabi=3e3, length=1e-3)[0], []
+    detectors = [ps.Detector(efficiency=0.1, jitter=jitter, gate=gate) for jitter in (0.02, 0.1)]
+    tags = ps.simulate(fast, laser, 4e5, detectors, seed=11)
+    Likelihood.of(fast, laser, tags, dict(enumerate(detectors))).blocks(seen.append)
+    survivals = np.concatenate([each.survivals for each in seen])
+    edges = np.append(0, np.geomspace(2e-3, 1, 25))
+    counts = np.histogram(1 - survivals[~np.isnan(survivals)], edges)[0]
+    assert counts.sum() > 0.9 * len(tags)
+    assert stats.chisquare(counts, counts.sum() * np.diff(edges)).pvalue > 1e-3
 
 
 def test_a_dead_time_that_the_channels_share_gives_a_warning():

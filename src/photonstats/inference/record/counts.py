@@ -8,7 +8,6 @@ import numpy as np
 from ..._arrays import Floats, Integers
 from ..._checks import refusal
 from ...measured import CHANNEL, LAST_TICK, Record
-from .detectors import by_channel as by_channel
 from .electronics import time_order
 
 # A period that was typed from a data sheet is within this share of the one that the syncs measure.

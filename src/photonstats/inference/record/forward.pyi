@@ -22,7 +22,7 @@ class Forward:
         self,
         tables: Tables,
         readouts: Readouts,
-        unit: float,
+        scales: object,
         state: Floats,
         start: tuple[int, float],
         event_numbers: Integers,

@@ -29,6 +29,8 @@ cpdef enum Outcome:
 
 # The state is scaled back to 1 when its size leaves the range from this number to its inverse.
 cdef double FAINT = 1e-30
+# The multiples of this number, modulo 1, are spread as evenly as can be.
+cdef double GOLDEN_SECTION = 0.6180339887498949
 
 
 # What is remembered of a detector's last count.
@@ -46,6 +48,7 @@ cdef class Forward:
     times (`event_numbers`, `event_phases`), which ascend. An event switches the detectors of its `event_bits`
     off or on again; one with no bits is a mark, at which the state is copied to `marked_states`. With a
     `tape`, the maps are noted there, `marked_places` are its lengths at the marks, and nothing is summed.
+    The `scales` are an `observation.Scales`.
     """
 
     cdef Context context
@@ -80,6 +83,10 @@ cdef class Forward:
     # Waits are timed from `watched_from`, where the log-probability of the record was `watched_log`.
     cdef Time watched_from
     cdef double watched_log
+    # If this is a number, waits are timed only in whole periods from this phase, and `spread` places each
+    # within its period.
+    cdef double quiet_phase
+    cdef double spread
     cdef readonly Py_ssize_t marked
     cdef readonly object sums, marked_states, marked_places
     # The number of counts that came so near the end of a dead time that jitter blurs which was first.
@@ -89,7 +96,7 @@ cdef class Forward:
         self,
         Tables tables not None,
         Readouts readouts not None,
-        double unit,
+        scales,
         state,
         start,
         const int64_t[::1] event_numbers not None,
@@ -117,7 +124,7 @@ cdef class Forward:
         self.dark_factors = np.empty(readouts.count)
         for index in range(readouts.count):
             readout = readouts.each + index
-            self.dark_factors[index] = exp(-table.jump_logs[index]) / unit
+            self.dark_factors[index] = exp(-table.jump_logs[index]) / scales.unit
             self.jittered |= readout.width > 0
             self.reach_before = max(self.reach_before, readout.mean)
             self.reach_after = max(self.reach_after, readout.horizon - readout.mean)
@@ -135,6 +142,8 @@ cdef class Forward:
         self.path.columns, self.path.steps = 1, NULL if tape is None else &tape.steps
         for index in range(bits):
             self.path.wakes[index] = self.path.clock
+        self.context.brief = scales.brief
+        self.quiet_phase = NAN if scales.quiet_phase is None else scales.quiet_phase
         self.lone = lone_counts(&self.context)
 
         self.event_numbers, self.event_phases, self.event_bits = event_numbers, event_phases, event_bits
@@ -346,12 +355,30 @@ cdef class Forward:
             total += exp(self.log_probability(probe, later(time, readout.quantiles[node])) - first)
         return first + log(total / readout.quantile_count)
 
+    cdef inline Time period_before(self, Time time) noexcept nogil:
+        return Time(time.number - (time.phase < self.quiet_phase), self.quiet_phase)
+
+    cdef double survival(self, int detector, Time time) noexcept nogil:
+        # The chance that the wait had of lasting until this mean time.
+        if not self.quiet_phase >= 0:
+            return min(exp(self.log_unseen(detector, time) - self.watched_log), 1.0)
+        # An average over a few errors cannot follow a sharp pulse. A value between those at the ends of the
+        # count's period is uniform too, if it is chosen without regard to the record.
+        cdef Time start = self.period_before(time), end = Time(start.number + 1, start.phase)
+        cdef double before = exp(self.log_unseen(detector, start) - self.watched_log)
+        cdef double after = exp(self.log_unseen(detector, end) - self.watched_log)
+        self.spread += GOLDEN_SECTION - (self.spread + GOLDEN_SECTION >= 1)
+        return min(before + self.spread * (after - before), 1.0)
+
     cdef void watch(self, int detector) noexcept nogil:
         # Start to time the next wait, as soon as a count could no longer overlap with the earlier ones.
         cdef const Readout *readout = self.context.readouts + detector
         self.watched_from = later(self.horizon, self.reach_before)
         if readout.blur and self.readouts.count == 1:
             self.watched_from = later(self.watched_from, readout.dead_time)
+        if self.quiet_phase >= 0:
+            self.watched_from = self.period_before(self.watched_from)
+            self.watched_from.number += 1
         self.watched_log = self.log_unseen(detector, self.watched_from)
 
     cdef double observe(self, int detector, Time opened, double *shares) noexcept nogil:
@@ -381,4 +408,4 @@ cdef class Forward:
                 shares[other] /= self.no_afterpulse_by(other, time)
             total += shares[other]
         rescale(shares, self.readouts.count, 1 / total)
-        return min(exp(self.log_unseen(detector, time) - self.watched_log), 1.0)
+        return self.survival(detector, time)

@@ -49,7 +49,8 @@ class Residuals(NamedTuple):
 
     Under the right model the `survivals`, the chances that the waits had of lasting so long, are independent
     and uniform. `shares[count, detector]` is the chance that each detector had of giving that count. Both are
-    NaN for a count that jitter could have swapped with the one before.
+    NaN for a count that jitter could have swapped with the one before. Under a train with jitter, the waits
+    are judged only in whole periods, so a second count in the same period is NaN too.
     """
 
     # In the unit of the rates, without the delay.
@@ -114,7 +115,7 @@ class Likelihood:
         self._last_pass = forward = Forward(
             self.tables,
             observation.readouts,
-            observation.unit,
+            observation.scales,
             self.model.start,
             observation.start(first),
             *observation.events(np.zeros(0) if marks is None else marks),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import ceil, floor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,9 @@ from .readouts import Readouts
 _EXACT_BITS = 44
 # Integrals over jitter are good to about seven digits, so with jitter this many places are enough.
 _JITTER_BITS = 30
-# The shortest step of such an integral is its first cell, halved this many times.
+# The steps of such an integral can shrink to this many binary places of the time in which the rate changes.
+_BRIEF_BITS = 4
+# They can also shrink to its first cell, halved this many times.
 _CELL_HALVINGS = 14
 # In a short record, such integrals cross about this many spans for each count.
 _SPANS_PER_WINDOW = 16
@@ -33,6 +36,17 @@ _MOST_PERIODS = 10_000
 _CALL_ELEMENTS = 3e7
 # A count whose window overlaps with others costs about this many times as much as a lone one.
 _OVERLAP_COST = 1e3
+
+
+class Scales(NamedTuple):
+    """The times that a pass through a record must know of."""
+
+    # The length of a unit, in the inverse unit of the rates.
+    unit: float
+    # A number of units that is short against the fastest change of the count rate.
+    brief: float
+    # Under a train with jitter: a phase that is far from the edges of all pulses and gates.
+    quiet_phase: float | None
 
 
 class Observation:
@@ -51,6 +65,7 @@ class Observation:
         self._ticks_per_unit = self._period or 1
         self.unit = record.tick * self._ticks_per_unit
         self._gates = [gate_behind(record, each, model.train_period, sync) for each in self._detectors]
+        self._cycle = gated_cycle(model.cycle, self._detectors, self._gates) if model.cycle else None
         readouts = [readout_of(each, record, self._period) for each in self._detectors]
         self._windows = [window for window, _ in readouts]
         self._width = max(window.width for window in self._windows)
@@ -73,6 +88,14 @@ class Observation:
         self._flags = blind << bits.clip(0)
         self.readouts = Readouts([(bit, *each) for bit, each in zip(bits.tolist(), readouts, strict=True)])
 
+    @property
+    def scales(self) -> Scales:
+        unit, quiet_phase = self._model.period or self._record.tick, None
+        if self._cycle and self._width and self._model.train_period:
+            lengths = np.array([float(piece.duration) for piece, _ in self._cycle]) / unit
+            quiet_phase = float((lengths.cumsum() - lengths / 2)[lengths.argmax()])
+        return Scales(self.unit, self._model.resolution(_BRIEF_BITS, unit) / unit, quiet_phase)
+
     def propagators(self, *, marked: bool) -> Propagators:
         """The tables for a pass. If it is `marked`, it can stop at any time, and not only at whole ticks."""
         model, unit = self._model, self._model.period or self._record.tick
@@ -84,8 +107,7 @@ class Observation:
             uses *= _SPANS_PER_WINDOW
         elif marked or self._stream.phased or self._flags.any():
             finest = model.resolution(_EXACT_BITS, unit)
-        cycle = gated_cycle(model.cycle, self._detectors, self._gates) if model.cycle else None
-        return model.propagators(cycle, sets.astype(float), Demand(unit, self._longest, finest, uses))
+        return model.propagators(self._cycle, sets.astype(float), Demand(unit, self._longest, finest, uses))
 
     def stretches(self, longest: int) -> Iterator[Counts]:
         """The counts, at most `longest` at a time, and few enough for a kernel to return soon."""

@@ -43,6 +43,8 @@ cdef struct Context:
     Table *table
     const Readout *readouts
     int bits
+    # A time that is short against the fastest change of the count rate.
+    double brief
     # Room for three copies of a path's states, and for one vector.
     double *trials[3]
     double *held

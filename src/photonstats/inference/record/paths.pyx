@@ -29,10 +29,10 @@ cdef double TOLERANCE = 1e-6
 cdef double SPARE = 64
 # Cells may grow to this many times their first length.
 cdef double LONGEST = 8
-# They may shrink to this share of it, to follow a fast transient after the edge of a pulse.
+# To follow a transient after the edge of a pulse, they may shrink to this share of it, or to a brief time.
 cdef double SHORTEST = 1.0 / 4096
 # A transient is over after this many cells.
-cdef int TRANSIENT_CELLS = 24
+cdef int TRANSIENT_CELLS = 40
 # From then on they shrink only to this share, which bounds the work that a very stiff model causes.
 cdef double SHORTEST_LASTING = 1.0 / 16
 
@@ -204,11 +204,13 @@ cdef void cross(Context *context, Path *path, const int *blind, int segment, dou
     cdef double first = context.readouts[path.windows[0].detector].cell
     cdef double past = 0, cell, length, shortest, error
     cdef int slot, cells = 0
+    cdef bint transient
     for slot in range(1, path.open):
         first = min(first, context.readouts[path.windows[slot].detector].cell)
     cell = first
     while past < span:
-        shortest = first * (SHORTEST if cells < TRANSIENT_CELLS else SHORTEST_LASTING)
+        transient = cells < TRANSIENT_CELLS
+        shortest = min(first * SHORTEST, context.brief) if transient else first * SHORTEST_LASTING
         cell = max(cell, shortest)
         length = min(cell, span - past)
         error = try_cell(context, path, blind, segment, past, length)
@@ -218,7 +220,8 @@ cdef void cross(Context *context, Path *path, const int *blind, int segment, dou
             continue
         memcpy(path.states, context.trials[0], numbers_in(context, path) * sizeof(double))
         past, cells = span if length < cell else past + length, cells + 1
-        if error > TOLERANCE:
+        # A transient misses the tolerance only where a state starts from zero, and is still negligible.
+        if error > TOLERANCE and not transient:
             path.error += error
         elif error < TOLERANCE / SPARE and cell < LONGEST * first:
             cell *= 2

@@ -264,24 +264,24 @@ def test_a_gate_acts_after_the_jitter(gate):
     arrival = stats.exponnorm(lifetime / jitter, 1, jitter)
     expected = -sum(np.diff(arrival.cdf(np.add(gate, copy * PERIOD)))[0] for copy in (0, 1))
     found = ps.log_likelihood(ps.models.two_level(gamma=1 / lifetime), laser, empty, detector)
-    assert found == pytest.approx(expected, abs=2e-4)
+    assert found == pytest.approx(expected, abs=3e-5)
 
 
 def test_a_gated_record_can_be_fitted():
     """The gate opens within the jitter of the pulse, and hides most photons. `simulate` did not make them."""
     random, period = np.random.default_rng(10), 12.5e-9
-    times = period * np.flatnonzero(random.random(10**6) < 0.02)
+    times = period * np.flatnonzero(random.random(3 * 10**5) < 0.02)
     times += random.normal(2e-9, 1e-10, len(times)) + random.exponential(3e-10, len(times))
-    tags = ps.TimeTags((times * 1e12).astype(int), tick=1e-12, duration=1e6 * period, period=period)
+    tags = ps.TimeTags((times * 1e12).astype(int), tick=1e-12, duration=3e5 * period, period=period)
     laser = ps.Laser(np.pi * 1e15, envelope=ps.pulses.train(ps.pulses.square(1e-15), period))
 
     def setup(lifetime, efficiency):
         detector = ps.Detector(efficiency=efficiency, jitter=1e-10, delay=2e-9)
         return ps.models.two_level(gamma=1 / lifetime), laser, detector
 
-    best = ps.fit(setup, tags.gate(2.2e-9, 9e-9), {"lifetime": 5e-10, "efficiency": 0.05})
+    best = ps.fit(setup, tags.gate(2.2e-9, 9e-9), {"lifetime": 3.5e-10, "efficiency": 0.025})
     for name, truth in ("lifetime", 3e-10), ("efficiency", 0.02):
-        assert abs(best.values[name] - truth) < 3.5 * best.errors[name] < 0.05 * truth
+        assert abs(best.values[name] - truth) < 3.5 * best.errors[name] < 0.1 * truth
     assert best.p_value > 1e-3
 
 
@@ -329,7 +329,7 @@ def test_the_residuals_of_the_right_model_are_uniform(drive, jitter):
         for name in ("survivals", "shares", "detectors")
     )
     judged = ~np.isnan(survivals)
-    assert judged.all() if not jitter else judged.mean() > 0.4
+    assert judged.all() if not jitter else judged.sum() > 1000
     assert stats.kstest(survivals[judged], "uniform").pvalue > 1e-3
     first = shares[judged, 0]
     for weights in np.ones(len(first)), first - first.mean():

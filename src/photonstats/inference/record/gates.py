@@ -2,7 +2,8 @@
 
 A gate acts on recorded times. A photon that arrives at the time t therefore passes with a probability g(t),
 which jitter makes smooth. The tables of propagators know only open and closed gates. So each flank of g is
-cut into short cells, and in the middle of each the gate is open for the share g of the time.
+cut into short cells. At the two nodes of each cell's Gauss rule the gate opens for a slit, whose length is g
+times that node's weight. In a cell that is mostly open, it closes for slits of 1 - g instead.
 """
 
 from collections.abc import Sequence
@@ -21,10 +22,10 @@ from ...physics import Detector
 from ...physics.schedule import Piece, duration_of
 from .timing_error import TimingError
 
-# The cells of a flank end at these probabilities. For a Gaussian they are a sixth of a sigma long.
-_FLANK = special.ndtr(np.arange(-27, 28) / 6)
+# The cells of a flank end at these probabilities. For a Gaussian they are half a sigma long.
+_FLANK = special.ndtr(np.arange(-9, 10) / 2)
 # After each edge of a pulse the rate may change quickly, so the cells there start at these shares of a core.
-_GRADED = 2.0 ** np.arange(-8, -2)
+_GRADED = 2.0 ** np.arange(-7, 1)
 # A cut is left out if it is within this share of the period from another, which is mere rounding.
 _SAME_TIME = 1e-12
 
@@ -128,12 +129,18 @@ class _Flanks:
         if error:
             cuts += [error.core * _GRADED, piece.samples if callable(piece.shape) else []]
         edges = np.unique(np.concatenate(cuts).clip(0, length))
-        middles, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-        passing = self._passing(start + middles)
+        halves = np.diff(edges)[:, None] / 2
+        nodes = edges[:-1, None] + halves * (1 + np.array([-1, 1]) / np.sqrt(3))
+        passing = self._passing(start + nodes.ravel()).reshape(nodes.shape)
+        mostly_open = passing.mean(axis=1, keepdims=True) > 0.5
+        shares = np.where(mostly_open, 1 - passing, passing)
         # Only the tails beyond the flanks are neglected here.
-        passing = np.where(abs(passing - 0.5) > 0.5 - _FLANK[0], passing.round(), passing)
-        shut = np.where(passing == 1, 0, halves * (1 - passing))
-        starts, stops = (edges[:-1] + shut)[passing > 0], (edges[1:] - shut)[passing > 0]
+        reaches = np.where(shares > _FLANK[0], halves * shares / 2, 0)
+        slits = np.stack([nodes - reaches, nodes + reaches], axis=2).reshape(len(nodes), -1)
+        points = np.column_stack([edges[:-1], slits.clip(edges[:-1, None], edges[1:, None]), edges[1:]])
+        # Of the five parts of each cell, the second and the fourth are its slits.
+        opened = (np.diff(points) > 0) & (mostly_open != (np.arange(5) % 2 == 1))
+        starts, stops = points[:, :-1][opened], points[:, 1:][opened]
         # Intervals that touch are joined.
         return np.column_stack([np.setdiff1d(starts, stops), np.setdiff1d(stops, starts)])
 

@@ -32,8 +32,10 @@ cdef double LONGEST = 8
 # To follow a transient after the edge of a pulse, they may shrink to this share of it, or to a brief time.
 cdef double SHORTEST = 1.0 / 4096
 # A transient is over after this many cells.
-cdef int TRANSIENT_CELLS = 40
-# From then on they shrink only to this share, which bounds the work that a very stiff model causes.
+cdef int TRANSIENT_CELLS = 32
+# From then on, their shortest length doubles after each so many cells.
+cdef int CELLS_PER_DOUBLING = 3
+# It ends at this share of the first length, which bounds the work that a very stiff model causes.
 cdef double SHORTEST_LASTING = 1.0 / 16
 
 
@@ -126,7 +128,7 @@ cdef void weigh(
     # that are 1 at one end of a step and 0 at the other.
     cdef const Readout *readout
     cdef Integrals before, after
-    cdef double time, area
+    cdef double time, area, early
     cdef int slot, index
     for slot in range(path.open):
         readout = context.readouts + path.windows[slot].detector
@@ -134,9 +136,14 @@ cdef void weigh(
         after = integrals(readout, time)
         for index in range(4):
             before, after = after, integrals(readout, time + (index + 1) * step)
-            area = max(after.once - before.once, 0)
-            weights.start[slot][index] = min(max((after.twice - before.twice) / step - before.once, 0), area)
-            weights.end[slot][index] = area - weights.start[slot][index]
+            if before.knot == after.knot:
+                # On so short a step, differences of the integrals would lose their digits.
+                area = 0.5 * step * (before.value + after.value)
+                early = step * (2 * before.value + after.value) / 6
+            else:
+                area = max(after.once - before.once, 0)
+                early = min(max((after.twice - before.twice) / step - before.once, 0), area)
+            weights.start[slot][index], weights.end[slot][index] = early, area - early
         weights.passed[slot] = after.once
 
 
@@ -204,13 +211,10 @@ cdef void cross(Context *context, Path *path, const int *blind, int segment, dou
     cdef double first = context.readouts[path.windows[0].detector].cell
     cdef double past = 0, cell, length, shortest, error
     cdef int slot, cells = 0
-    cdef bint transient
     for slot in range(1, path.open):
         first = min(first, context.readouts[path.windows[slot].detector].cell)
-    cell = first
+    cell, shortest = first, min(first * SHORTEST, context.brief)
     while past < span:
-        transient = cells < TRANSIENT_CELLS
-        shortest = min(first * SHORTEST, context.brief) if transient else first * SHORTEST_LASTING
         cell = max(cell, shortest)
         length = min(cell, span - past)
         error = try_cell(context, path, blind, segment, past, length)
@@ -220,8 +224,10 @@ cdef void cross(Context *context, Path *path, const int *blind, int segment, dou
             continue
         memcpy(path.states, context.trials[0], numbers_in(context, path) * sizeof(double))
         past, cells = span if length < cell else past + length, cells + 1
+        if cells > TRANSIENT_CELLS and cells % CELLS_PER_DOUBLING == 0:
+            shortest = min(2 * shortest, first * SHORTEST_LASTING)
         # A transient misses the tolerance only where a state starts from zero, and is still negligible.
-        if error > TOLERANCE and not transient:
+        if error > TOLERANCE and cells > TRANSIENT_CELLS:
             path.error += error
         elif error < TOLERANCE / SPARE and cell < LONGEST * first:
             cell *= 2

@@ -30,8 +30,10 @@ cdef class Readouts:
     cdef list owners
 
 
-# The response's area up to some time, and the integral of that area.
+# The response at some time: the last knot before it, its value, its area so far, and that area's integral.
 cdef struct Integrals:
+    const double *knot
+    double value
     double once
     double twice
 

@@ -47,12 +47,14 @@ cdef Integrals integrals(const Readout *readout, double time) noexcept nogil:
     cdef const double *knot = readout.response
     cdef int count = readout.knots, left = count, half
     if time <= knot[0]:
-        return Integrals(0, 0)
+        return Integrals(NULL, 0, 0, 0)
     while left > 1:
         half = left // 2
         knot, left = knot + half * (knot[half] <= time), left - half
     cdef double past = time - knot[0], height = knot[count], slope = knot[2 * count], area = knot[3 * count]
     return Integrals(
+        knot,
+        height + past * slope,
         area + past * (height + past * slope * 0.5),
         knot[4 * count] + past * (area + past * (height * 0.5 + past * slope * (1.0 / 6))),
     )

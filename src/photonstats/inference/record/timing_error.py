@@ -12,8 +12,8 @@ from ...physics.response import Jitter, mean_and_deviation
 
 # A Gaussian is cut off at this many standard deviations, beyond which lie 3e-12 of the counts.
 _SIGMAS = 7
-# Straight lines between this many knots, on each flank, give its integrals to about 1e-8.
-_KNOTS = 896
+# Straight lines between this many knots, on each flank, give its values to about 1e-6.
+_KNOTS = 2048
 # Rounding to a step is left out if that is shorter than this share of the response: it would only add noise.
 _NEGLIGIBLE_STEP = 1e-6
 

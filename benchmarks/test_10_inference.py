@@ -162,7 +162,7 @@ def test_the_likelihood_by_h2mm(race, bright_or_dim, request):
 
 def quickest(job):
     spans = []
-    for _ in range(3):
+    for _ in range(2):
         start = time.perf_counter()
         job()
         spans.append(time.perf_counter() - start)

@@ -81,7 +81,7 @@ def test_three_counts_within_the_jitter():
 def test_many_lone_counts_take_their_maps_from_a_table(drive):
     detectors = pair_of({"jitter": 0.1}, {"jitter": 0.12, "delay": 0.01})
     random = np.random.default_rng(0)
-    times = PERIOD * np.arange(1, 241) + random.uniform(0.95, 1.0, 240)
+    times = PERIOD * np.arange(1, 241) + random.uniform(0.95, 1.0, 240) + 1.2 * (np.arange(240) % 8 > 5)
     tags, (laser, atom) = tags_at(times, np.arange(240) % 2, 970.0, period=PERIOD), DRIVES[drive](detectors)
     expected = atom.log_likelihood(tags, detectors, order=12)
     assert ps.log_likelihood(ATOM, laser, tags, detectors) == pytest.approx(expected, abs=240 * 1e-7)

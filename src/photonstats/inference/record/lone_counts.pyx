@@ -1,10 +1,10 @@
 """The map across the jitter's window of a count that has no neighbour within it.
 
-Most counts are of this kind. Under a constant laser the map is one matrix,
+Most counts are of this kind. Where the drive is constant throughout the window, the map is one matrix,
 
     K = integral of q(t) U(end, t) J U(t, start) dt.
 
-Under a train it depends on the count's phase, and is a Chebyshev series in each of many bins of that. A map
+Near a pulse it depends on the count's phase, and is a Chebyshev series in each of many bins of that. A map
 is tabulated from `paths` once it has been wanted so often that this pays.
 """
 
@@ -15,7 +15,7 @@ from libc.math cimport cos, exp, fabs
 from libc.string cimport memcpy, memset
 
 from photonstats._solvers.transient.tables.kernels cimport (
-    Steps, Table, between, chebyshev_weights, combine, later, trace_of
+    Steps, Table, between, chebyshev_weights, combine, is_constant, later, segment_at, trace_of
 )
 from photonstats.inference.record.paths cimport add_count, blind_until, move, set_identity, set_wake
 from photonstats.inference.record.readouts cimport Readout
@@ -39,13 +39,25 @@ cdef LoneCounts lone_counts(Context *context):
     cdef const Table *table = context.table
     bins = max([context.readouts[detector].bins for detector in range(table.detectors)])
     bins = min(bins, MOST_MAPS // (table.detectors * table.sets))
-    lone.context, lone.terms = context, PHASE_TERMS if table.periodic else 1
-    lone.places = np.zeros((table.detectors, table.sets, bins), np.intc)
-    room = min(np.size(lone.places), MAP_BYTES // (16 * lone.terms * <object>table.size * table.rows))
-    lone.series = np.empty((room, 2 * lone.terms, table.size, table.rows))
+    terms = PHASE_TERMS if table.periodic else 1
+    lone.context = context
+    lone.places = np.zeros((table.detectors, table.sets, bins and table.segments + bins), np.intc)
+    room = min(np.size(lone.places), MAP_BYTES // (16 * terms * <object>table.size * table.rows))
+    lone.series = np.empty((room, 2 * terms, table.size, table.rows))
     lone.tails, lone.errors = np.empty((room, table.size)), np.empty(room)
     lone.states = np.empty((2 * table.size, table.rows))
     return lone
+
+
+cdef inline Bin bin_of(const Table *table, const Readout *readout, double phase) noexcept nogil:
+    # Each constant segment has one bin, for the windows that lie within it. The other bins follow.
+    if not table.periodic:
+        return Bin(0, 0, 0, 1)
+    cdef int number = segment_at(table, phase)
+    if phase + readout.width <= table.edges[number + 1] and is_constant(table, number):
+        return Bin(number, table.edges[number], 0, 1)
+    number = min(<int>(phase * readout.bins), readout.bins - 1)
+    return Bin(table.segments + number, <double>number / readout.bins, 1.0 / readout.bins, PHASE_TERMS)
 
 
 @cython.final
@@ -62,40 +74,39 @@ cdef class LoneCounts:
         cdef Table *table = context.table
         cdef const Readout *readout = context.readouts + detector
         cdef double weights[2 * PHASE_TERMS]
-        cdef double bin_width = 0, doubt = 0
-        cdef int index = 0, blind, term, row
-        cdef Time start = opened, end, unchanged
-        if path.open or not 0 < readout.bins <= self.places.shape[2]:
+        cdef double doubt = 0
+        cdef int blind, term, row
+        if path.open or not readout.width:
             return False
-        if table.periodic:
-            index, bin_width = min(<int>(opened.phase * readout.bins), readout.bins - 1), 1.0 / readout.bins
-            start.phase = min(index * bin_width, opened.phase)
-        end = unchanged = later(start, bin_width + readout.width)
-        if between(path.clock, start) < 0 or between(end, following) < 0:
+        cdef Bin own = bin_of(table, readout, opened.phase)
+        cdef Time start = Time(opened.number, min(own.first, opened.phase)) if own.width else opened
+        cdef Time end = later(start, own.width + readout.width), unchanged = end
+        if own.number >= self.places.shape[2] or min(between(path.clock, start), between(end, following)) < 0:
             return False
         move(context, path, start)
         blind = blind_until(context, path, &unchanged)
         if between(unchanged, end) > 0:
             return False
 
-        cdef int *place = &self.places[detector, blind, index]
+        cdef int *place = &self.places[detector, blind, own.number]
         if place[0] >= 0:
-            if place[0] < self.terms * table.size or self.made == self.series.shape[0]:
+            # Tabulating costs as much as so many counts.
+            if place[0] < own.terms * table.size or self.made == self.series.shape[0]:
                 place[0] += self.made < self.series.shape[0]
                 return False
-            self.tabulate(self.made, detector, blind, start.phase if table.periodic else 0, bin_width)
+            self.tabulate(self.made, detector, blind, own)
             self.made += 1
             place[0] = -self.made
-        index = -place[0] - 1
+        cdef int index = -place[0] - 1
 
         cdef Py_ssize_t noted = 0 if table.steps == NULL else table.steps.count
-        chebyshev_weights((opened.phase - start.phase) * readout.bins, self.terms, weights)
-        for term in range(self.terms):
-            weights[term], weights[self.terms + term] = light * weights[term], dark * weights[term]
+        chebyshev_weights((opened.phase - start.phase) * readout.bins, own.terms, weights)
+        for term in range(own.terms):
+            weights[term], weights[own.terms + term] = light * weights[term], dark * weights[term]
         for row in range(table.size):
             context.held[row] = path.states[row]
             doubt += self.tails[index, row] * fabs(path.states[row])
-        combine(table, &self.series[index, 0, 0, 0], weights, self.terms << (dark != 0), 0, path.states)
+        combine(table, &self.series[index, 0, 0, 0], weights, own.terms << (dark != 0), 0, path.states)
         if light * doubt > TOLERANCE * fabs(trace_of(table, path.states)):
             memcpy(path.states, context.held, table.size * sizeof(double))
             if table.steps != NULL:
@@ -107,10 +118,8 @@ cdef class LoneCounts:
             set_wake(context, path, detector, later(opened, readout.mean + readout.dead_time))
         return True
 
-    cdef void tabulate(
-        self, int place, int detector, int blind, double first, double bin_width
-    ) noexcept nogil:
-        # The series for windows that open in the bin from the phase `first`, by a discrete cosine transform.
+    cdef void tabulate(self, int place, int detector, int blind, Bin own) noexcept nogil:
+        # The series of one bin, by a discrete cosine transform.
         cdef Context *context = self.context
         cdef Table *table = context.table
         cdef const Readout *readout = context.readouts + detector
@@ -119,31 +128,31 @@ cdef class LoneCounts:
         cdef double weights[PHASE_TERMS]
         cdef double share, factor
         cdef int dark, node, term, bit, column
-        cdef Time start = Time(0, first)
+        cdef Time start = Time(0, own.first)
         cdef Path path
         cdef Steps *steps = table.steps
         table.steps, self.errors[place] = NULL, 0
-        memset(series, 0, 2 * self.terms * numbers * sizeof(double))
+        memset(series, 0, 2 * own.terms * numbers * sizeof(double))
         for dark in range(1 + (readout.trap_count > 0)):
-            for node in range(self.terms):
+            for node in range(own.terms):
                 memset(&path, 0, sizeof(Path))
                 path.clock, path.states, path.shut = start, &self.states[0, 0], blind
                 for bit in range(context.bits):
                     path.wakes[bit] = start
                 set_identity(context, &path)
-                share = 0.5 - 0.5 * cos(PI * (node + 0.5) / self.terms)
-                add_count(context, &path, detector, later(start, share * bin_width), 1 - dark, dark)
-                move(context, &path, later(start, bin_width + readout.width))
+                share = 0.5 - 0.5 * cos(PI * (node + 0.5) / own.terms)
+                add_count(context, &path, detector, later(start, share * own.width), 1 - dark, dark)
+                move(context, &path, later(start, own.width + readout.width))
                 self.errors[place] = max(self.errors[place], path.error)
-                chebyshev_weights(share, self.terms, weights)
-                for term in range(self.terms):
-                    factor = weights[term] * (1 + (term > 0)) / self.terms
+                chebyshev_weights(share, own.terms, weights)
+                for term in range(own.terms):
+                    factor = weights[term] * (1 + (term > 0)) / own.terms
                     factor *= exp(path.scale - table.jump_logs[detector])
                     for number in range(numbers):
-                        series[(dark * self.terms + term) * numbers + number] += factor * path.states[number]
+                        series[(dark * own.terms + term) * numbers + number] += factor * path.states[number]
         for column in range(table.size):
             self.tails[place, column] = 0
-            for term in range(max(self.terms - 2, 1), self.terms):
+            for term in range(max(own.terms - 2, 1), own.terms):
                 number = term * numbers + column * table.rows
                 self.tails[place, column] += fabs(trace_of(table, series + number))
         table.steps = steps

@@ -23,6 +23,8 @@ from .timing_error import TimingError
 
 # Under a train, a count's phase is binned this many times more finely than the core of the response.
 _BINS_PER_CORE = 3
+# Their numbers must fit into 32 bits.
+_MOST_BINS = 2**30
 # The chance of a wait is averaged over this many equally likely timing errors.
 _QUANTILES = 16
 # The recovery is tabulated this many times more finely than the core of the response.
@@ -81,7 +83,7 @@ def readout_of(detector: Detector, record: Record, period: float | None) -> tupl
         width=ceil(true.times[-1] * unit / tick) * tick / unit,
         horizon=true.times[-1] + true.core / _BINS_PER_CORE + tick / unit,
         cell=ldexp(1, frexp(true.core)[1]),
-        bins=min(ceil(_BINS_PER_CORE / true.core), np.iinfo(np.intc).max) if period else 1,
+        bins=min(ceil(_BINS_PER_CORE / true.core), _MOST_BINS) if period else 1,
         response=true.table,
         quantiles=true.quantiles((np.arange(_QUANTILES) + 0.5) / _QUANTILES) - true.mean,
     )

@@ -101,6 +101,7 @@ cdef inline void rescale(double *x, Py_ssize_t count, double factor) noexcept no
 
 
 cdef int segment_at(const Table *table, double phase) noexcept nogil
+cdef bint is_constant(const Table *table, int segment) noexcept nogil
 cdef void chebyshev_weights(double share, int terms, double *weights) noexcept nogil
 cdef void note(Steps *steps, const double *matrix, double weight, bint first_term, bint owned) noexcept nogil
 cdef void combine(

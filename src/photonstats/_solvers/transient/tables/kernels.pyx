@@ -218,6 +218,10 @@ cdef int segment_at(const Table *table, double phase) noexcept nogil:
     return segment
 
 
+cdef bint is_constant(const Table *table, int segment) noexcept nogil:
+    return table.origins[FIRST_SEGMENT + segment] > 0
+
+
 cdef inline double share_of(const Table *table, int segment, double phase) noexcept nogil:
     return (phase - table.edges[segment]) / (table.edges[segment + 1] - table.edges[segment])
 

@@ -134,7 +134,7 @@ def _visited(
 
 def _frequencies(generator: sparse.csr_array, levels: int) -> Floats:
     """The frequency, with its sign, at which each coherence would turn if it were coupled to nothing."""
-    return np.asarray(generator.diagonal(1)[levels::2] - generator.diagonal(-1)[levels::2]) / 2
+    return np.asarray((generator.diagonal(1)[levels::2] - generator.diagonal(-1)[levels::2]) / 2)
 
 
 def _is_fast(generator: sparse.csr_array, levels: int, shortest: float) -> Flags:

@@ -96,3 +96,13 @@ def test_the_architecture_names_every_question_and_only_files_that_exist():
     ]
     assert len(questions) > 10
     assert [name for name in questions if f"`{name}`" not in tables] == []
+
+
+@pytest.mark.parametrize("module", [ps, ps.models, ps.pulses, ps.setups], ids=lambda module: module.__name__)
+def test_help_shows_short_names_for_types(module):
+    """A module with a public signature postpones its annotations, so that aliases are not spelled out."""
+    for name in module.__all__:
+        value = getattr(module, name)
+        methods = [method for _, method in inspect.getmembers(value, inspect.isfunction)]
+        for function in methods if inspect.isclass(value) else [value] * inspect.isfunction(value):
+            assert "numpy." not in str(inspect.signature(function)), function

@@ -13,6 +13,8 @@ array([1., 0.])
 array([1.+0.j, 0.+0.j, 0.+1.j])
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

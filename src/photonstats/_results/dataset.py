@@ -1,5 +1,7 @@
 """What a scan returned, with names for its axes."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -84,12 +86,12 @@ class Dataset(Result):
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         label: str | None = None,
         units: str | Iterable[str] | None = None,
         **style: Any,
-    ) -> "Axes":
+    ) -> Axes:
         """As `Result.plot`. Up to six results give a curve each, as do any whose own axes differ.
 
         Of arrays in a tuple or a dictionary, the first two are drawn.

@@ -1,5 +1,7 @@
 """What every result can do: print, plot, convert and save."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -62,12 +64,12 @@ class Result:
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         label: str | None = None,
         units: str | Iterable[str] | None = None,
         **style: Any,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the result: curves if it varies along one axis, a map if along two.
 
         Parameters
@@ -106,7 +108,7 @@ class Result:
         """
         return plots.plot(self._labelled(), self._picture, ax, label, chosen_units(units), style)
 
-    def to_xarray(self) -> "xarray.Dataset":
+    def to_xarray(self) -> xarray.Dataset:
         """The fields with named axes, and the call's parameters as JSON in ``attrs["parameters"]``.
 
         Returns

@@ -1,5 +1,7 @@
 """A progress bar for calls that turn out to be long, and notices of other waits."""
 
+from __future__ import annotations
+
 import os
 import sys
 import threading

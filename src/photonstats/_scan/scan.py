@@ -1,5 +1,7 @@
 """A function over a grid of parameters."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor

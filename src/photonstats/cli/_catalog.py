@@ -20,7 +20,11 @@ class Family(NamedTuple):
 
 @cache
 def parameters_of(maker: Maker) -> Mapping[str, inspect.Parameter]:
-    return {name: each for name, each in inspect.signature(maker).parameters.items() if name[0] != "_"}
+    return {
+        name: each
+        for name, each in inspect.signature(maker, eval_str=True).parameters.items()
+        if name[0] != "_"
+    }
 
 
 @cache
@@ -28,7 +32,7 @@ def product_of(maker: Maker) -> Any:
     """The type of what `maker` returns."""
     if inspect.ismethod(maker):
         return maker.__self__
-    return maker if inspect.isclass(maker) else inspect.signature(maker).return_annotation
+    return maker if inspect.isclass(maker) else inspect.signature(maker, eval_str=True).return_annotation
 
 
 def alternatives(annotation: Any) -> list[Any]:

@@ -1,5 +1,7 @@
 """A histogram or a scan from a file."""
 
+from __future__ import annotations
+
 import math
 import os
 from typing import Any

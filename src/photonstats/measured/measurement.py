@@ -1,5 +1,7 @@
 """A measured curve with its errors."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -166,7 +168,7 @@ class Measurement(Result):
 
     def peak_areas(
         self, side_peaks: int = 5, *, delay: Delay = 0, window: float | None = None
-    ) -> "Measurement":
+    ) -> Measurement:
         """The area of each peak of a pulsed g2. A histogram with no `period` finds its own.
 
         Parameters
@@ -270,7 +272,7 @@ def dead_time_of(curve: Measurement) -> float | None:
     return None if gap is None else gap.length
 
 
-def _on_logarithmic_scale(ax: "Axes", curve: Any) -> None:
+def _on_logarithmic_scale(ax: Axes, curve: Any) -> None:
     """Empty bins cannot be shown, and no error bar is followed far below the lowest point."""
     earlier = ax.get_ylim() if ax.get_yscale() == "log" and ax.has_data() else ()
     points(ax, curve._replace(y=np.where(curve.y > 0, curve.y, np.nan)) if (curve.y > 0).any() else curve)

@@ -1,5 +1,7 @@
 """A record of photons, and the questions that it answers."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,5 +1,7 @@
 """An emitter in a cavity."""
 
+from __future__ import annotations
+
 import math
 from typing import Literal
 

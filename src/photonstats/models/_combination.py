@@ -1,5 +1,7 @@
 """One chromophore in several independent environments."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

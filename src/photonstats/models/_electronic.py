@@ -1,5 +1,7 @@
 """Emitters with electronic levels only."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """A line that hops at random between frequencies."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """The rate schemes of photophysics."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Semiconductor quantum dots, with the phonons that damp their Rabi rotations."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 

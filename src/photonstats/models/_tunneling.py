@@ -1,5 +1,7 @@
 """A chromophore beside a tunnelling two-level system (TLS) of a glass."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple, Self
 

@@ -1,5 +1,7 @@
 """A chromophore with one damped vibration."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Compute, draw and write the figures that are asked for."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from pathlib import Path

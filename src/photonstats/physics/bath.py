@@ -1,5 +1,7 @@
 """A thermal environment, treated by Redfield theory."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """Which photons are counted."""
 
+from __future__ import annotations
+
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Sequence

@@ -1,5 +1,7 @@
 """A quantum emitter: its levels, its dipole and its surroundings."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, Self, get_args
@@ -123,7 +125,7 @@ class Emitter(Model):
         excited: MatrixLike,
         gamma: float,
         *,
-        dipole: "MatrixLike | None" = None,
+        dipole: MatrixLike | None = None,
         dark: ArrayLike = (),
         baths: Iterable[Bath] = (),
         jumps: Iterable[MatrixLike] = (),

@@ -1,5 +1,7 @@
 """The driving field."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

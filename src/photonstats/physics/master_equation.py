@@ -1,5 +1,7 @@
 """Any Lindblad problem with counted jumps."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -78,8 +80,8 @@ class MasterEquation(Model):
         jumps: Iterable[MatrixLike] = (),
         counted: Iterable[MatrixLike] = (),
         *,
-        drive: "MatrixLike | Mapping[str, MatrixLike] | None" = None,
-        excitation: "MatrixLike | Mapping[str, MatrixLike] | None" = None,
+        drive: MatrixLike | Mapping[str, MatrixLike] | None = None,
+        excitation: MatrixLike | Mapping[str, MatrixLike] | None = None,
         baths: Iterable[Bath] = (),
         _edge: Floats | None = None,
     ) -> None:

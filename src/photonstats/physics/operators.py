@@ -1,6 +1,6 @@
 """Operators as users give them, turned into checked dense or sparse matrices."""
 
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,7 +31,11 @@ class Elements(NamedTuple):
         return operator
 
 
-MatrixLike: TypeAlias = "ArrayLike | sparse.sparray[Any, Any] | sparse.spmatrix[Any] | _Qobj"
+if TYPE_CHECKING:
+    MatrixLike: TypeAlias = ArrayLike | sparse.sparray[Any, Any] | sparse.spmatrix[Any] | _Qobj
+else:
+    # Older releases of SciPy have no generic sparse types, and model files evaluate the annotations.
+    MatrixLike = object
 
 
 def hermitian(name: str, value: object) -> Complexes:

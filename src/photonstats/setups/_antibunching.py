@@ -1,5 +1,7 @@
 """g2 under a constant laser: a dip, and a shoulder for each shelving state."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
 

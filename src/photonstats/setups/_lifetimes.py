@@ -1,5 +1,7 @@
 """A decay curve as a sum of exponentials."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """An emitter that hops between states of different brightness, fitted photon by photon."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
 from itertools import permutations

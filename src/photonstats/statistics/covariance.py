@@ -1,5 +1,7 @@
 """Covariances between the counts of several detectors."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 

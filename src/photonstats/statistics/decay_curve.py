@@ -1,5 +1,7 @@
 """The count rate against the time since a pulse, as in time-correlated single-photon counting."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """The emitter's own state."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

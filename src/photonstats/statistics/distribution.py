@@ -1,5 +1,7 @@
 """The probability of each number of counts."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Counting statistics of each emission line."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

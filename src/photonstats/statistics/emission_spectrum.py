@@ -1,5 +1,7 @@
 """The spectrum of the emitted light."""
 
+from __future__ import annotations
+
 import sys
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """The coherence of the emitted field."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The intensity correlation function."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 

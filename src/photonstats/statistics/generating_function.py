@@ -1,5 +1,7 @@
 """The generating function of the number of counts."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """How rare the count rates are that differ from the mean."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

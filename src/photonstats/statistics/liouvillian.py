@@ -1,5 +1,7 @@
 """The generator itself, for use with other tools."""
 
+from __future__ import annotations
+
 from scipy import sparse
 
 from .._assembly.assemble import assemble

@@ -1,5 +1,7 @@
 """Moments of the number of counts in a finite window."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """The spectrum of the count rate's fluctuations."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

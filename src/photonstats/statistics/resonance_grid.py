@@ -1,5 +1,7 @@
 """Detunings that resolve every line."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np

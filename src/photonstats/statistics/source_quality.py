@@ -1,5 +1,7 @@
 """The figures by which a pulsed source of single photons is judged."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 from .._experiment.evolution import without_noise

@@ -1,5 +1,7 @@
 """Long-time counting statistics."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from .._arrays import Floats, Integers

@@ -1,5 +1,7 @@
 """Correlations of the light at every pair of two times."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

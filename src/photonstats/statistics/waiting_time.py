@@ -1,5 +1,7 @@
 """The wait between one count and the next."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike

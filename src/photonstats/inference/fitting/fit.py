@@ -1,5 +1,7 @@
 """Fit a master equation to measured curves or to time tags, by maximum likelihood."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """What a fit has found."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -42,7 +44,7 @@ class _OfEachCurve:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, fit: "Fit | None", owner: type) -> Any:
+    def __get__(self, fit: Fit | None, owner: type) -> Any:
         if fit is None:
             return None
         if vars(fit).get(self._name) is None:
@@ -52,7 +54,7 @@ class _OfEachCurve:
                 vars(fit)[name] = tuple(each[place] for each in curves)
         return vars(fit)[self._name]
 
-    def __set__(self, fit: "Fit", value: Any) -> None:
+    def __set__(self, fit: Fit, value: Any) -> None:
         vars(fit)[self._name] = value
 
 
@@ -135,7 +137,7 @@ class Fit(Result):
     # The gradients of `values` by the free parameters, the finite part of their covariance, and the changes
     # of them that the data cannot see.
     _determined: tuple[Floats, Floats, Floats] | None = None
-    _solution: "Solution | None" = None
+    _solution: Solution | None = None
 
     def derived(self, function: Callable[..., float]) -> tuple[float, float]:
         """The value and the standard error of a function of the parameters, with their correlations.
@@ -232,12 +234,12 @@ class Fit(Result):
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         label: str | None = None,
         units: str | Iterable[str] | None = None,
         **style: Any,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the data and the model, over the residuals. The arguments are those of `Result.plot`.
 
         Examples
@@ -263,7 +265,7 @@ class Fit(Result):
         # A pickle of an earlier release lacks these fields.
         vars(self).update({"fixed": {}, "units": {}, "_limits": {}} | state)
 
-    def _live(self, method: str) -> "Solution":
+    def _live(self, method: str) -> Solution:
         if self._solution is None:
             raise ValueError(
                 f"{method}() needs the fit's setup and data, which are not saved or pickled; ask before "

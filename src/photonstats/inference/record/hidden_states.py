@@ -1,5 +1,7 @@
 """Which state the emitter was in when, given a record of its photons."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -115,7 +117,7 @@ class HiddenStates(Result):
     def _picture(self) -> Picture:  # type: ignore[override]
         return Picture(("rate",), TIMES.name, self._draw)
 
-    def _draw(self, ax: "Axes", trace: Plotted) -> None:
+    def _draw(self, ax: Axes, trace: Plotted) -> None:
         order = self.times.argsort(kind="stable")
         counts = np.nanmean(self.rate) * np.ptp(self.times)
         bins = int(np.clip(counts / _COUNTS_PER_BIN, 1, min(_MOST_BINS, len(order))))

@@ -1,5 +1,7 @@
 """The log-likelihood of a record of photons."""
 
+from __future__ import annotations
+
 from math import inf
 
 from ... import _checks

@@ -1,5 +1,7 @@
 """Time tags from a model."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

@@ -185,32 +185,33 @@ class CurveData(Data):
         mean, variance = (each * self.points / size for each in moments)
         leverage = fitted.inverse @ fitted.root.T @ fitted.root
         degrees = self.points - float(np.trace(leverage))
-        if degrees >= 1 and (self.correlated or scatter is not None):
-            if scatter is None:
-                # At worst all the points move as one.
-                deviance = goodness.equivalent_chi_squared(deviance, degrees, 2 * degrees**2, degrees, None)
+        if degrees >= 1 and self.correlated and not self._poisson:
+            # At worst all the points move as one.
+            deviance = goodness.equivalent_chi_squared(deviance, degrees, 2 * degrees**2, degrees, None)
+        elif degrees >= 1 and scatter is not None:
+            whole, scatter = scatter, scatter - scatter @ fitted.root @ fitted.inverse @ fitted.root.T
+            if self._poisson:
+                # Bins count by how well they are filled, since an empty one cannot scatter.
+                typical = np.average((scatter**2).sum(axis=0), weights=expected.clip(max=1))
+                mean *= max(degrees / self.points, typical)
             else:
-                unfitted, scatter = scatter, scatter - scatter @ fitted.root @ fitted.inverse @ fitted.root.T
-                if self._poisson:
-                    # Bins count by how well they are filled, since an empty one cannot scatter.
-                    typical = np.average((scatter**2).sum(axis=0), weights=expected.clip(max=1))
-                    mean = max(mean * degrees / self.points, mean * typical)
-                else:
-                    # An error may exceed the blocks' scatter, and other data sets move the parameters too.
-                    besides = (1 - (unfitted**2).sum(axis=0)).clip(0).sum()
-                    mean = (scatter**2).sum() + besides + abs(np.trace(leverage - leverage @ leverage))
-                variance = max(2 * mean**2 / degrees, goodness.variance_between(scatter))
-                deviance = goodness.equivalent_chi_squared(deviance, mean, variance, degrees, len(scatter))
+                # An error may exceed the blocks' scatter, and other data sets move the parameters too.
+                besides = (1 - (whole**2).sum(axis=0)).clip(0).sum()
+                mean = (scatter**2).sum() + besides + abs(np.trace(leverage - leverage @ leverage))
+            variance = max(2 * mean**2 / degrees, goodness.variance_between(scatter))
+            deviance = goodness.equivalent_chi_squared(deviance, mean, variance, degrees, len(scatter))
             mean, variance = self.points, 2 * self.points
         stretch = self._worst_stretch(expected, scatter)
         chance = stretch.chance
         if self._poisson and scatter is None:
-            errors = np.sqrt(expected)
-            absorbed = np.column_stack([fitted.root, errors * self._free_scale])
-            heights = expected / np.pad(self._exposure[self._kept], (0, int(self._complete)), "edge")
-            residuals = (self._observed - expected) / errors
-            chance = 2 * min(chance, goodness.smooth_misfit(residuals, expected, heights, absorbed))
+            chance = 2 * min(chance, self._smooth_misfit(expected, fitted.root))
         return Part(deviance, self.points, mean, variance, chance, self._complaint(stretch)), scatter
+
+    def _smooth_misfit(self, expected: Floats, root: Floats) -> float:
+        errors = np.sqrt(expected)
+        absorbed = np.column_stack([root, errors * self._free_scale])
+        heights = expected / np.pad(self._exposure[self._kept], (0, int(self._complete)), "edge")
+        return goodness.smooth_misfit((self._observed - expected) / errors, expected, heights, absorbed)
 
     def _worst_stretch(self, expected: Floats, scatter: Floats | None) -> Stretch:
         errors = self._errors(expected)

@@ -117,7 +117,7 @@ def equivalent_chi_squared(
     if blocks is None:
         chance = gamma_tail(deviance, mean, variance)
     else:
-        chance = special.fdtrc(effective, effective * (blocks - 1), deviance / mean)
+        chance = float(special.fdtrc(effective, effective * (blocks - 1), deviance / mean))
     return float(special.chdtri(degrees, chance) if chance > 0 else deviance / mean * degrees)
 
 

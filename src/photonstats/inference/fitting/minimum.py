@@ -33,7 +33,7 @@ class Minimum(NamedTuple):
     @property
     def is_good(self) -> bool:
         """Whether there is no reason to look for a lower minimum."""
-        return (self.found.converged or self.found.jumps.any()) and not self.verdict.p_value < BAD
+        return bool(self.found.converged or self.found.jumps.any()) and not self.verdict.p_value < BAD
 
 
 def examined(problem: Problem, found: Found) -> Minimum:

@@ -152,8 +152,8 @@ class Tally:
         filled = expected >= _GAUSSIAN
         points = int((filled.sum(axis=0) - 1).clip(0).sum())
         deviance = float(terms[filled & (filled.sum(axis=0) > 1)].sum())
-        detector, past = np.unravel_index(terms.argmax(), terms.shape)
-        before, wait = divmod(int(past), len(_SHORT_WAITS) + 1)
+        detector, past = divmod(int(terms.argmax()), terms.shape[1])
+        before, wait = divmod(past, len(_SHORT_WAITS) + 1)
         complaint = (
             f"The channels misfit: channel {self._channels[detector]} counts too "
             f"{'often' if seen[detector, past] > expected[detector, past] else 'seldom'} "

@@ -138,15 +138,18 @@ class Search:
         low, high = (self.bounds - start.u)[:, free]
         # SciPy would move a start on a bound inwards, and take that tiny move as the size of its first step.
         room = np.minimum(low, -2e-10), np.maximum(high, 2e-10)
-        settings = {
-            "x_scale": _FIRST_STEP,
-            "ftol": None,
-            "gtol": None,
-            "xtol": 1e-13,
-            "max_nfev": _MOST_STEPS,
-        }
         with suppress(_Stop), np.errstate(all="ignore"):
-            optimize.least_squares(residuals, np.zeros(size), jacobian, room, **settings)
+            optimize.least_squares(
+                residuals,
+                np.zeros(size),
+                jacobian,
+                room,
+                x_scale=_FIRST_STEP,
+                ftol=None,
+                gtol=None,
+                xtol=1e-13,
+                max_nfev=_MOST_STEPS,
+            )
             self._find_jumps(found, free, gradient, root)
         return found
 

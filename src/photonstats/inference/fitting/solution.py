@@ -56,7 +56,7 @@ class Solution:
         records = [
             each.cost for data, each in zip(sets, minimum.judged, strict=True) if isinstance(data, PhotonData)
         ]
-        loose, limits = minimum.loose.any(axis=0), {}
+        loose, limits = np.asarray(minimum.loose.any(axis=0)), {}
         for index, ends in self._limits.items():
             name = parameters.names[index]
             loose[index] |= ends is not None and ends[1].open and not minimum.found.sides[index]

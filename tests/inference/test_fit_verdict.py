@@ -1,4 +1,4 @@
-"""The verdict on fits photon by photon, and what such fits can treat. `simulate` made none of these records."""
+"""The verdict on fits photon by photon, and what such fits can treat, on records drawn in plain NumPy."""
 
 from functools import partial
 
@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from inference import made_up, wrong_model_study
 from inference.made_up import NS, PERIOD, pulsed_model
+from scipy import optimize
 
 import photonstats as ps
 
@@ -81,7 +82,7 @@ def test_a_dark_spell_is_found_and_dated():
 @pytest.mark.parametrize(
     ("share", "said"),
     [
-        (lambda times: 0.53, "a share of the counts$"),
+        (lambda times: 0.53, "a share of the counts"),
         (lambda times: 0.5 + 0.1 * np.sin(2e3 * times), "into the record"),
     ],
     ids=["constant", "slowly changing"],
@@ -91,7 +92,13 @@ def test_a_wrong_share_of_the_channels_is_named(share, said):
     times = poisson(random)
     found = complaint(lamp, made_up.tagged(made_up.split(random, times, share(times)), 0.2), {"rate": 5e4})
     assert found.startswith("The channels misfit")
-    assert said.removesuffix("$") in found
+    assert said in found
+
+
+def test_bleaching_that_leaves_no_count_at_all_is_noticed():
+    random = np.random.default_rng(8)
+    tags = made_up.tagged(made_up.split(random, poisson(random)), 0.201)
+    assert complaint(lamp, tags, {"rate": 5e4}).startswith("The record falls silent after 0.2 s")
 
 
 def test_channels_that_take_turns_are_named():
@@ -116,7 +123,18 @@ def test_afterpulses_show_in_the_waits_and_can_be_fitted():
         tags,
         {"rate": 5e4, "chance": 0.01, "trap": 200 * NS},
     )
-    assert max(abs(pull(best, *each)) for each in [("rate", 1e5), ("chance", 0.02), ("trap", 100 * NS)]) < 3
+    waits = np.concatenate([np.diff(each) for each in channels]) - 50 * NS
+
+    def cost(logarithms):
+        """Once a detector is awake, its wait is exponential, and quicker if the trap is full."""
+        rate, chance, trap = np.exp(logarithms)
+        slow, fast = rate / 2, rate / 2 + 1 / trap
+        return -np.log(
+            (1 - chance) * slow * np.exp(-slow * waits) + chance * fast * np.exp(-fast * waits)
+        ).sum()
+
+    plain = np.exp(optimize.minimize(cost, np.log([1e5, 0.02, 100 * NS]), method="Nelder-Mead").x)
+    assert max(abs(pull(best, *each)) for each in zip(best.values, plain, strict=True)) < 0.1
 
 
 def test_a_shared_dead_time_is_noted():

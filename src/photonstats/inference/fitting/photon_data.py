@@ -20,8 +20,9 @@ from .arrangement import Arrangement, Unfittable
 from .arrivals import after_sync
 from .curve_data import CurveData
 from .data import Data, Fitted, Judged, Linearised, Shown
-from .goodness import BAD
+from .goodness import BAD, Part
 from .rescaling import Tally, constancy
+from .wording import quantity
 
 # A record that is several times as long as this many photons is first fitted on these alone.
 _SAMPLE = 2**16
@@ -29,6 +30,8 @@ _SAMPLE = 2**16
 _MOST_HISTOGRAMMED = 2**21
 # The likelihood of a small model takes about this many floating-point operations for each photon.
 _OPERATIONS_PER_PHOTON = 300
+# The silence at the end of a record is tested if it lasts for this many mean waits.
+_SILENT = 8
 # The picture's decay curve has about this many bins.
 _DECAY_BINS = 200
 # The picture's g2 has this many bins in each decade of the delay.
@@ -79,6 +82,7 @@ class PhotonData(Data):
         likelihood, tally = self._likelihood(arrangement), Tally(self.tags, list(arrangement.detectors))
         likelihood.blocks(tally.add)
         parts, notes = [*tally.parts(), constancy(fitted.root, fitted.names)], []
+        parts += self._final_silence(arrangement, fitted.prediction)
         # The picture is of the brightest channels, unless the times after the sync fit worse in another.
         channels = sorted(self.tags.photons, key=lambda channel: -self.tags.photons[channel])
         if period := likelihood.model.train_period:
@@ -101,6 +105,19 @@ class PhotonData(Data):
         pulsed = bool(period and self.tags.period)
         show = partial(self._shown, arrangement, channels, None if pulsed else likelihood.model.pace)
         return Judged(parts, self.cost(fitted.prediction), notes, show)
+
+    def _final_silence(self, arrangement: Arrangement, prediction: Floats) -> list[Part]:
+        """The test of the wait that the record's end cuts short, which is all that bleaching may leave."""
+        record = record_behind(self.tags)
+        last = record.tick_of(self.points - 1) + 1
+        if (record.end - last) * self.points < _SILENT * record.end:
+            return []
+        until_then = PhotonData(self.tags.cut(0, last * record.tick)).predict(arrangement)
+        chance = float(np.exp(min(prediction.sum() - until_then.sum(), 0)))
+        complaint = (
+            f"The record falls silent after {quantity(last * record.tick, 's')}, as if it had bleached."
+        )
+        return [Part(0.0, 0, 0.0, 0.0, chance, complaint)]
 
     def _by_channel(self, arrangement: Arrangement) -> Arrangement:
         return arrangement._replace(detectors=by_channel(arrangement.detectors, list(self.tags.photons)))

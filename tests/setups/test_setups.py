@@ -84,6 +84,13 @@ def test_a_period_that_is_not_stated_is_fitted_where_it_shows():
     assert_found(ps.fit(ps.setups.lifetimes(1), twice), lifetime_1=ns, period=16 * ns)
 
 
+def test_faint_light_of_the_previous_pulse_is_not_taken_for_background():
+    """Without a period this curve fits well too, but its lifetime is then more than five errors too short."""
+    found, pulls, best = trial("lifetimes", 1011)
+    assert found, pulls
+    assert "period" in best.values
+
+
 def test_curves_share_their_lifetimes_and_any_parameter_can_be_held():
     random, times = np.random.default_rng(3), [0.6 * ns, 3 * ns]
     curves = [decay(random, times, shares) for shares in ([0.2, 0.8], [0.7, 0.3])]

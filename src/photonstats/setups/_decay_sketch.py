@@ -19,7 +19,8 @@ _NEXT_PULSE = 0.6
 # A curve covers a whole period if it lacks less than this share of it.
 _WHOLE = 0.02
 # A period that is not stated is fitted if the light of earlier pulses lowers the chi-squared by this much.
-_PERIOD_GAIN = 20
+# Little is asked, since that light would otherwise pass for background and shorten the longest lifetime.
+_PERIOD_GAIN = 1
 # That is not even tried if the curve is this many lifetimes long, since nothing is then left of that light.
 _FORGOTTEN = 15
 # A Gaussian response has ended at this many standard deviations.

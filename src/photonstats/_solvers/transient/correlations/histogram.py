@@ -30,6 +30,8 @@ _STAGES_PER_CELL = 8
 # Bins that are at least this share of the period wide are differences of the integral of C, which is then
 # needed only at their ends. Narrower ones would lose digits in that way.
 _WIDE = 1 / 32
+# Light that has fallen to this share of its peak by the end of the period adds only rounding to the next.
+_DIED_OUT = 1e-16
 
 
 def histogram(
@@ -190,8 +192,12 @@ class _Peaks:
             return values
         # Short delays reach the next period only from the end of this one, where few components are left.
         latest = np.inf if (counts > 0).any() else self._response.arguments(folded.bins)[1][later].max()
+        leaving = _between(span.leaving, -latest, self._period)
+        emitted = max(abs(own.series[..., 0]).max() for _, own, _ in self._curves)
+        if latest < 0 and abs(leaving.series).max() <= _DIED_OUT * emitted:
+            return values
         rows, arriving = _between(span.arriving, 0, self._period + latest).factored()
-        columns, leaving = _between(span.leaving, -latest, self._period).factored()
+        columns, leaving = leaving.factored()
         if later.any():
             peaks, places = np.unique(folded.copies[later], return_inverse=True)
             heights = (rows.T @ self._advanced(columns, peaks - 1)).reshape(len(peaks), -1)

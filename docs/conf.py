@@ -35,7 +35,10 @@ html_theme = "furo"
 html_static_path = html_css_files = ["site.css"]
 html_show_copyright = html_copy_source = False
 
-_MODULES = ["photonstats", *(f"photonstats.{name}" for name in ("models", "pulses", "setups", "units", "paper"))]
+_MODULES = [
+    "photonstats",
+    *(f"photonstats.{name}" for name in ("models", "pulses", "setups", "units", "paper")),
+]
 
 
 def _sidebar(index: str) -> str:

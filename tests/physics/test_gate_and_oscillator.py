@@ -17,7 +17,7 @@ PULSES = [ps.pulses.square(1.5, 0.5), ps.pulses.gaussian(0.2, 2, chirp=3)]
 
 
 def in_a_waveguide(share):
-    """An atom that sends this share of its light along the laser, and the detectors of that and of the rest."""
+    """An atom that sends this share of its light along the laser, and detectors for that and the rest."""
     counted = [share**0.5 * LOWER, (1 - share) ** 0.5 * LOWER]
     atom = ps.MasterEquation(0 * LOWER, [], counted, drive=LOWER.T, excitation=LOWER.T @ LOWER)
     return (
@@ -104,7 +104,7 @@ def test_a_transmitted_pulse_has_the_variance_of_its_definition():
 
 
 def test_nearly_perfect_extinction_keeps_its_digits():
-    """On resonance an atom that sends all its light forwards, with half the passing amplitude, is a mirror."""
+    """On resonance, an atom that sends all its light forwards with half the amplitude is a mirror."""
     rabis, detector = np.array([1e-6, 1e-4, 0.3]) * np.e, ps.Detector(local_oscillator=-1j)
     # |c + a|^2 with a = -i rabi, <c> = i rabi / (1 + 2 rabi^2) and <c^+ c> = rabi^2 / (1 + 2 rabi^2).
     with mpmath.workdps(50):

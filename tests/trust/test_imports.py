@@ -1,7 +1,9 @@
 """Importing, and stationary work, load neither the JIT nor any optional library."""
 
 import json
+from graphlib import TopologicalSorter
 
+import grimp
 from trust.processes import output_of
 
 SCRIPT = """
@@ -35,3 +37,11 @@ HEAVY = {"numba", "llvmlite", "pint", "matplotlib", "xarray", "pandas", "dask", 
 def test_only_time_resolved_work_loads_numba_and_nothing_loads_the_rest():
     loaded = [HEAVY.intersection(json.loads(line)) for line in output_of("-c", SCRIPT).splitlines()]
     assert loaded == [set(), set(), {"numba", "llvmlite"}]
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports within functions and for type checking count too. A circle raises an error that lists it."""
+    graph = grimp.build_graph("photonstats", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    order = list(TopologicalSorter(imports).static_order())
+    assert order.index("photonstats._arrays") < order.index("photonstats")

@@ -10,7 +10,10 @@ from .._checks import real_number
 from ..physics import Emitter
 from ..physics.operators import Elements
 
-_GROUND, _EXCITED, _DARK = range(3)
+# An `Emitter` numbers its levels in this order.
+_GROUND = 0
+_EXCITED = 1
+_DARK = 2
 _LARGEST_DOUBLED = 8e307
 
 

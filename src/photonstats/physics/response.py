@@ -50,7 +50,7 @@ class CountedResponse(tuple[Floats, Floats]):
         response.histogram, response.edges, response.floor, response.pulse = histogram, edges, floor, pulse
         return response
 
-    def __getnewargs__(self) -> tuple[Measurement]:  # type: ignore[override]
+    def __getnewargs__(self) -> tuple[Measurement]:
         return (self.histogram,)
 
 

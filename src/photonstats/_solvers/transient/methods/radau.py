@@ -28,13 +28,12 @@ from ....physics.schedule import Piece
 from ..series import Columns, Series, add_into
 from ..tilted_generator import COUNTER, FIRST_DRIVEN, UNDRIVEN, TiltedGenerator
 from .drive import drive_series, peak_drives
+from .kernel_settings import STAGES
 from .propagator import OPERATIONS_BETWEEN_CHECKPOINTS, LinearMap, Precision, Propagator, to_the_end
 
 if TYPE_CHECKING:
     from .radau_kernels import Equations, Rounded, Rule
 
-# The number of Radau nodes in a step, whose error is then of order 31.
-STAGES = 16
 # The drive is given to the kernels as a Chebyshev series with this many terms on each interval.
 _DRIVE_TERMS = 32
 # Newton's matrix keeps a coupling that exceeds this share of the geometric mean of the frequencies it joins.

@@ -12,7 +12,7 @@ from ...._arrays import Flags, Floats, Integers
 from ...._numerics.linear.banded_lu import Profile, factorise, solve
 from ...._runtime.jit import kernel
 from ..tilted_generator import FIRST_DRIVEN
-from .radau import STAGES
+from .kernel_settings import STAGES
 
 # A size this close to underflow counts as none.
 SMALLEST = 1e-280

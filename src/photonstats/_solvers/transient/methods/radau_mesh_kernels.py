@@ -7,7 +7,7 @@ import numpy as np
 from ...._arrays import Floats, Integers
 from ...._numerics.double_double.power_series import needs_centring
 from ...._runtime.jit import kernel
-from .radau import STAGES
+from .kernel_settings import STAGES
 from .radau_kernels import SMALLEST, Equations, commit, step, summed
 
 # What a step may leave unresolved, relative to the largest size of that kind of coordinate. The

@@ -10,7 +10,6 @@ a constant drive it is that of Al-Mohy and Higham, SIAM J. Sci. Comput. 33, 488 
 
 from functools import cache, lru_cache
 from math import ceil, frexp, ldexp
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -22,6 +21,7 @@ from ....physics.schedule import Piece
 from ..series import Columns, Series
 from ..tilted_generator import COUNTER, FIRST_DRIVEN, UNDRIVEN, TiltedGenerator
 from .drive import drive_series, driven_norms, driving_rate
+from .kernel_settings import Stepping
 from .propagator import OPERATIONS_BETWEEN_CHECKPOINTS, Precision, Propagator, level
 
 # A step is at most this long, in units of the generator's inverse norm.
@@ -109,26 +109,6 @@ def _drive_powers(
         if not coarse.any():
             return edges, drives
         edges = np.union1d(edges, (edges[:-1] + lengths / 2)[coarse])
-
-
-class Stepping(NamedTuple):
-    """The generator's parts, and how they act on a series in the steps between `edges`.
-
-    Each row of `products` names a part's first row, how many rows act, where their source and their target
-    begin, and the drive that multiplies them, or -1. `drives` holds the powers of each drive on each step.
-    The ascending `times` belong to the columns `targets` of the result, which have these `origins`.
-    """
-
-    parts: tuple[Integers, Integers, Floats, Floats]
-    products: Integers
-    weights: Floats
-    edges: Floats
-    drives: Floats
-    times: Floats
-    targets: Integers
-    origins: Integers
-    centred: bool
-    extended: bool
 
 
 @lru_cache(16)

@@ -18,7 +18,7 @@ from ...._numerics.double_double.power_series import (
 )
 from ...._runtime.jit import borrowing, inlined, kernel
 from ..series import Columns
-from .taylor import Stepping
+from .kernel_settings import Stepping
 
 # No step is so long that its series needs this degree. It only bounds the storage.
 _MAX_DEGREE = 120

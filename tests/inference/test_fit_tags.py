@@ -82,6 +82,16 @@ def test_a_delay_is_found_from_a_start_of_zero():
     assert abs(found.values["delay"] + 0.3) < 3.5 * found.errors["delay"] < 0.3
 
 
+def test_two_equal_lasers_fit_as_one_of_twice_the_rabi_frequency(tags, best):
+    def split(gamma, crossing):
+        emitter, _, detectors = blinking(gamma, crossing)
+        return emitter, [ps.Laser(1), ps.Laser(1)], detectors
+
+    found = ps.fit(split, tags, best.values)
+    assert found.values == pytest.approx(best.values, rel=1e-3)
+    assert found.predictions[0] == pytest.approx(best.predictions[0], rel=1e-3)
+
+
 def test_a_model_without_the_blinking_fits_badly(tags):
     with pytest.warns(UserWarning, match="fits badly"):
         ps.fit(lambda gamma: blinking(gamma, 0), tags.cut(0, 1e4), {"gamma": 1})

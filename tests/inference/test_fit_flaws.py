@@ -74,10 +74,8 @@ def test_blinking_excuses_a_total_that_is_off_but_no_more():
 def test_blinking_does_not_excuse_a_wrong_decay():
     with pytest.warns(UserWarning, match="fits badly.* the model where the time after the sync is"):
         best = ps.fit(one_lifetime, blinking_curve(0.1), BLINKING_START)
-    assert best.p_value < 1e-20
-    assert np.log(best.p_value) == pytest.approx(
-        stats.chi2.logsf(best.deviance, best.degrees_of_freedom), rel=0.1
-    )
+    # The deviance that is printed rejects the model too. The p-value is that of the sharper of two tests.
+    assert best.p_value < 3 * stats.chi2.sf(best.deviance, best.degrees_of_freedom) < 1e-20
     assert abs(best.residuals[0]).max() > 4
 
 

@@ -126,12 +126,12 @@ def test_what_cannot_be_fitted_to_tags():
 def test_errors_cover_the_truth():
     """The quick version of `coverage_study.py`."""
     truth = {"gamma": 8e7, "rabi": 1.5e8, "crossing": 2e6, "recovery": 1e6}
-    study = coverage_study.simulated(coverage_study.triplet, truth, 0.01, coverage_study.LOGARITHMIC)
-    for fits in coverage_study.run(study, range(5)):
+    study = coverage_study.simulated(coverage_study.triplet, truth, 0.005, coverage_study.LOGARITHMIC)
+    for fits in coverage_study.run(study, range(10)):
         pulls = np.array([coverage_study.pulls(fits, name, value) for name, value in truth.items()])
-        assert abs(pulls.mean(axis=1)).max() < 3.3 / 5**0.5
-        # The parameters are correlated, so their 20 pulls count as about half as many.
-        assert 0.001 < stats.chi2.cdf(10 * np.mean(pulls**2), 10) < 0.999
+        assert abs(pulls.mean(axis=1)).max() < 3.3 / 10**0.5
+        # The parameters are correlated, so their 40 pulls count as about half as many.
+        assert 0.001 < stats.chi2.cdf(20 * np.mean(pulls**2), 20) < 0.999
 
 
 def test_the_table(best):

@@ -114,7 +114,9 @@ def _compared(
     expected, penalty = allowing_for(np.hstack(modes), measured, simulated, errors)
     residuals = (measured - expected) / errors
     worst = worst_stretch(residuals, np.zeros(bins), np.ones(bins))
-    trend = smooth_misfit(residuals, sizes[0] * pooled, pooled / np.diff(edges), np.sqrt(pooled)[:, None])
+    trend = 1.0
+    if not noisy_responses([detector]):
+        trend = smooth_misfit(residuals, sizes[0] * pooled, pooled / np.diff(edges), np.sqrt(pooled)[:, None])
     complaint = (
         f"The times after the sync misfit: channel {channel} has too {'many' if worst.high else 'few'} "
         f"counts {span(max(edges[worst.first], 0), edges[worst.stop], 's')}."

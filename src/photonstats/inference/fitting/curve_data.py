@@ -203,7 +203,8 @@ class CurveData(Data):
             mean, variance = self.points, 2 * self.points
         stretch = self._worst_stretch(expected, scatter)
         chance = stretch.chance
-        if self._poisson and scatter is None:
+        # With the noise of a counted response, the test for a smooth misfit would reject right models.
+        if self._poisson and scatter is None and not fitted.sensitivities:
             chance = 2 * min(chance, self._smooth_misfit(expected, fitted.root))
         return Part(deviance, self.points, mean, variance, chance, self._complaint(stretch)), scatter
 

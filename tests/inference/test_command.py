@@ -8,6 +8,7 @@ from measured.light import switching, tags_of
 
 import photonstats as ps
 from photonstats.cli import main
+from photonstats.cli._ready_made import held_values
 
 MODEL = """
 [emitter]
@@ -118,3 +119,9 @@ def test_mistakes(command, arguments, model, message):
     status, out, err = command(*arguments, model=model)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_a_held_count_rate_in_hertz_has_no_two_pi():
+    assert held_values(["background=200Hz", "jitter=2ns"]) == pytest.approx(
+        {"background": 200, "jitter": 2e-9}, abs=0
+    )

@@ -64,7 +64,7 @@ def rates(emitter):
 
 
 def test_the_listed_names_are_the_models():
-    assert set(ps.models.__all__) == {"combine", *(model.__name__ for model in EXAMPLES)}
+    assert set(ps.models.__all__) == {"combine", "kinetic", *(model.__name__ for model in EXAMPLES)}
 
 
 @pytest.mark.parametrize("model", EXAMPLES)

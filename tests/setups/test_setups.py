@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from measured.light import PERIOD, detected, laser, ns, single_photons, split, switching, tags_of
+from measured.light import PERIOD, blinded, detected, laser, ns, single_photons, split, switching, tags_of
 from numpy.testing import assert_allclose
 from scipy.stats import exponnorm
 from setups.start_study import KINDS, trial
@@ -186,3 +186,37 @@ G2 = ps.Measurement("g2", np.arange(9), counts=np.arange(9))
 def test_bad_input_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("mean", "seed"), [(20, 1), (20, 4), (20, 7), (0.5, 10), (300, 11)])
+def test_laser_light_gets_no_invented_dip(mean, seed):
+    counts = np.random.default_rng(seed).poisson(mean, 1000)
+    best = ps.fit(
+        ps.setups.antibunching(), ps.Measurement("g2", np.arange(-500, 500) * ns / 2, counts=counts)
+    )
+    assert "delay" not in best.values
+    assert any("no evidence of antibunching" in note for note in best.notes)
+
+
+def test_switching_takes_a_gated_record():
+    random = np.random.default_rng(9)
+    times, _ = switching(random, [[0, 100], [100, 0]], [2e3, 1e4], 0.25)
+    pulses = np.unique(np.floor(times / PERIOD))
+    times = (
+        pulses * PERIOD + random.normal(3 * ns, 0.2 * ns, len(pulses)) + random.exponential(ns, len(pulses))
+    )
+    best = ps.fit(ps.setups.switching(2), tags_of(times, period=PERIOD).gate(ns, 5 * ns))
+    # The brightness is that before the gate, which cuts off an eighth of the photons.
+    assert_found(best, brightness_2=1e4, lifetime_2=ns)
+
+
+def test_pile_up_behind_a_shared_dead_time_is_noted():
+    random = np.random.default_rng(10)
+    pulses = np.sort(random.integers(0, 300_000, 36_000))
+    times = np.sort(
+        pulses * PERIOD + random.normal(2 * ns, 0.1 * ns, 36_000) + random.exponential(2 * ns, 36_000)
+    )
+    times = blinded(times, 30 * ns)
+    routes = random.integers(0, 4, len(times))
+    tags = tags_of(*(times[routes == k] for k in range(4)), period=PERIOD)
+    assert any("pile-up" in note for note in ps.fit(ps.setups.lifetimes(1), tags).notes)

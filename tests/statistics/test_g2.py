@@ -138,3 +138,11 @@ def test_several_stationary_states_are_refused():
     frozen = ps.models.spectral_jumps(gamma=1, shifts=[0, 1], rates=np.zeros((2, 2)))
     with pytest.raises(ps.NonUniqueSteadyStateError):
         ps.g2(frozen, ps.Laser(1), 1)
+
+
+def test_a_sweep_in_which_only_some_points_beat():
+    """Without their beat, the two fields of the second point would cancel."""
+    atom = ps.models.two_level(gamma=1)
+    found = ps.g2(atom, [ps.Laser(0.25), ps.Laser([0, -0.25], [0, 5])], 4).values
+    alone = ps.g2(atom, [ps.Laser(0.25), ps.Laser(-0.25, 5)], 4).values
+    np.testing.assert_allclose(found, [1 - 4 * np.exp(-3), alone], rtol=1e-9)

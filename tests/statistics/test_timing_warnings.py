@@ -108,3 +108,13 @@ def test_several_stationary_states_get_a_bound():
     )
     sizes = warned(lambda: ps.covariance(frozen, LASER, [real, real], times=1, initial="ground"))
     assert sizes == {"dead_time": 0.05}
+
+
+@pytest.mark.parametrize("jitter", [0.3, ([0.29, 0.3, 0.31], [0, 1, 0])], ids=["spread", "mean"])
+def test_jitter_at_the_edges_of_a_gate_is_not_underrated(jitter):
+    """The gate sees a decay, so moving the counts by 0.3 lifetimes changes their number by 5 to 35%."""
+    atom, gated = ps.models.two_level(gamma=1), ps.Detector(gate=(1, 2), jitter=jitter)
+    train = ps.Laser(pump=100, envelope=ps.pulses.train(ps.pulses.square(0.01), 1000))
+    for call in lambda: ps.moments(atom, train, 1000, gated), lambda: ps.steady_state(atom, train, gated):
+        with pytest.warns(ps.ValidityWarning, match=r"jitter is left out.*(about 0\.[3-9]|its own size)"):
+            call()

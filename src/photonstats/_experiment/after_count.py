@@ -42,9 +42,12 @@ class AfterCount:
         require_room(self._after.size, 1)
         self._before = experiment.assemble(depth=2) if experiment.filtered else self._after
 
-    def each_point(self, function: Callable[[int, DoubleDoubles], None]) -> None:
-        """Call `function` on every point and its stationary state."""
-        grid, length = self._experiment.grid, max(1, _BATCH_NUMBERS // self._before.size)
+    def each_point(
+        self, function: Callable[[int, DoubleDoubles], None], among: Integers | None = None
+    ) -> None:
+        """Call `function` on every point, or on each `among` these, and on its stationary state."""
+        chosen = np.arange(self._experiment.grid.size) if among is None else among
+        length = max(1, _BATCH_NUMBERS // self._before.size)
 
         def batch(points: Integers) -> None:
             states, rates = watched_states(self._experiment, self._before, points)
@@ -55,8 +58,8 @@ class AfterCount:
                 operations(self._after.size, 1),
             )
 
-        for start in range(0, grid.size, length):
-            batch(np.arange(start, min(start + length, grid.size)))
+        for start in range(0, len(chosen), length):
+            batch(chosen[start : start + length])
 
     def _require_light(self, points: Integers, rates: Floats) -> None:
         """Refuse light that is too faint. `rates` are the detectors', and then the filters' moments."""

@@ -184,21 +184,6 @@ class Apparatus:
     def _beat_settings(self, point: int) -> Settings:
         return self.grid.point(point) if Takes.BEAT in self.needs else {}
 
-    @cached_property
-    def schedule(self) -> Schedule | None:
-        """That of every point, for a question that takes no beat."""
-        return self.schedule_at(0)
-
-    @cached_property
-    def train(self) -> Schedule | None:
-        """That of every point, for a question that takes no beat."""
-        return self.train_at(0)
-
-    def endless_train(self) -> Schedule | None:
-        """The schedule of a train that has always been on, or None for a constant laser."""
-        self.require_lasting()
-        return self.train
-
     def require_lasting(self) -> None:
         """Refuse a pulse or a gate that is over long before the long-time limit."""
         if any(each is not None and each.period is None for each in self.lasers.envelopes):

@@ -23,8 +23,7 @@ from .._validity.lost_digits import watched_states
 from ..physics.lasers import setting
 from ..physics.schedule import Schedule
 from ..physics.sequence import PulseSequence
-from ..physics.state import Initial as Initial
-from ..physics.state import named_or_given
+from ..physics.state import Initial, named_or_given
 from .apparatus import Apparatus
 from .takes import Takes
 

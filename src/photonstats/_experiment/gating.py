@@ -5,14 +5,15 @@ A gate acts on recorded times, after jitter and delay. So it only cuts the bins.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._arrays import Floats, Integers
-from .._checks import refusal
 from .._solvers.transient.correlations.response import Bins
 from ..physics import Detector
+from ..physics.detector import gate_within_period
 from ..physics.merging import common_period
 
 
@@ -65,10 +66,6 @@ class GatedBins(NamedTuple):
 def _open_times(detector: Detector, period: float | None) -> tuple[float, float]:
     """When the gate opens and closes, without the detector's delay."""
     start, stop = detector.gate or (-np.inf, np.inf)
-    if period is not None:
-        if start >= period:
-            requirement, remedy = f"open within the period of {period:g}", "time it from the period's start"
-            raise ValueError(refusal("detector.gate", requirement, str(detector.gate), remedy))
-        # As in a measured record, no time after the sync exceeds the period.
-        stop = min(stop, start + period, period)
+    if detector.gate and period is not None:
+        start, stop = map(float, gate_within_period(detector.gate, Fraction(period)))
     return start - detector.delay, stop - detector.delay

@@ -74,13 +74,15 @@ def _displacements(apparatus: Apparatus, fastest: float) -> Iterator[tuple[Prope
     delay, offset = (
         np.ptp(each) if timing.stationary else abs(each).max() for each in (delays, means - delays)
     )
-    # The mean of a measured response is one more delay.
-    jitter = offset * ("delay" not in timing.claimed) + deviations.max()
+    gates = [detector.gate for detector in apparatus.detectors if detector.gate]
+    # The mean of a measured response is one more delay, which no gate allows for.
+    jitter = offset * ("delay" not in timing.claimed or bool(gates)) + deviations.max()
     if timing.stationary:
         # Jitter moves as many counts into a window as out of it, so it changes only their correlations.
         jitter *= min(1, jitter * fastest)
     rate = 1 / timing.shortest_window if timing.shortest_window else fastest
-    yield "jitter", jitter * rate
+    # Jitter also moves counts across the edges of a gate.
+    yield "jitter", jitter * max([rate, *(max(fastest, 1 / (stop - start)) for start, stop in gates)])
     yield "delay", delay * rate
 
 
@@ -94,10 +96,9 @@ def _lost_share(apparatus: Apparatus, brightest: Floats, emission: float) -> flo
     if large or irregular or bounds.max() <= _NEGLIGIBLE:
         return float(bounds.max())
     span, period = 0.0, envelope.period if envelope else None
-    if apparatus.schedule is not None:
-        pulse = float(duration_of(apparatus.schedule.opening))
-        span = period or pulse + _LIFETIMES / (emission or np.inf)
-    schedule = apparatus.endless_train() if period else apparatus.schedule
+    schedule = apparatus.train_at(0) if period else apparatus.schedule_at(0)
+    if schedule is not None:
+        span = period or float(duration_of(schedule.opening)) + _LIFETIMES / (emission or np.inf)
     # Where the estimate fails, as it does among several stationary states, the bound is used.
     with suppress(ConvergenceError, TooLargeError, UnsolvedError):
         evolution = Evolution(apparatus, "steady" if period else None, 3)

@@ -1,5 +1,6 @@
 """The ready-made setups, which ``photonstats fit`` takes by name in place of a model file."""
 
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -53,9 +54,11 @@ def held_values(entries: Sequence[str]) -> dict[str, float]:
     for entry in entries:
         name, equals, text = (part.strip() for part in entry.partition("="))
         with refusals(f"--fix {name}"):
-            if not equals or isinstance(value := parse_amount(text, _dimension(name)).value, complex):
+            amount = parse_amount(text, _dimension(name)) if equals else None
+            if amount is None or isinstance(amount.value, complex):
                 raise Mistake("write a name and a real value, as in lifetime_1=2ns.", "--fix")
-        held[name] = value
+        # A setup's rates count events, so a hertz carries no 2 pi.
+        held[name] = amount.value / (math.tau if amount.cyclic else 1)
     return held
 
 

@@ -1,5 +1,6 @@
 """``photonstats tags``: say what a file of time tags holds, and draw or save its curves."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +17,8 @@ from ._page import SIDE_PEAKS, Shown, brightest, curves_of, draw, usual_pair
 _MOST_DESCRIBED = 8
 # Of a long record, this many photons show the detectors well enough.
 _ENOUGH_PHOTONS = 10**7
+# A g2(0) within this many errors of 1 may be that of any peak.
+_SIGNIFICANT = 4
 
 
 def add_arguments(add: Callable[..., object], path: Callable[[str], Path]) -> None:
@@ -62,12 +65,10 @@ def tags(
     pair = channels or usual_pair(record)
     if absent := set(pair) - set(record.photons):
         raise Mistake(f"channel {min(absent)} has no photons.", "--channels")
-    if window is not None and not record.resolution <= window <= (record.period or 0):
-        raise Mistake(
-            "it needs pulses, and must lie between the instrument's step and their period.", "--window"
-        )
+    if window is not None and not record.resolution <= window <= (record.period or math.inf):
+        raise Mistake("it must lie between the instrument's step and the period of the pulses.", "--window")
     _print_detectors(record)
-    if record.period and len(set(pair)) == 2:
+    if len(set(pair)) == 2:
         delay = _print_purity(record, pair, delay, window)
     curves = curves_of(record, str(file), pair, span, delay or 0) if output or plot else []
     if output:
@@ -97,13 +98,15 @@ def _print_purity(
     record: ps.TimeTags, pair: list[int], delay: float | None, window: float | None
 ) -> float | None:
     """Returns the delay of the central peak."""
-    # A record with too few pairs has no g2(0), and still has the rest.
+    # A record with no comb of peaks, or with too few pairs, has no pulsed g2(0), and still has the rest.
     with suppress(ValueError):
-        if delay is None:
+        if searched := delay is None:
             delay = float(record.peak_areas(1, pair, delay="auto", window=window).axis[1])
             print(f"  delay of the central peak: {round(delay * 1e9, 2) + 0:g} ns")
-        value, error = record.g2_zero(SIDE_PEAKS, pair, delay=delay, window=window)
+        value, error = record.g2_zero(SIDE_PEAKS, pair, delay=delay or 0, window=window)
         print(f"  pulsed g2(0) of channels {pair[0]} and {pair[1]}: {value:.3f} +- {error:.3f}")
+        if searched and abs(value - 1) < _SIGNIFICANT * error:
+            print("  no peak stands out; if the cables differ by more than about 1 us, pass --delay")
     return delay
 
 

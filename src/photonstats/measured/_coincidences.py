@@ -47,6 +47,11 @@ class Histogram(Protocol):
     def period(self) -> float | None: ...
 
 
+def is_raw(curve: Histogram) -> bool:
+    """Whether the curve holds counts whose normalisation is unknown."""
+    return curve.counts is not None and curve.exposure is None
+
+
 def coincidences_of(curve: Histogram) -> Coincidences:
     """The pairs behind a g2 of two points or more, whose axis rises.
 

@@ -7,7 +7,7 @@ import numpy as np
 from .. import _checks
 from .._arrays import Floats
 from . import _comb
-from ._coincidences import Histogram, coincidences_of
+from ._coincidences import Histogram, coincidences_of, is_raw
 from ._dead_time import Gap, shared_in_histogram
 from ._peaks import Comb, Windows, checked_delay, place_windows
 from ._warnings import warn
@@ -35,7 +35,7 @@ def peak_areas(curve: Histogram, side_peaks: object, delay: object, window: obje
         fields["window"] = width
     else:
         fields["edges"] = np.append(peaks.delays, peaks.delays[-1] + period) - period / 2
-    if _is_raw(curve):
+    if is_raw(curve):
         return fields | {"counts": np.rint(peaks.counts)}
     if curve.replicates is not None:
         fields["replicates"] = np.nan_to_num(curve.replicates) @ peaks.weights.T
@@ -101,7 +101,7 @@ def _peaks(curve: Histogram, side_peaks: object, delay: object, window: object) 
     ends = (np.clip(delays[:, None] + side * windows.width / 2, edges[:-1], edges[1:]) for side in (-1, 1))
     covered = abs(np.subtract(*ends))
     # Raw counts add up, each bin by the share of it that the window covers. Normalised values are averaged.
-    weights = covered / (np.where(np.diff(edges) > 0, np.diff(edges), 1) if _is_raw(curve) else windows.width)
+    weights = covered / (np.where(np.diff(edges) > 0, np.diff(edges), 1) if is_raw(curve) else windows.width)
     if (missing := np.isnan(curve.values) & covered.any(axis=0)).any():
         raise ValueError(
             f"The histogram has no value at {curve.axis[missing][0]:.4g} s, within the window of a peak; "
@@ -110,13 +110,9 @@ def _peaks(curve: Histogram, side_peaks: object, delay: object, window: object) 
     return _Peaks(windows, delays, weights, pairs.around(delays, windows.width))
 
 
-def _is_raw(curve: Histogram) -> bool:
-    return curve.counts is not None and curve.exposure is None
-
-
 def _sums(curve: Histogram, weights: Floats) -> tuple[Floats, Floats | None]:
     """The sum of the bins with each row of `weights`, and its error if the curve has any."""
-    values = curve.counts if curve.counts is not None and _is_raw(curve) else np.nan_to_num(curve.values)
+    values = curve.counts if curve.counts is not None and is_raw(curve) else np.nan_to_num(curve.values)
     if curve.replicates is not None:
         sums = np.nan_to_num(curve.replicates) @ weights.T
         variances = sums.var(axis=0, ddof=1) / len(sums)

@@ -1,4 +1,4 @@
-"""Where the peaks of a pulsed g2 are summed, and their sums in a histogram."""
+"""Where the peaks of a pulsed g2 are summed."""
 
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -18,6 +18,8 @@ Delay: TypeAlias = float | Literal["auto"]
 _SAME_PERIOD = 1e-3
 # A peak is off centre if it lies further than this share of the window from the window's middle.
 _OFF_CENTRE = 0.25
+# A delay of more periods than this is more likely to be in nanoseconds than to be that of a cable.
+_MOST_PERIODS = 1e5
 
 
 class Comb(NamedTuple):
@@ -57,6 +59,8 @@ def place_windows(comb: Comb, delay: float | None, window: object, gap: Gap | No
         raise ValueError(refusal("window", requirement, str(window), "give its full width in seconds"))
     width = min(width, period)
     if delay is not None and not pairs.edges[0] <= delay <= pairs.edges[-1] and delay:
+        if abs(delay) > _MOST_PERIODS * period:
+            warn(f"The delay of {delay:g} s is {abs(delay) / period:.2g} periods long; give it in seconds.")
         # The user knows of a cable that is longer than the search reaches.
         return Windows(delay, period, width)
     peaks = _comb.peaks_within(pairs, period, (delay or 0) if position is None else position, width)

@@ -175,11 +175,6 @@ class Record:
         return self.photons.size
 
     @property
-    def in_memory(self) -> bool:
-        """Whether `whole` is there already, so that asking for it reads no file."""
-        return isinstance(self.photons.stream, Held)
-
-    @property
     def stretches(self) -> Integers:
         """The [start, stop) in which photons were recorded: the `intervals`, or else the whole record."""
         return np.array([[0, self.end]]) if self.intervals is None else self.intervals

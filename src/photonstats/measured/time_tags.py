@@ -17,6 +17,7 @@ from ._estimators import Estimators
 from ._formats.photon_hdf5_writer import write_hdf5
 from ._peaks import Delay
 from ._record import Record
+from ._warnings import warn
 from .measurement import Measurement, dead_time_of
 
 Channels: TypeAlias = int | Sequence[int] | None
@@ -187,6 +188,8 @@ class TimeTags:
                 "A selection cannot be saved, since its gaps would be read back as darkness; save the whole "
                 "record, and keep the intervals beside it."
             )
+        if self._record.gate is not None:
+            warn("The file has no place for the gate; apply gate() again after reading it, before any fit.")
         write_hdf5(path, self._record, _checks.instance("description", description, str, remedy="pass text"))
 
     def g2(self, edges: ArrayLike, channels: Channels = None) -> Measurement:

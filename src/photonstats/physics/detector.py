@@ -6,6 +6,7 @@ import reprlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -174,6 +175,18 @@ def timing_error(detector: Detector) -> tuple[float, float]:
     """The mean and the standard deviation of what jitter and delay add to a count's time."""
     mean, deviation = mean_and_deviation(detector.jitter)
     return detector.delay + mean, deviation
+
+
+def gate_within_period(gate: tuple[float, float], period: Fraction) -> tuple[Fraction, Fraction]:
+    """When a gate opens and closes under a train. As in a measured record, it closes at the next sync."""
+    start, stop = map(Fraction, gate)
+    if start >= period:
+        requirement, remedy = (
+            f"open within the period of {float(period):g}",
+            "time it from the period's start",
+        )
+        raise ValueError(_checks.refusal("detector.gate", requirement, str(gate), remedy))
+    return start, min(stop, start + period, period)
 
 
 def _checked_traps(value: object) -> tuple[tuple[float, float], ...]:

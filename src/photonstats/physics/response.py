@@ -8,7 +8,7 @@ from scipy import special
 
 from .. import _checks
 from .._arrays import Floats
-from ..measured import Measurement
+from ..measured import Measurement, edges_around
 
 # A standard deviation, or the times and values of a density that is straight between them.
 Jitter: TypeAlias = float | tuple[Floats, Floats]
@@ -114,8 +114,7 @@ def _bins_of(histogram: Measurement) -> tuple[Floats, Floats]:
         raise ValueError(_checks.refusal("jitter", "be a decay_curve", f"a {histogram.question}", remedy))
     centres, edges = histogram.axis, histogram.edges
     if edges is None and len(centres) > 1:
-        extended = np.concatenate([[2 * centres[0] - centres[1]], centres, [2 * centres[-1] - centres[-2]]])
-        edges = (extended[1:] + extended[:-1]) / 2
+        edges = edges_around(centres)
     if edges is None or not (np.diff(edges) > 0).all():
         remedy = "sort them by time, and make none narrower than the instrument's resolution"
         raise ValueError(_checks.refusal("jitter", "have bins of positive width", "others", remedy))

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from .. import _checks
-from .detector import Detector
+from .detector import Detector, gate_within_period
 from .lasers import Lasers, no_common_period
 from .merging import common_period, merged, merged_until
 from .schedule import DARK, LIT, Outline, Piece, Schedule, duration_of, once, piece_of, repeated
@@ -102,14 +102,7 @@ class PulseSequence:
         if (period := common_period(self.trains)) is None:
             got, remedy = f"the periods {self.trains}", "put them in a ratio of small whole numbers"
             raise ValueError(_checks.refusal("laser", "have a common period for a gate", got, remedy))
-        if detector.gate[0] >= period:
-            requirement, remedy = (
-                f"open within the period of {float(period):g}",
-                "time it from the period's start",
-            )
-            raise ValueError(_checks.refusal("detector.gate", requirement, str(detector.gate), remedy))
-        # As in a measured record, no time after the sync exceeds the period.
-        stop = min(stop, start + period, period - Fraction(detector.delay))
+        start, stop = (time - Fraction(detector.delay) for time in gate_within_period(detector.gate, period))
         return repeated(Outline([start, stop], lambda index, time: Shape(1.0)), period, always_on=True)
 
 

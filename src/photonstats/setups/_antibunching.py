@@ -13,7 +13,7 @@ from ..inference.fitting.guess import Guess
 from ..measured import Measurement, TimeTags, kinds
 from ..physics import Detector, MasterEquation
 from ._decay_sketch import DecaySketch, decay_curves
-from ._dip_sketch import rough_dip
+from ._dip_sketch import rough_dip, stands_out
 from ._setup import Data, Plan, Setup, Values, checked_count, in_order, numbered, only
 from ._sketch import bins_of
 
@@ -89,6 +89,11 @@ def _guess(shelves: int, data: Data, known: Mapping[str, float]) -> Guess:
     if rough.values.get("jitter") or "jitter" in known:
         plan.add("jitter", rough.values["jitter"], "s")
     plan.derived["dip_depth"] = lambda **values: 1 - values["g2_zero"] + sum(values[name] for name in heights)
+    if not stands_out(bins, rough):
+        plan.notes.append(
+            "No dip or hump stands out from the noise, so this curve is no evidence of antibunching. If the "
+            'cables differ, give their delay with fixed={"delay": ...}.'
+        )
     if one_channel:
         plan.notes.append(
             "This g2 is that of one detector, whose dead time and afterpulses are not in the model; cut() "

@@ -9,6 +9,8 @@ from ._sketch import Bins, Rough, Sketch, survival
 
 # In a histogram that may have only one side, a delay is fitted if it lowers the chi-squared by this much.
 _DELAY_GAIN = 25
+# The chance that the noise of a flat curve, in any of its bins, is taken for a dip or a hump.
+_FALSE_ALARM = 1e-3
 
 
 class DipSketch(Sketch):
@@ -29,7 +31,20 @@ def rough_dip(bins: Bins, shoulders: list[str], known: Mapping[str, float], *, c
         # Each rough fit has merged the bins in its own way, so they are compared in the curve's own.
         return rough._replace(sketches=[DipSketch(bins)]).cost() + _DELAY_GAIN * ("delay" in rough.values)
 
-    return min((_rough(bins, centre, shoulders, known) for centre in centres), key=misfit)
+    best = min((_rough(bins, centre, shoulders, known) for centre in centres), key=misfit)
+    # A free delay would settle on the deepest fluctuation, and make laser light look antibunched.
+    return best if "delay" in known or stands_out(bins, best) else _rough(bins, None, shoulders, known)
+
+
+def stands_out(bins: Bins, rough: Rough) -> bool:
+    """Whether the rough fit is better than a flat line by more than chance allows among so many bins."""
+    widths, seen = np.diff(bins.edges), np.isfinite(bins.variances)
+    # A bin that happens to be low must not be given a small error for that reason.
+    variances = np.maximum(bins.variances, widths * bins.variances[seen].sum() / widths[seen].sum())
+    height = (bins.areas * widths / variances).sum() / (widths**2 / variances).sum()
+    flat = ((bins.areas - height * widths) ** 2 / variances).sum()
+    gain = flat - rough._replace(sketches=[DipSketch(bins._replace(variances=variances))]).cost()
+    return bool(gain > 2 * np.log(seen.sum() / _FALSE_ALARM))
 
 
 def _rough(bins: Bins, centre: float | None, shoulders: list[str], known: Mapping[str, float]) -> Rough:

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks, models, pulses
 from .._arrays import Floats
 from ..inference.fitting.guess import Guess
-from ..measured import Measurement, TimeTags, kinds
+from ..measured import Measurement, TimeTags, is_raw, kinds, shared_dead_time
 from ..physics import Detector, Laser, MasterEquation
 from ._decay_sketch import DecaySketch, decay_curves, rough_decays
 from ._setup import Data, Plan, Setup, Values, checked_count, in_order, numbered, shares_of
@@ -149,7 +149,7 @@ def _add_curve(
     intensity, background = amplitudes[:-1].sum() / _duration(sketch, rough), amplitudes[-1]
     # The background can be as low as a single count in the whole curve, and must be able to start near that.
     least = 1e3 * np.sqrt(bins.variances.min()) / bins.span
-    if _is_raw(part.curve):
+    if is_raw(part.curve):
         total = (intensity + background) or 1
         plan.add(
             "background_share" + suffix, min(background / total, 0.999), size=min(least / total, 1), high=1
@@ -164,7 +164,7 @@ def _model(
 ) -> tuple[MasterEquation, Laser, Detector]:
     """A weak pulse fills one level for each component, which gives Poisson light for as long as it lives."""
     suffix, width = part.suffix, _PULSE * sketch.bins.step
-    if _is_raw(part.curve):
+    if is_raw(part.curve):
         background = values["background_share" + suffix]
         intensity = 1 - background
     else:
@@ -190,13 +190,10 @@ def _duration(sketch: DecaySketch, values: Mapping[str, float]) -> float:
     return sketch.period or values.get("period" + sketch.suffix) or sketch.bins.span
 
 
-def _is_raw(curve: Measurement) -> bool:
-    return curve.counts is not None and curve.exposure is None
-
-
 def _pile_up(tags: TimeTags) -> list[str]:
-    load = max(tags.photons.values()) / tags.duration * (tags.period or 0)
-    if load < _PILE_UP or not any(tags.dead_time(channel) for channel in tags.photons):
+    shared = shared_dead_time(tags)
+    load = (len(tags) if shared else max(tags.photons.values())) / tags.duration * (tags.period or 0)
+    if load < _PILE_UP or not (shared or any(map(tags.dead_time, tags.photons))):
         return []
     return [
         f"A detector counts {load:.2g} photons for each pulse, so its dead time takes more of the late "

@@ -13,7 +13,7 @@ from .. import models, pulses
 from .._arrays import Floats
 from ..inference import fit
 from ..inference.fitting.guess import Guess
-from ..measured import TimeTags
+from ..measured import TimeTags, record_behind
 from ..physics import Detector, Laser, MasterEquation
 from ._decay_sketch import DecaySketch, decay_curves, rough_decays
 from ._setup import Data, Plan, Setup, Values, checked_count, in_order, numbered, only, shares_of
@@ -79,9 +79,12 @@ def _guess(states: int, data: Data, known: Mapping[str, float]) -> Guess:
     period = tags.period if any(each.rises for each in sketches.values()) else None
     roughs, timing = rough_states(tags, states), _timing(list(sketches.values())) if period else {}
     background = sum(timing.get("background" + suffix, 0) for suffix in suffixes.values())
+    gated = record_behind(tags).gate is not None
     first, *others = starts = [_start(each) for each in roughs]
     if period:
-        first, others = _without_background(_regardless_of_pulses(tags, starts), states, background), []
+        # A gate means nothing without the pulses.
+        rough = first if gated else _regardless_of_pulses(tags, starts)
+        first, others = _without_background(rough, states, background), []
     for name, value in first.items():
         plan.add(name, value, "1/s")
     if period:
@@ -94,7 +97,8 @@ def _guess(states: int, data: Data, known: Mapping[str, float]) -> Guess:
     shares = [f"share{suffix}" for suffix in suffixes.values()]
     plan.add_shares(shares, list(tags.photons.values()), known)
     for channel, suffix in suffixes.items():
-        _add_afterpulses(plan, tags, channel, suffix, known)
+        if not gated:
+            _add_afterpulses(plan, tags, channel, suffix, known)
     dead_times = {channel: tags.dead_time(channel) or 0 for channel in suffixes}
 
     def model(values: Values) -> object:

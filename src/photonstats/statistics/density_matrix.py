@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Complexes, Integers
-from .._experiment.evolution import Evolution, Initial
+from .._experiment.evolution import Evolution
 from .._experiment.experiment import Experiment
 from .._experiment.long_time import long_time_states
 from .._experiment.question import question
@@ -17,6 +17,7 @@ from .._solvers.transient.tilted_generator import TiltedGenerator
 from ..physics import Emitter, MasterEquation
 from ..physics.lasers import LaserLike
 from ..physics.schedule import Schedule
+from ..physics.state import Initial
 
 
 @question

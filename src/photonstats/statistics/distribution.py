@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Floats, Integers
 from .._checks import integer
-from .._experiment.evolution import Evolution, Initial
+from .._experiment.evolution import Evolution
 from .._experiment.experiment import Experiment
 from .._experiment.question import question
 from .._experiment.takes import Takes
@@ -21,6 +21,7 @@ from .._runtime.limits import MAX_COUNT, require_at_most
 from .._solvers.transient.distributions import count_distribution
 from ..physics import Detector, Emitter, MasterEquation
 from ..physics.lasers import LaserLike
+from ..physics.state import Initial
 
 _TIME = TIMES._replace(attribute="time")
 _COUNTS = Axis("count", "counts", "number of counts n")
@@ -90,7 +91,8 @@ def distribution(
     emitter : Emitter or MasterEquation
         What emits.
     laser : Laser, list or dict of them, or None
-        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation`.
+        What drives it. Arrays in it are swept. None, or left out, for a `MasterEquation`
+        with no drive.
     time : float or array_like
         The end of the window, in the inverse unit of the rates.
     detector : Detector, optional

@@ -119,15 +119,23 @@ def g2(
         bins = checked_bins(signed, bin_width, second.delay - first.delay)
         sides, places = sides_of(bins, response, len(experiment.detectors))
         table = experiment.table(signed.size)
-        # In a sweep, lasers that beat at most points may have the same frequency at some.
-        if not experiment.repeats or any(experiment.train_at(k) is None for k in range(len(table))):
+        if not experiment.repeats:
             _stationary(experiment, sides, places, table)
-        if experiment.repeats:
+        else:
+            # In a sweep, lasers that beat at most points may have the same frequency at some.
+            if still := [point for point in range(len(table)) if experiment.train_at(point) is None]:
+                _stationary(experiment, sides, places, table, np.array(still))
             _periodic(experiment, sides, places, table)
         return G2(delays=signed.given, values=experiment.shaped(table, *signed.shape))
 
 
-def _stationary(experiment: Experiment, sides: Sequence[Side], places: Integers, table: Floats) -> None:
+def _stationary(
+    experiment: Experiment,
+    sides: Sequence[Side],
+    places: Integers,
+    table: Floats,
+    among: Integers | None = None,
+) -> None:
     require_taken(experiment.needs, Takes.LASERS | Takes.BEAT | Takes.OSCILLATOR)
     after = AfterCount(experiment, "g2")
 
@@ -135,7 +143,7 @@ def _stationary(experiment: Experiment, sides: Sequence[Side], places: Integers,
         seen = [np.divide(*after.seen(point, state, *side)) for side in sides]
         table[point] = np.bincount(places, np.concatenate([np.zeros(0), *seen]), table.shape[1])
 
-    after.each_point(solve)
+    after.each_point(solve, among)
 
 
 def _periodic(experiment: Experiment, sides: Sequence[Side], places: Integers, table: Floats) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import complex_array
-from .._experiment.evolution import Evolution, Initial
+from .._experiment.evolution import Evolution
 from .._experiment.experiment import Experiment
 from .._experiment.question import question
 from .._experiment.takes import Takes
@@ -20,6 +20,7 @@ from .._runtime.threads import each_with_progress
 from .._solvers.transient.moments import generating_values
 from ..physics import Detector, Emitter, MasterEquation
 from ..physics.lasers import LaserLike
+from ..physics.state import Initial
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from .._arrays import Integers
-from .._experiment.evolution import Evolution, Initial, without_noise
+from .._experiment.evolution import Evolution, without_noise
 from .._experiment.experiment import Experiment
 from .._experiment.long_time import checked_order
 from .._experiment.question import question
@@ -22,6 +22,7 @@ from .._solvers.transient.tilted_generator import TiltedGenerator
 from ..physics import Detector, Emitter, MasterEquation
 from ..physics.lasers import LaserLike
 from ..physics.schedule import Schedule
+from ..physics.state import Initial
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

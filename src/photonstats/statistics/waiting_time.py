@@ -63,7 +63,7 @@ def waiting_time(
         What emits.
     laser : Laser, list or dict of them, or None
         Constant lasers that do not beat. Arrays in them are swept. None, or left out, for a
-        `MasterEquation`.
+        `MasterEquation` with no drive.
     delays : array_like
         The waits, in the inverse unit of the rates.
     detector : Detector, optional

@@ -104,7 +104,8 @@ class Curve(NamedTuple):
 
         return evaluate(self.edges, np.ascontiguousarray(self.series), np.ascontiguousarray(times))
 
-    def shifted(self, time: float) -> Self:
+    def delayed(self, time: float) -> Self:
+        """f(t - time)."""
         return type(self)(self.edges + time, self.series, self.corners + time)
 
     def mirrored(self) -> Self:

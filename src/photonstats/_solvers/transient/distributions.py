@@ -102,7 +102,7 @@ def _by_series(
         tail = -fsum([-1.0, *high, *low]) if isfinite(sum(high) + sum(low)) else np.nan
         return Reading(np.array([*high, tail])[:, None], DECAY_FLOOR)
 
-    values = propagate(tilted, Series(count + 1, shift=(-1.0,)), schedule, times, read)[:, 0]
+    values = propagate(tilted, Series(count + 1, tilt=(-1.0,)), schedule, times, read)[:, 0]
     # The tail is a difference from 1, so its rounding error can have either sign.
     return values[:-1], 0.0 if -_LEFT_OUT < values[-1] <= 0 else float(values[-1])
 

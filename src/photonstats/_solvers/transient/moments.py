@@ -269,15 +269,15 @@ def mean_state(tilted: TiltedGenerator, beat: Schedule) -> Floats:
 
 
 def generating_values(
-    tilted: TiltedGenerator, schedule: Schedule | None, times: Floats, *shift: complex
+    tilted: TiltedGenerator, schedule: Schedule | None, times: Floats, *tilt: complex
 ) -> Complexes:
-    """G at s = 1 + sum(shift), at each time."""
+    """G at s = 1 + sum(tilt), at each time."""
 
     def read(columns: Columns) -> Reading:
         parts = columns.x[0, :, 0]
         return Reading(parts, abs(parts).max(axis=0) + DECAY_FLOOR)
 
-    real, *imaginary = propagate(tilted, Series.at(*shift), schedule, times, read)
+    real, *imaginary = propagate(tilted, Series.at(*tilt), schedule, times, read)
     return np.asarray(real + 1j * sum(imaginary))
 
 

@@ -19,35 +19,35 @@ def add_into(total: DoubleDoubles, other: DoubleDoubles, factor: float = 1.0) ->
 
 
 class Series(NamedTuple):
-    """The generator L + (sum(shift) + sum_j weights[j - 1] z^j) J, to `blocks` powers of z.
+    """The generator L + (sum(tilt) + sum_j weights[j - 1] z^j) J, to `blocks` powers of z.
 
-    The `shift` is s - 1 at z = 0. It is given as several terms, so that an s near 0 keeps its digits. If it
+    The `tilt` is s - 1 at z = 0. It is given as several terms, so that an s near 0 keeps its digits. If it
     is complex there are no powers of z, and the two blocks are the real and the imaginary part. A `centred`
     series moves the growth of its cumulants into a separate logarithm, so that they do not cancel.
     """
 
     blocks: int = 1
     weights: tuple[float, ...] = (1.0,)
-    shift: tuple[complex, ...] = ()
+    tilt: tuple[complex, ...] = ()
     centred: bool = False
 
     @classmethod
-    def at(cls, *shift: complex) -> Self:
-        """The value of the generating function at s = 1 + sum(shift)."""
-        imaginary = sum(shift).imag
-        return cls(2 if imaginary else 1, (imaginary,), shift)
+    def at(cls, *tilt: complex) -> Self:
+        """The value of the generating function at s = 1 + sum(tilt)."""
+        imaginary = sum(tilt).imag
+        return cls(2 if imaginary else 1, (imaginary,), tilt)
 
     @property
     def imaginary(self) -> bool:
-        return bool(sum(self.shift).imag)
+        return bool(sum(self.tilt).imag)
 
     @property
     def trace_only(self) -> bool:
         """Whether only the trace of the last block is needed, as it is when L conserves the trace."""
-        return self.blocks > 1 and not self.shift
+        return self.blocks > 1 and not self.tilt
 
     def by_block(self, generator: Floats, counter: Floats) -> Floats:
-        """The coefficient of each power of z, up to the last that is not zero, but without the shift."""
+        """The coefficient of each power of z, up to the last that is not zero, but without the tilt."""
         return np.array([generator, *(weight * counter for weight in self.weights[: self.blocks - 1])])
 
     def top_rows(self, size: int) -> int:

@@ -177,7 +177,7 @@ class TiltedGenerator:
         return kinds
 
     def part_weights(self, series: Series, envelope: Level) -> Floats:
-        """The weights of the parts in each block of the series, with no shift, as (blocks, parts, points)."""
+        """The weights of the parts in each block of the series, with no tilt, as (blocks, parts, points)."""
         return series.by_block(*self._scales(envelope))
 
     def blocks(self, series: Series, envelope: Level) -> DoubleDoubles:
@@ -193,9 +193,9 @@ class TiltedGenerator:
         counter = scales * self.counting[:, None]
         return scales - counter, counter
 
-    def shifted_parts(self, series: Series) -> SparseMatrix:
-        """The parts, with the real shift times the constant counter added to the undriven one."""
-        if not series.shift:
+    def tilted_parts(self, series: Series) -> SparseMatrix:
+        """The parts, with the real tilt times the constant counter added to the undriven one."""
+        if not series.tilt:
             return self.parts
         each = np.eye(len(self.norms))
         return self._sums(series, each, each[COUNTER])
@@ -237,14 +237,14 @@ class TiltedGenerator:
     def _sums(self, series: Series, weights: Floats, counter: Floats) -> SparseMatrix:
         """A sum of the parts for each row of `weights`.
 
-        The first sum also gains the real shift times the sum with the weights `counter`. The terms of that
-        shift are added one by one, so that none is lost to rounding.
+        The first sum also gains the real tilt times the sum with the weights `counter`. The terms of that
+        tilt are added one by one, so that none is lost to rounding.
         """
-        shifts = [shift.real for shift in series.shift]
-        wide = np.zeros((len(weights), 1 + len(shifts), len(self.norms)))
+        tilts = [tilt.real for tilt in series.tilt]
+        wide = np.zeros((len(weights), 1 + len(tilts), len(self.norms)))
         wide[:, 0] = weights
-        for place, shift in enumerate(shifts, 1):
-            wide[0, place] = shift * counter
+        for place, tilt in enumerate(tilts, 1):
+            wide[0, place] = tilt * counter
         arrays, _ = weighted_sums([self.parts.compiled] * wide.shape[1], wide.reshape(len(weights), -1))
         return SparseMatrix(*arrays, self.size)
 

@@ -19,6 +19,7 @@ from ..._checks import refusal
 from ..._solvers.transient.tables.builder import Segment
 from ...measured import Record
 from ...physics import Detector
+from ...physics.detector import gate_within_period
 from ...physics.schedule import Piece, duration_of
 from .timing_error import TimingError
 
@@ -56,13 +57,10 @@ def own_gate(detector: Detector, period: float | None) -> Gate | None:
     """The gate of a detector. Under a train with this `period` it repeats, and else it opens once."""
     if detector.gate is None:
         return None
-    start, stop = detector.gate
     if period is None:
-        return Gate(np.array([[start, stop]]), None)
-    if start >= period:
-        requirement, remedy = f"start within the train's period, {period:.6g}", "time it from the sync"
-        raise ValueError(refusal("detector.gate", requirement, f"{start:.6g}", remedy))
-    length, start = min(min(stop, period) - start, period), start % period
+        return Gate(np.array([detector.gate]), None)
+    start, stop = map(float, gate_within_period(detector.gate, Fraction(period)))
+    length, start = stop - start, start % period
     return Gate(np.array([[start, start + length], [0, start + length - period]]), period).within(0, period)
 
 

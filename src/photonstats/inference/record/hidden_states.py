@@ -20,7 +20,7 @@ from ..._output.plots import Picture, Plotted, line
 from ..._results.layout import TIMES, Component, Quantity
 from ..._results.result import Result, without_sweep
 from ..._runtime.limits import require_memory
-from ...measured import TimeTags, record_behind
+from ...measured import TimeTags, edges_around, record_behind
 from ...physics import Emitter, MasterEquation
 from ...physics.lasers import LaserLike
 from ...physics.state import Initial
@@ -232,8 +232,7 @@ def _edges(times: Floats, duration: float) -> Floats:
     """The ends of the stretches for which ascending `times` stand."""
     if len(times) == 1:
         return np.array([0, duration])
-    extended = np.concatenate([[2 * times[0] - times[1]], times, [2 * times[-1] - times[-2]]])
-    return np.asarray((extended[1:] + extended[:-1]) / 2).clip(0, duration)
+    return edges_around(times).clip(0, duration)
 
 
 def _groups(model: NoCount, asked: Sequence[Sequence[int]] | None) -> tuple[Integers, Groups]:

@@ -92,7 +92,7 @@ cdef void kick(
     # x_(S with the count) += weight * jump x_S, for the count of one window.
     cdef const Window *window = &path.windows[slot]
     cdef int rows = context.table.rows, subset, _column, row
-    cdef Py_ssize_t shift = (<Py_ssize_t>path.columns * rows) << slot
+    cdef Py_ssize_t displacement = (<Py_ssize_t>path.columns * rows) << slot
     cdef double *image = context.held + rows
     if weight == 0:
         return
@@ -103,7 +103,7 @@ cdef void kick(
                     image[row] = states[row]
                 jump(context.table, window.detector, segment, phase, window.light, window.dark, image)
                 for row in range(rows):
-                    states[shift + row] += weight * image[row]
+                    states[displacement + row] += weight * image[row]
             states += rows
 
 

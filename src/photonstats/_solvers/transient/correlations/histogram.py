@@ -152,7 +152,7 @@ class _Peaks:
         if stop - start == 1:
             (arriving, _, leaving), begin = self._curves[start], self._edges[start]
             return _Span(
-                self._maps[start], arriving.shifted(begin), leaving.shifted(begin), [self._within(start)]
+                self._maps[start], arriving.delayed(begin), leaving.delayed(begin), [self._within(start)]
             )
         early, late = self._span(start, (start + stop) // 2), self._span((start + stop) // 2, stop)
         return _Span(

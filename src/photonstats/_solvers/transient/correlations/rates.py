@@ -122,7 +122,7 @@ def seen_periodic_rate(
     def attempt(timeline: Timeline) -> Reading:
         rate = _Rate(tilted, timeline, rests, response, DEEP_FLOOR, period)
         curve = Curve.joined(rate.along(pieces, period))
-        copies = Curve.joined([curve.shifted(copy * period) for copy in np.arange(first, last + 1)])
+        copies = Curve.joined([curve.delayed(copy * period) for copy in np.arange(first, last + 1)])
         values = shares * response.smoothed(copies, rests, floor=DEEP_FLOOR).T
         values += (1 - shares) * curve.integral() / period
         return Reading(values, DECAY_FLOOR * abs(curve.series[..., 0]).max())
@@ -195,7 +195,7 @@ class _Rate(NamedTuple):
     def along(self, pieces: Sequence[Piece], reach: float) -> list[Curve]:
         state, begin, curves = Columns.of(self.tilted.start, 1), Fraction(0), []
         for number, piece in enumerate(pieces, 1):
-            curves.append(self._curve(piece, state, float(begin)).shifted(float(begin)))
+            curves.append(self._curve(piece, state, float(begin)).delayed(float(begin)))
             if (begin := begin + piece.duration) > reach or number == len(pieces):
                 break
             state = self.timeline.evolve(piece, state, *to_the_end(piece, state))

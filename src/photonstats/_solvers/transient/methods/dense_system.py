@@ -32,7 +32,7 @@ class DenseSystem(NamedTuple):
         series = squaring.run.series
         weights = series.weights[: series.blocks - 1]
         blocks = [self.generator.copy(), *np.zeros((len(weights), *self.counter.shape))]
-        for offset in series.shift:
+        for offset in series.tilt:
             add_into(blocks[0], self.counter, offset.real)
         for block, weight in zip(blocks[1:], weights, strict=True):
             add_into(block, self.counter, weight)

@@ -178,7 +178,7 @@ class _CountingPropagators:
         return moved.x
 
     def _squaring(self, blocks: int) -> Squaring:
-        return Squaring(self._run._replace(series=Series(blocks, shift=(-1.0,))))
+        return Squaring(self._run._replace(series=Series(blocks, tilt=(-1.0,))))
 
 
 def _tails(series: DoubleDoubles) -> DoubleDoubles:

@@ -76,7 +76,7 @@ class Krylov(Propagator):
         tilted, series, effort = self.run.tilted, self.run.series, self._effort
         place, tilt = (
             (envelope, effort, self.run.perturbed),
-            0.0 if series.imaginary else sum(series.shift).real,
+            0.0 if series.imaginary else sum(series.tilt).real,
         )
         key = shortest, longest, tilt, series.imaginary, series.trace_only, columns.x.tobytes()
         known, projection = tilted.memory.get(place, (None, None))

@@ -114,14 +114,14 @@ class Radau(Propagator):
         from .radau_kernels import Rounded
 
         series, size = self.run.series, self.run.tilted.size
-        stack, weights = self.run.tilted.shifted_parts(series).rounded(), series.weights[: series.blocks - 1]
-        counting, shift = self.run.tilted.counting, complex(sum(series.shift))
-        # The undriven part already holds the real shift of the constant counter.
-        within = np.where(counting, shift.real, 1.0)
+        stack, weights = self.run.tilted.tilted_parts(series).rounded(), series.weights[: series.blocks - 1]
+        counting, tilt = self.run.tilted.counting, complex(sum(series.tilt))
+        # The undriven part already holds the real tilt of the constant counter.
+        within = np.where(counting, tilt.real, 1.0)
         within[COUNTER] = 0
         if series.imaginary:
             parts = [stack[row : row + size] for row in range(0, stack.shape[0], size)]
-            turn = shift.imag * np.array([[0, -1], [1, 0]])
+            turn = tilt.imag * np.array([[0, -1], [1, 0]])
             doubled: list[Any] = [sparse.kron(np.eye(2), part, "csr") for part in parts]
             doubled[UNDRIVEN] += sparse.kron(turn, parts[COUNTER], "csr")
             for part in counting.nonzero()[0][1:]:
@@ -241,7 +241,7 @@ class Radau(Propagator):
         in double-doubles, that sum conserves whatever the parts conserve. So even a hop that happens once in
         1e12 periods is not lost in rounding.
         """
-        parts, size = self.run.tilted.shifted_parts(self.run.series), len(change)
+        parts, size = self.run.tilted.tilted_parts(self.run.series), len(change)
         high, low = self.run.perturb(np.array([parts.high, parts.low]), self.run.precision)
         # Each part acts on its own integral: they stand side by side.
         part, rows = np.divmod(parts.row_of_element, size)

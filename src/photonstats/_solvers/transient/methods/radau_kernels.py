@@ -47,12 +47,12 @@ class Rule(NamedTuple):
 
 
 class Rounded(NamedTuple):
-    """The parts in doubles, stacked in compressed rows. A complex shift has doubled their size."""
+    """The parts in doubles, stacked in compressed rows. A complex tilt has doubled their size."""
 
     indptr: Integers
     indices: Integers
     values: Floats
-    # Each part acts within a block with this factor: 1 for L, and the shift for a varying part of J.
+    # Each part acts within a block with this factor: 1 for L, and the tilt for a varying part of J.
     within: Floats
     # The parts that are flagged as `counting` bring these multiples of each block to the blocks above it.
     counting: Flags

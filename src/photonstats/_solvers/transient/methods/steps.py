@@ -53,7 +53,7 @@ def is_delayed(tilted: TiltedGenerator, series: Series) -> bool:
     """Whether the equation needs a history. It does not without a dead time, nor for the next count alone."""
     detector = tilted.detector
     noticed = max([tilted.norms.max(), *detector.release_rates]) * detector.dead_time > _UNNOTICED
-    next_count = series.blocks == 1 and sum(series.shift) == -1 and detector.start != "stationary"
+    next_count = series.blocks == 1 and sum(series.tilt) == -1 and detector.start != "stationary"
     return bool(noticed and not next_count)
 
 
@@ -86,7 +86,7 @@ class MethodOfSteps(Propagator):
         if not len(times):
             return columns.take(origins)
         # A rate is read at s = 1, and after a count also at s = 0, where it is that of the next count.
-        with_rate = not series.shift or tilted.detector.start == "waking"
+        with_rate = not series.tilt or tilted.detector.start == "waking"
         solve = self._by_steps if is_delayed(tilted, series) else self._directly
         generating, rate = solve(self.live_time(self._shortest(times)), times, with_rate)
         found = Columns.of(np.zeros((2, tilted.size, len(times))), series.blocks)
@@ -153,7 +153,7 @@ class MethodOfSteps(Propagator):
     def _history(self, live_time: LiveTime, rests: Floats, with_rate: bool) -> History:
         """The last one is kept, since a distribution asks for many values of s."""
         run, series = self.run, self.run.series
-        radius = 2.0 ** ceil(log2(max(abs(1 + sum(series.shift)), 1)) - _UNIT_CIRCLE)
+        radius = 2.0 ** ceil(log2(max(abs(1 + sum(series.tilt)), 1)) - _UNIT_CIRCLE)
         # In a moment of order k, as many as k counts within one step matter however rare they are.
         extra = (series.blocks - 1) * (not series.imaginary) + run.perturbed
         integrated = (False,) * with_rate + (True,) * (series != Series())
@@ -202,7 +202,7 @@ class MethodOfSteps(Propagator):
     def _add_tilted(self, total: DoubleDoubles, x: DoubleDoubles) -> None:
         """total += (s - 1) x, for two series."""
         series = self.run.series
-        for offset in series.shift:
+        for offset in series.tilt:
             add_into(total, x, offset.real)
         for power, weight in enumerate(series.weights[: series.blocks - 1], 1):
             raised = np.roll(x, power, axis=1)

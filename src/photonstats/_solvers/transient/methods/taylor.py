@@ -45,7 +45,7 @@ _PER_COORDINATE = 200
 
 def _counting(series: Series) -> float:
     """The sum of the sizes of all the factors with which the counter acts."""
-    return abs(sum(series.shift)) + sum(map(abs, series.weights[: series.blocks - 1]))
+    return abs(sum(series.tilt)) + sum(map(abs, series.weights[: series.blocks - 1]))
 
 
 def _undriven_norm(tilted: TiltedGenerator, series: Series) -> float:
@@ -124,8 +124,8 @@ def _products(
     parts += [(FIRST_DRIVEN + p, p if smooth else -1, scale) for p, scale in enumerate(scales) if scale]
     counters = [each for each in parts if counting[each[0]]]
     acting = [each for each in parts if not counting[each[0]]]
-    # The undriven part already holds the real shift of the constant counter.
-    acting += [(part, drive, z.real * scale) for part, drive, scale in counters[1:] for z in series.shift]
+    # The undriven part already holds the real tilt of the constant counter.
+    acting += [(part, drive, z.real * scale) for part, drive, scale in counters[1:] for z in series.tilt]
     rows = [(part, size, k, k, drive, scale) for k in range(whole) for part, drive, scale in acting]
     for part, drive, scale in counters:
         for power, weight in enumerate(series.weights[: series.blocks - 1], 1):
@@ -164,7 +164,7 @@ class Taylor(Propagator):
             scales = tuple(tilted.drives(level(piece)).tolist())
         counting = tuple(tilted.counting.tolist())
         products = _products(series, tilted.size, scales, counting, smooth=callable(piece.shape))
-        parts = tilted.shifted_parts(series)
+        parts = tilted.tilted_parts(series)
         high, low = run.perturb(unit * np.array([parts.high, parts.low]), precision)
         mesh = edges / unit, drives, times[order] / unit, order, origins
         kinds = series.centred, precision is Precision.DOUBLE_DOUBLE

@@ -93,7 +93,7 @@ def cell_series(tilted: TiltedGenerator, drives: Curve, terms: int) -> Iterator[
     U leads from the middle of the cell. The two series have so many `terms` each, and follow one another.
     """
     edges, to_series = drives.edges, transform(TERMS, ends=False)[1][:, :terms]
-    own = tilted.shifted_parts(NO_COUNT).dense(parts=2).reshape(2, -1, tilted.size, tilted.size)
+    own = tilted.tilted_parts(NO_COUNT).dense(parts=2).reshape(2, -1, tilted.size, tilted.size)
     # The constant counter is in the first part already, and one that varies is subtracted like it.
     own *= np.where(tilted.counting, -1, 1)[:, None, None]
     parts = np.array([_natural(tilted, own[:, part]) for part in range(own.shape[1]) if part != COUNTER])

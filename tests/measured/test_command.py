@@ -90,13 +90,11 @@ def test_mistakes(write, capsys, arguments, message):
 
 def test_a_cable_beyond_the_search_and_a_delay_in_nanoseconds_are_not_passed_over(capsys):
     random = np.random.default_rng(5)
-    times = np.flatnonzero(random.random(2_000_000) < 0.05) * PERIOD + 2 * ns
-    first = random.random(len(times)) < 0.5
-    tags = tags_of(times[first], times[~first] + 120 * PERIOD, period=PERIOD)
+    tags = split(random, single_photons(random), 120 * PERIOD, period=PERIOD)
     tags.save("long.h5")
     assert main(["tags", "long.h5"]) == 0
     assert "no peak stands out" in capsys.readouterr().out
     with pytest.warns(UserWarning, match="give it in seconds"):
-        tags.g2_zero(delay=0.005)
+        tags.g2_zero(delay=0.002)
     with pytest.warns(UserWarning, match="no place for the gate"):
         tags.gate(0, 5 * ns).save("gated.h5")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from jobs import OURS
 from measured.instruments import HYDRAHARP_T2, ptu, ptu_header, records
-from test_5_processes import LIBRARY, measure  # noqa: F401
+from test_05_processes import LIBRARY, measure  # noqa: F401
 
 import photonstats as ps
 

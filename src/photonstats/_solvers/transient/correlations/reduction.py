@@ -21,6 +21,7 @@ import numpy as np
 
 from ...._arrays import Floats
 from ...._errors import ConvergenceError, TooLargeError
+from ...._runtime.blas import held_to
 from ...._runtime.limits import require_at_most
 from ...._runtime.threads import each
 from ..choice import ALWAYS_DOUBLE_DOUBLE
@@ -112,7 +113,9 @@ def checked(
     smooth, failure = any(stretch.smooth for stretch in problem.stretches), None
     for runs in _choices(problem, read, sweeps, normalised=normalised):
         try:
-            plain, perturbed = runs()
+            # The matrices are small, so BLAS's own threads gain little, and lose much if the cores are busy.
+            with held_to(1):
+                plain, perturbed = runs()
         except (ConvergenceError, TooLargeError) as error:
             # Why a quick way has failed tells the user more than that the last resort is too large.
             failure = failure if failure and isinstance(error, TooLargeError) else error

@@ -10,7 +10,18 @@ import photonstats as ps
 OURS = "photonstats"
 FIGURES = {7: "fig7", 8: "fig8", 9: "fig9-solid"}
 # The jobs that lead the manual's page on performance, and their descriptions there.
-HEADLINES = {}
+HEADLINES = {
+    "10,000 detunings, Fig. 7": "Line shape and Q of the paper's molecule, at 10,000 detunings",
+    "2,000 detunings of a 16-level cavity": "The same for an emitter in a cavity, at 2,000 detunings",
+    "double resonance, 40 x 25 detunings": "A map of a double resonance, at 1,000 pairs of detunings",
+    "g2 at 1,000 delays, triplet": "g2 of a blinking molecule, at 1,000 delays",
+    "coincidence histogram at 1,000 delays, Gaussian pulses": "The coincidence histogram of a pulsed source",
+    "phonon-damped Rabi rotations, 100 areas": "Rabi rotations of a dot among phonons, at 100 pulse areas",
+    "spectrum after a pulse, 400 frequencies": "The emission spectrum after a pulse",
+    "g2 in 2,000 bins from a PTU file": "g2 from a PTU file of ten million photons",
+    "simulate 1e7 photons of two levels": "Ten million simulated photons",
+    "fit two lifetimes behind a measured response of 4,096 bins": "Two lifetimes, fitted behind a response",
+}
 
 _CASES = json.loads((Path(__file__).parents[1] / "tests/data/cases.json").read_text())
 

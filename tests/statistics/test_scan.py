@@ -1,6 +1,7 @@
 import _thread
 import multiprocessing
 import pickle
+import signal
 import threading
 from collections import namedtuple
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -156,7 +157,10 @@ class Manual(Executor):
         return future
 
 
-def test_outstanding_tasks_are_bounded_and_ctrl_c_cancels_them(monkeypatch):
+def test_outstanding_tasks_are_bounded_and_ctrl_c_cancels_them(monkeypatch, request):
+    # A shell starts background jobs with Ctrl-C ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     monkeypatch.setattr(_batches, "_LARGEST_BATCH", 1)
     pool = Manual(quota=3)
 

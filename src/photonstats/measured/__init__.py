@@ -3,7 +3,7 @@
 The rest of the library uses the names listed here, and the module `kinds`.
 """
 
-from ._coincidences import bin_edges, edges_around, is_raw
+from ._coincidences import bin_edges, edges_around, evened, is_raw
 from ._record import CHANNEL, LAST_TICK, Chunk, Record
 from .curve_reader import read_curve
 from .measurement import Measurement
@@ -19,6 +19,7 @@ __all__ = [
     "TimeTags",
     "bin_edges",
     "edges_around",
+    "evened",
     "is_raw",
     "read_curve",
     "read_tags",

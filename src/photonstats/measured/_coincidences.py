@@ -6,6 +6,9 @@ import numpy as np
 
 from .._arrays import Floats, Integers
 
+# Points within this share of a step of even ones are even, and were only rounded when they were printed.
+_PRINTED_DIGITS = 0.02
+
 
 class Coincidences(NamedTuple):
     """The pairs of photons between successive `edges`. Within a bin they are taken to be spread evenly."""
@@ -58,8 +61,8 @@ def coincidences_of(curve: Histogram) -> Coincidences:
     A normalised curve is scaled to as many pairs as its noise implies.
     """
     edges = bin_edges(curve)
-    if curve.counts is not None and curve.exposure is None:
-        return Coincidences(edges, curve.counts.astype(float))
+    if is_raw(curve):
+        return Coincidences(edges, np.array(curve.counts, float))
     areas = np.nan_to_num(curve.values) * np.diff(edges)
     if not (filled := areas > 0).any():
         return Coincidences(edges, areas)
@@ -82,3 +85,11 @@ def edges_around(points: Floats) -> Floats:
     """Edges halfway between the rising `points`. The first and last bin are symmetric about their point."""
     middles = (points[1:] + points[:-1]) / 2
     return np.concatenate([2 * points[:1] - middles[:1], middles, 2 * points[-1:] - middles[-1:]])
+
+
+def evened(points: Floats) -> Floats | None:
+    """The evenly spaced points that these are up to their printed digits, or None if they are uneven."""
+    even = np.linspace(points[0], points[-1], len(points))
+    if points[-1] <= points[0] or abs(even - points).max() > _PRINTED_DIGITS * (even[1] - even[0]):
+        return None
+    return even

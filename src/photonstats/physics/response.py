@@ -8,7 +8,7 @@ from scipy import special
 
 from .. import _checks
 from .._arrays import Floats
-from ..measured import Measurement, edges_around
+from ..measured import Measurement, edges_around, evened
 
 # A standard deviation, or the times and values of a density that is straight between them.
 Jitter: TypeAlias = float | tuple[Floats, Floats]
@@ -23,8 +23,6 @@ _TAIL_MARGIN = 1
 _SHORTEST_FLOOR = 10
 # A quintic spline of the summed counts follows a Gaussian whose standard deviation is only one bin.
 _SPLINE_DEGREE = 5
-# Edges within this share of a bin of even ones are even, and were only rounded when they were printed.
-_PRINTED_DIGITS = 0.02
 # A fit makes a new detector at each step, from the same few histograms.
 _HISTOGRAMS_REMEMBERED = 16
 
@@ -53,13 +51,19 @@ class CountedResponse(tuple[Floats, Floats]):
     def __getnewargs__(self) -> tuple[Measurement]:
         return (self.histogram,)
 
+    def between(self, edges: Floats) -> Floats:
+        """The counts above the floor between neighbouring `edges`. It is exact at the density's knots."""
+        times, values = self
+        summed = np.append(0, np.cumsum(np.diff(times) * (values[1:] + values[:-1]) / 2))
+        return np.asarray(np.diff(np.interp(edges, times, summed)))
+
 
 def checked_jitter(value: object) -> Jitter:
     """The argument `jitter` of a detector."""
     if isinstance(value, CountedResponse):
         return value
     if isinstance(value, Measurement):
-        return _counted(value)
+        return counted_response(value)
     if not (isinstance(value, list | tuple | np.ndarray) and np.iterable(value)):
         return _checks.real_number("jitter", value, minimum=0)
     form = "one standard deviation, a Measurement of the response, or its density (times, values)"
@@ -104,7 +108,7 @@ def transmission(jitter: Jitter, frequencies: Floats) -> Floats:
     return np.asarray(abs(transform / (widths @ means)) ** 2)
 
 
-_counted = lru_cache(maxsize=_HISTOGRAMS_REMEMBERED)(CountedResponse)
+counted_response = lru_cache(maxsize=_HISTOGRAMS_REMEMBERED)(CountedResponse)
 
 
 def _bins_of(histogram: Measurement) -> tuple[Floats, Floats]:
@@ -118,8 +122,7 @@ def _bins_of(histogram: Measurement) -> tuple[Floats, Floats]:
     if edges is None or not (np.diff(edges) > 0).all():
         remedy = "sort them by time, and make none narrower than the instrument's resolution"
         raise ValueError(_checks.refusal("jitter", "have bins of positive width", "others", remedy))
-    even = np.linspace(edges[0], edges[-1], len(edges))
-    if abs(edges - even).max() < _PRINTED_DIGITS * (even[1] - even[0]):
+    if (even := evened(edges)) is not None:
         edges = even
     counts = histogram.counts
     held = np.nan_to_num(histogram.values) * np.diff(edges) if counts is None else counts.astype(float)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ..measured import Measurement, TimeTags, record_behind
-from ..physics.response import CountedResponse
+from ..physics.response import counted_response
 from ._setup import Values, numbered
 from ._sketch import Bins, Rough, Sketch, bins_of, survival
 
@@ -161,7 +161,8 @@ def _rises(bins: Bins, period: float | None) -> list[float]:
 
 def _evenly(response: Measurement) -> tuple[Floats, Floats]:
     """Even edges over a measured response, and the share of it in each bin."""
-    times, values = CountedResponse(response)
-    sums = np.append(0, np.cumsum(np.diff(times) * (values[1:] + values[:-1])))
+    density = counted_response(response)
+    times, _ = density
     edges = np.linspace(times[0], times[-1], len(times))
-    return edges, np.diff(np.interp(edges, times, sums / sums[-1]))
+    counts = density.between(edges)
+    return edges, counts / counts.sum()

@@ -59,7 +59,8 @@ class Bins(NamedTuple):
         """The mean height from each of the bins `starts` up to `stops`, and its variance."""
         seen = np.isfinite(self.variances)
         sums = np.pad(np.where(seen, [np.diff(self.edges), self.areas, self.variances], 0), ((0, 0), (1, 0)))
-        widths, areas, variances = sums.cumsum(axis=1)[:, stops] - sums.cumsum(axis=1)[:, starts]
+        running = sums.cumsum(axis=1)
+        widths, areas, variances = running[:, stops] - running[:, starts]
         empty = (widths <= 0) | (variances <= 0)
         widths = np.where(empty, 1, widths)
         return areas / widths, np.where(empty, np.inf, variances / widths**2)

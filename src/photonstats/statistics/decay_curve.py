@@ -92,13 +92,13 @@ def decay_curve(
     >>> ps.decay_curve(ps.models.two_level(gamma=1), laser, [1, 2, 3], diode).values.round(3)
     array([0.   , 0.445, 0.372])
     """
-    centres = Times("times", times, minimum=None)
-    origin = initial if train_periods(laser) else None
+    centres, periods = Times("times", times, minimum=None), train_periods(laser)
+    origin = initial if periods else None
     with Experiment(emitter, laser, [without_gate(detector)], initial=origin, takes=Takes.ALL) as experiment:
         experiment.timing.treated("jitter", "delay")
         detector = detector or experiment.detectors[0]
         bins, table = checked_bins(centres, bin_width, detector.delay), experiment.table(centres.size)
-        decay = Decay(experiment, detector, bins, initial, train_periods(laser))
+        decay = Decay(experiment, detector, bins, initial, periods)
 
         def solve(point: int) -> None:
             table[point] = decay.rates(point)

@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._checks import described, refusal
 from ..._numerics.approximation.curves import gauss_rule
-from ...measured import Measurement, kinds
+from ...measured import Measurement, evened, kinds
 from ...physics import Detector, Laser
 from ...physics.lasers import labelled
 from ...physics.response import CountedResponse
@@ -27,8 +27,6 @@ from .arrangement import Arrangement
 _NODES_PER_BIN = 16
 # A window counts as a whole number of periods within this fraction, since a period may be typed roughly.
 _WHOLE_PERIODS = 1e-2
-# An axis counts as evenly spaced within this fraction of a step, since files print only a few digits of it.
-_EVEN = 2e-2
 
 
 class Bins(NamedTuple):
@@ -45,14 +43,14 @@ def bins_of(seen: Measurement, detectors: list[Detector]) -> Bins:
     at their points, unless they are compared with a response that was counted in bins.
     """
     if seen.edges is not None:
-        edges = _evened(seen.edges)
+        edges = evened(seen.edges)
         if edges is None:
             return Bins((seen.edges[1:] + seen.edges[:-1]) / 2, np.diff(seen.edges))
         return Bins((edges[1:] + edges[:-1]) / 2, float(edges[-1] - edges[0]) / len(seen.axis))
     if seen.window is not None and seen.question == kinds.G2.name:
         return Bins(seen.axis, seen.window)
     counted = seen.counts is not None or any(isinstance(each.jitter, CountedResponse) for each in detectors)
-    if counted and kinds.KINDS[seen.question].binned and (centres := _evened(seen.axis)) is not None:
+    if counted and kinds.KINDS[seen.question].binned and (centres := evened(seen.axis)) is not None:
         return Bins(centres, float(centres[-1] - centres[0]) / (len(centres) - 1))
     return Bins(seen.axis, 0.0)
 
@@ -65,14 +63,6 @@ def predicted(arrangement: Arrangement, seen: Measurement) -> Floats:
         remedy = "return a laser with one setting"
         raise TypeError(refusal("setup", requirement, f"shape {values.shape}", remedy))
     return values
-
-
-def _evened(points: Floats) -> Floats | None:
-    """Rising points with exactly even steps, or None if these are not nearly such."""
-    even = np.linspace(points[0], points[-1], len(points))
-    if points[-1] <= points[0] or abs(even - points).max() > _EVEN * (even[1] - even[0]):
-        return None
-    return even
 
 
 def _g2(arrangement: Arrangement, seen: Measurement) -> Floats:

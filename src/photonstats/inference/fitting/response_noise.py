@@ -187,11 +187,7 @@ def _groups(response: CountedResponse, count: int) -> Integers:
 
 def _bin_areas(response: CountedResponse) -> Floats:
     """The counts above the floor in each bin of the pulse. The density has a knot at every edge."""
-    times, values = response
-    summed = np.append(0, np.cumsum(np.diff(times) * (values[1:] + values[:-1]) / 2))
-    return np.asarray(
-        np.diff(np.interp(response.edges[response.pulse.start : response.pulse.stop + 1], times, summed))
-    )
+    return response.between(response.edges[response.pulse.start : response.pulse.stop + 1])
 
 
 def _with_margins(response: CountedResponse) -> tuple[int, int]:

@@ -20,7 +20,6 @@ from photonstats._solvers.transient.tables.kernels cimport (
 )
 from photonstats.inference.record.readouts cimport Integrals, integrals
 
-OPEN_WINDOWS = MOST_OPEN
 BLIND_DETECTORS = MOST_BITS
 
 # A cell is accepted if its fourth-order value is right to this share. The sixth-order one is then kept.

@@ -10,6 +10,7 @@ excitation keeps its digits.
 """
 
 from collections.abc import Iterator, Sequence
+from math import ceil, log
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,9 @@ _WHOLE_STATE = 1e-4
 _UNVISITED = 1e-15
 # The ratio of the few shifts at which that is tested.
 _SCOUTING_RATIO = 1e3
+# The ray takes at least this many samples of each start, though for a single time it has only two or three
+# shifts. The paper's molecule is then right to 1e-3 with 4 samples, 1e-9 with 16, and its rounding with 32.
+_FEWEST_SAMPLES = 32
 
 
 class Wanted(NamedTuple):
@@ -105,7 +109,9 @@ def krylov_basis(run: Run, effort: Effort, wanted: Wanted) -> Floats:
         for label in np.unique(labels)
     ]
     basis = Span(samplers, groups, kinds, tilted.pivot, centre)
-    basis.follow_ray(effort, highest, lowest)
+    shifts = 1 + ceil(max(log(highest / lowest, effort.ratio), 1))
+    powers = max(effort.powers, _FEWEST_SAMPLES // (shifts * (1 + photons)))
+    basis.follow_ray(effort._replace(powers=powers), highest, lowest)
     for shift in _ringing(forward, effort, levels, wanted.shortest / (1 + run.perturbed), 1 / lowest):
         basis.sample(shift, effort, "ringing")
     found = np.vstack([group.rows(len(kept)) for group in groups])

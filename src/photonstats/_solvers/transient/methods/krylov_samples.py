@@ -150,7 +150,8 @@ class Span:
                     known[shift.real] = sizes
                 elif purpose == "ringing":
                     # Ringing is measured against the slow motion that lasts about as long.
-                    sizes = known[min(known, key=lambda rate: abs(np.log(rate / shift.real)))]
+                    nearest = min(known, key=lambda rate: abs(np.log(rate / shift.real)))
+                    sizes = known[nearest][:, : found.shape[1]]
                     tolerance = max(tolerance, effort.ringing_tolerance)
                 for group in self._groups:
                     size = sizes[self._kinds[group.places[0]]]

@@ -8,8 +8,9 @@ from photonstats._numerics.approximation.curves import TERMS, polynomials
 from photonstats._solvers.transient.tables import cells
 
 
-@pytest.mark.parametrize("imaginary", [0, 1j])
-def test_cells_and_their_inverses_match_a_plain_integration(imaginary):
+@pytest.mark.parametrize(("imaginary", "sparse"), [(0, False), (1j, False), (0, True)])
+def test_cells_and_their_inverses_match_a_plain_integration(imaginary, sparse, monkeypatch):
+    monkeypatch.setattr(cells, "_SPARSE_SLOWNESS", 0 if sparse else 100)
     random = np.random.default_rng(0)
     parts = random.normal(size=(3, 5, 5)) + imaginary * random.normal(size=(3, 5, 5))
     parts = 4 * (parts - parts.conj().swapaxes(1, 2)) - np.diag([0, 0, 1, 2, 3]) * np.eye(3)[0, :, None, None]

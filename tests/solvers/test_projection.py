@@ -1,5 +1,7 @@
 """The projection of a large emitter, behind a detector and for a record, against the whole emitter."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from laboratory import assert_close
@@ -10,8 +12,12 @@ from photonstats._experiment.evolution import Evolution
 from photonstats._experiment.experiment import Experiment
 from photonstats._numerics.double_double.sparse_matrix import dense_sum
 from photonstats._solvers.transient import choice, propagation
-from photonstats._solvers.transient.methods.propagator import Precision
+from photonstats._solvers.transient.methods.krylov import Krylov
+from photonstats._solvers.transient.methods.krylov_samples import EFFORTS
+from photonstats._solvers.transient.methods.propagator import Precision, Run
+from photonstats._solvers.transient.series import Columns, Series
 from photonstats._solvers.transient.small_generator import checked_projection
+from photonstats.physics.schedule import Piece
 
 pytestmark = pytest.mark.filterwarnings("ignore::photonstats.ValidityWarning")
 
@@ -104,3 +110,14 @@ def test_the_small_generator_gives_the_density_of_any_sequence_of_counts():
 def test_an_emitter_that_needs_all_its_unknowns_has_no_projection():
     with Experiment(molecule(3, 1), ps.Laser(1), [None]) as experiment:
         assert checked_projection(Evolution(experiment, "steady", 2).tilted(0), 0.1) is None
+
+
+def test_the_least_effort_gives_the_whole_state_at_a_single_time():
+    """The map of a period asks for just that. Its subspace would grow to follow any error."""
+    emitter, laser, start = molecule(12, 300), ps.Laser(0, 600), np.diag(np.eye(24)[20])
+    with Experiment(emitter, laser, [None]) as experiment:
+        tilted = Evolution(experiment, start, 1).tilted(0)
+    dark, run = Piece(Fraction(5), 0.0, 1), Run(tilted, Series(), Precision.DOUBLE)
+    moved = Krylov(run, effort=EFFORTS[0]).across(dark, None)(Columns.of(tilted.start, 1))
+    expected = linalg.expm(5 * tilted.natural(0.0)[0].toarray()) @ tilted.states(tilted.start)[0]
+    np.testing.assert_allclose(tilted.states(moved.x[:, 0])[0], expected, rtol=0, atol=1e-10)

@@ -9,7 +9,7 @@ import pytest
 import strategies
 import two_times
 from laboratory import assert_close, quadrature
-from scipy import special
+from scipy import linalg, special
 from scipy.integrate import solve_ivp
 
 import photonstats as ps
@@ -57,6 +57,32 @@ def test_g1_matches_a_plain_integration(shape):
     expected = np.array([reference.correlation(first, second, delay) for delay in delays])
     expected *= np.exp(1j * laser.detuning * delays) / expected[0]
     assert_close(ps.g1(emitter, laser, [delays, -delays]).values, [expected, expected.conj()], floor=1e-2)
+
+
+def test_g1_of_a_line_far_from_the_laser_needs_no_cell_for_each_turn():
+    """The line turns through 600,000 radians in a period, and some of its light outlasts that."""
+    width, period, detuning, c = 2.0**-17, 6, 1e5, np.array([[0, 1.0], [0, 0]])
+    dark = (plain.commutator(-detuning * c.T @ c) + plain.lindblad([c], 2)).toarray()
+    lit = dark + plain.commutator(-1.5e5 * (c + c.T)).toarray()
+    first, second = (plain.sandwich(each, np.eye(2)).toarray() for each in (c, c.T))
+
+    def between(start, span):
+        total = np.eye(4)
+        while span > 0:
+            step = min(span, (width if start < width else period) - start)
+            total = linalg.expm((lit if start < width else dark) * step) @ total
+            start, span = (start + step) % period, span - step
+        return total
+
+    state = np.linalg.matrix_power(between(0, period), 40)[:, 0]
+    row, delays, expected = plain.trace_row(dark) @ second, np.array([0, 0.25, 2, 6, 7.125, 20]), []
+    for delay in delays:
+        corners = np.r_[0, width, period, -delay % period, (width - delay) % period]
+        times, weights = quadrature(np.unique(corners))
+        expected.append(weights @ [row @ between(t, delay) @ first @ between(0, t) @ state for t in times])
+    laser = train(ps.pulses.square(width), period, 3e5, detuning)
+    found = ps.g1(ps.models.two_level(gamma=1), laser, delays).values
+    assert_close(found, np.exp(1j * detuning * delays) * expected / expected[0], floor=1)
 
 
 @pytest.mark.parametrize("shape", PULSES)

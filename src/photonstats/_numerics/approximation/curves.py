@@ -72,7 +72,7 @@ def _integration(terms: int) -> Floats:
 class Curve(NamedTuple):
     """A function that is zero outside its `edges`. The `series` have the shape (cells, components, terms).
 
-    Its kinks and narrow features lie at the `corners`.
+    They may be complex. Its kinks and narrow features lie at the `corners`.
     """
 
     edges: Floats
@@ -87,9 +87,8 @@ class Curve(NamedTuple):
     def joined(cls, parts: Sequence["Curve"]) -> Self:
         """Curves that follow each other without gaps."""
         edges = np.concatenate([*(part.edges[:-1] for part in parts), parts[-1].edges[-1:]])
-        series = np.zeros(
-            (len(edges) - 1, parts[0].series.shape[1], max(part.series.shape[2] for part in parts))
-        )
+        shape = len(edges) - 1, parts[0].series.shape[1], max(part.series.shape[2] for part in parts)
+        series = np.zeros(shape, complex if any(np.iscomplexobj(part.series) for part in parts) else float)
         start = 0
         for part in parts:
             series[start : (start := start + len(part.series)), :, : part.series.shape[2]] = part.series
@@ -102,7 +101,8 @@ class Curve(NamedTuple):
     def __call__(self, times: Floats) -> Floats:
         from .curve_kernels import evaluate
 
-        return evaluate(self.edges, np.ascontiguousarray(self.series), np.ascontiguousarray(times))
+        values = evaluate(self.edges, self._real_series(), np.ascontiguousarray(times))
+        return values.view(self.series.dtype)
 
     def delayed(self, time: float) -> Self:
         """f(t - time)."""
@@ -131,7 +131,7 @@ class Curve(NamedTuple):
         sizes = abs(self.series).max(axis=(0, 2))
         inverse = 1 / np.where(sizes > np.finfo(float).tiny, sizes, np.inf)
         directions = leading_directions(np.hstack(list(self.series)) * inverse[:, None])
-        return sizes[:, None] * directions, self.mapped(directions.T * inverse)
+        return sizes[:, None] * directions, self.mapped(directions.conj().T * inverse)
 
     def convolved(self, other: "Curve", times: Floats, stretches: Floats | None = None) -> Floats:
         """The integral of f_i(t - u) other_j(u) over u, with the shape (times, i j).
@@ -140,7 +140,9 @@ class Curve(NamedTuple):
         """
         from .curve_kernels import convolve
 
-        arrays = [np.ascontiguousarray(each) for each in (*self[:2], *other[:2])]
+        arrays = [
+            each for one in (self, other) for each in (np.ascontiguousarray(one.edges), one._real_series())
+        ]
         rule = gauss_rule((self.series.shape[2] + other.series.shape[2]) // 2)
         intervals = (len(self.edges) + len(other.edges)) * max(self.series.shape[1], other.series.shape[1])
         parts, stride = [], 1 + _INTERVALS_BETWEEN_CHECKPOINTS // intervals
@@ -148,7 +150,20 @@ class Curve(NamedTuple):
         for part in (slice(start, start + stride) for start in range(0, max(len(times), 1), stride)):
             checkpoint()
             parts.append(convolve(*arrays, times[part].copy(), stretches[part].copy(), *rule))  # type: ignore[call-arg]
-        return np.concatenate(parts)
+        if np.iscomplexobj(self.series):
+            values = np.concatenate(parts).view(other.series.dtype)
+            values = values.reshape(len(times), self.series.shape[1], 2, other.series.shape[1])
+            return np.asarray(values[:, :, 0] + 1j * values[:, :, 1]).reshape(
+                len(times), prod(values.shape[1::2])
+            )
+        return np.concatenate(parts).view(other.series.dtype)
+
+    def _real_series(self) -> Floats:
+        """The series as the kernels take them. A complex component becomes its real and imaginary part."""
+        if not np.iscomplexobj(self.series):
+            return np.ascontiguousarray(self.series)
+        parts = np.stack([self.series.real, self.series.imag], axis=2)
+        return np.ascontiguousarray(parts.reshape(len(parts), -1, parts.shape[3]))
 
     def _integrals(self) -> Floats:
         lengths = self.edges[1:] - self.edges[:-1]
@@ -157,7 +172,8 @@ class Curve(NamedTuple):
 
 def leading_directions(matrix: Floats) -> Floats:
     """Orthonormal columns that span those of `matrix`, up to rounding. There is at least one."""
-    directions, strengths, _ = np.linalg.svd(matrix, full_matrices=False)
+    # A wide matrix has the left singular vectors of its triangular factor, which cost far less.
+    directions, strengths, _ = np.linalg.svd(np.transpose(np.linalg.qr(matrix.T, "r")), full_matrices=False)
     return np.asarray(directions[:, : max(np.count_nonzero(strengths > _RANK * strengths[0]), 1)])
 
 

@@ -14,6 +14,7 @@ from ..tilted_generator import TiltedGenerator
 from .carrier import carrier_seen, jitter_width
 from .factors import stages
 from .histogram import histogram
+from .lines import lines_of
 from .problem import Signal, counter_signals
 from .reduction import Reduction, checked
 from .response import Bins, InstrumentResponse
@@ -97,19 +98,18 @@ def train_coherence(
 
     def read(reduction: Reduction) -> Reading:
         train = Train(reduction, reach)
-        slow, values = (
-            stages(train.path, reduction.slow, reach=reach),
-            np.zeros((len(fields), len(delays)), complex),
-        )
+        lines = lines_of(reduction.problem, reduction.slow, len(fields))
+        slow = stages(train.path, reduction.slow, reach=reach, lines=lines)
+        values = np.zeros((len(fields), len(delays)), complex)
         intensity = train.mean(slow, -1)
         inspect(np.array([intensity]), train.path.populations)
         for band in reduction.every_band(train.path, lambda _: NEGLIGIBLE * train.path.brightest[-1]):
             own = stages(train.path, band.motions, reach=reach) if band.frequency else slow
             powers, carrier = train.powers(band), np.exp(1j * band.frequency * delays)
-            for field in range(len(fields)):
+            for field, line in enumerate(lines * (not band.frequency)):
                 if any(stage.own.series[:, field].any() for stage in own):
                     values[field] += carrier * histogram(
-                        own, powers, train.period, (field, field), bins, _SHARP
+                        own, powers, train.period, (field, field), bins, _SHARP, line
                     )
         return Reading((values / intensity).view(float), 1.0)
 

@@ -18,11 +18,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._arrays import Complexes, Floats
+from ...._arrays import Complexes, Flags, Floats
 from ...._numerics.approximation.chebyshev import transform
 from ...._numerics.approximation.curves import TERMS, Curve, distinct, graded, tabulated
 from ...._runtime.limits import require_memory
 from ..tables.cells import nodes_of
+from .lines import Turning
 from .motion import Motion
 from .path import Path
 from .time_scales import FIRST_RADIANS, fastest_rate
@@ -49,13 +50,10 @@ class Factor(NamedTuple):
     def __call__(self, times: Floats) -> Complexes:
         """The values, with the shape (times, vectors, size)."""
         flat = self.series.reshape(len(self.series), -1, self.series.shape[3])
-        values = Curve(self.edges, flat.real, self.edges)(times)
-        if np.iscomplexobj(flat):
-            values = values + 1j * Curve(self.edges, flat.imag, self.edges)(times)
-        return values.reshape(len(times), *self.series.shape[1:3])
+        return Curve(self.edges, flat, self.edges)(times).reshape(len(times), *self.series.shape[1:3])
 
     def curve(self, vector: int) -> Curve:
-        """One of the vectors. If it is complex, the curve can be integrated and mapped, but not evaluated."""
+        """One of the vectors."""
         return Curve(self.edges, self.series[:, vector], self.edges[[0, -1]])
 
 
@@ -73,20 +71,27 @@ class Stage(NamedTuple):
 
 
 def stages(
-    path: Path, motions: Sequence[Motion], *, sources: Sources | None = None, reach: float = inf
+    path: Path,
+    motions: Sequence[Motion],
+    *,
+    sources: Sources | None = None,
+    reach: float = inf,
+    lines: Floats | None = None,
 ) -> list[Stage]:
     """The stages of the first of the problem's stretches, one for each of the `motions`.
 
     The `sources` are by default those of the path. The factors need be right only for delays up to `reach`,
-    and in their integrals.
+    and in their integrals. Given the frequencies of the fields' `lines`, each field is taken in the frame of
+    its own, and the integral of its `arriving` is then not known.
     """
-    found = []
+    found, begin = [], 0.0
     for index, motion in enumerate(motions):
-        own = partial(sources or path.sources, index)
+        own, turning = partial(sources or path.sources, index), Turning(lines, begin)
         if motion.stretch.smooth:
-            found += _smooth(path, index, motion, own)
+            found += _smooth(path, index, motion, own, turning)
         else:
-            found.append(_constant(path, index, motion, own, reach))
+            found.append(_constant(path, index, motion, own, reach, turning))
+        begin += motion.stretch.duration
     return found
 
 
@@ -100,13 +105,16 @@ def counted(path: Path, found: Sequence[Stage], row: int) -> Floats:
     return np.concatenate([np.zeros(0), *terms])
 
 
-def _smooth(path: Path, index: int, motion: Motion, sources: Callable[[Floats], Complexes]) -> list[Stage]:
+def _smooth(
+    path: Path, index: int, motion: Motion, sources: Callable[[Floats], Complexes], turning: Turning
+) -> list[Stage]:
     problem, frame, edges = path.problem, motion.frame, motion.edges
     times = nodes_of(edges).ravel()
     rows = frame.dual.lowered(times, problem.rows(motion.stretch, times))
     require_memory("A two-time correlation", 8 * rows.size * rows.itemsize, "use a square pulse")
     batches = np.array_split(times, 1 + rows.shape[1] * problem.size * len(times) // _BATCH_NUMBERS)
     emitted = np.concatenate([frame.lowered(each, sources(each)) for each in batches])
+    rows, emitted = turning(rows, times, -1), turning(emitted, times, 1)
     rows, emitted = (each.reshape(len(edges) - 1, TERMS, *each.shape[1:]) for each in (rows, emitted))
     arriving, own = (np.empty(each.shape, np.result_type(each, motion.parts)) for each in (rows, emitted))
     identity, cell, firsts, maps = np.eye(motion.size), 0, [0], []
@@ -137,7 +145,12 @@ def _smooth(path: Path, index: int, motion: Motion, sources: Callable[[Floats], 
 
 
 def _constant(
-    path: Path, index: int, motion: Motion, sources: Callable[[Floats], Complexes], reach: float
+    path: Path,
+    index: int,
+    motion: Motion,
+    sources: Callable[[Floats], Complexes],
+    reach: float,
+    turning: Turning,
 ) -> Stage:
     problem, frame, stretch, doublings = path.problem, motion.frame, motion.stretch, motion.doublings
     duration, ends, slow = stretch.duration, stretch.edges, path.motions[index]
@@ -147,9 +160,18 @@ def _constant(
     )
     dtype = np.result_type(rows, motion.parts)
 
+    # Within the stage, only what a row can come to read matters. The rest may ring far longer.
+    visible = _visible(rows[0], motion, of_fields=problem.of_fields)
+
+    def read(times: Floats) -> Complexes:
+        return turning(doublings.transposed().advanced(rows, times), times, -1)
+
     def emitted(times: Floats) -> Complexes:
-        own = frame.lowered(times, sources(times))
-        return np.concatenate([own, doublings.advanced(own, duration - times)], axis=1)
+        own, left = frame.lowered(times, sources(times)), duration - times
+        # The rounding of the time that is left would turn a coherence by a phase that no polynomial fits.
+        rounding = ((duration - left) - times)[:, None, None]
+        leaving = turning(doublings.advanced(own + _times(rounding * own, motion.parts[0].T), left), times, 1)
+        return np.concatenate([turning(own * visible, 0 * times, 1), leaving], axis=1)
 
     # Near a dark state, what is emitted is the small remainder of large terms.
     uncancelled = slow.frame.lifted(ends, np.vstack([start, abs(start) @ abs(slow.map).T]))
@@ -164,9 +186,7 @@ def _constant(
     window = max(_MARGIN * reach, shortest) if path.whole else inf
     window = window if 2 * window < duration else duration
     edges = graded(shortest, window)
-    arriving = _tabulated(
-        partial(doublings.transposed().advanced, rows), edges, path.noise * abs(rows[0]).max(axis=1), dtype
-    )
+    arriving = _tabulated(read, edges, path.noise * abs(rows[0]).max(axis=1), dtype)
     # What leaves just before the end has had no time to relax, so the cells are short there too.
     both = _tabulated(
         emitted, distinct(np.append(duration - window + edges, duration - edges[1:-2])), noise, dtype
@@ -177,12 +197,22 @@ def _constant(
             np.append(arriving.edges, duration), np.vstack([arriving.series, _mean(later, rest)])
         )
         state = slow.frame.lifted(ends[:1], slow.doublings.integral(start, rest))
-        earlier = frame.lowered(ends[:1], problem.sources(stretch, ends[:1], state))[0]
+        earlier = frame.lowered(ends[:1], problem.sources(stretch, ends[:1], state))
+        earlier = turning(earlier * visible, ends[:1], 1)[0]
         both = Factor(
             np.append(0, both.edges), np.vstack([_mean(np.vstack([earlier, 0 * earlier]), rest), both.series])
         )
     own, leaving = (Factor(both.edges, part) for part in np.split(both.series, 2, axis=1))
     return Stage(index, 0.0, duration, False, motion.map, arriving, own, leaving)
+
+
+def _visible(rows: Complexes, motion: Motion, *, of_fields: bool) -> Flags:
+    """The coordinates that the rows come to read. Each field is read by its own row alone."""
+    links = abs(motion.parts).sum(axis=0) != 0
+    reached, count = rows[:-1] != 0 if of_fields else rows.any(axis=0, keepdims=True), -1
+    while count < (count := int(reached.sum())):
+        reached = reached | (1.0 * reached @ links != 0)
+    return np.asarray(reached)
 
 
 def _tabulated(

@@ -20,7 +20,6 @@ import numpy as np
 from ...._arrays import Complexes, Floats
 from ...._numerics.approximation.curves import FLOOR, Curve, Function, distinct, leading_directions, tabulated
 from .factors import Stage
-from .motion import realified
 from .response import Bins, InstrumentResponse
 
 # The kinks of a peak are looked for at the distances between the ends of this many of the longest stages.
@@ -41,41 +40,18 @@ def histogram(
     signals: tuple[int, int],
     bins: Bins,
     response: InstrumentResponse,
+    line: float = 0.0,
 ) -> Complexes:
     """C between the source of the first of the `signals` and the row of the second, at positive delays.
 
-    The `powers` are P, P^2, P^4, ..., and the last of them stands for all later ones.
+    The `powers` are P, P^2, P^4, ..., and the last of them stands for all later ones. Complex factors need
+    sharp bins, and may be in the frame of a `line`.
     """
     source, row = signals
     curves = [
         (each.arriving.curve(row), each.own.curve(source), each.leaving.curve(source)) for each in stages
     ]
-    maps = [each.map for each in stages]
-    if not np.iscomplexobj(curves[0][1].series):
-        return _Peaks(stages, maps, curves, powers, period, bins, response).seen()
-    maps, powers = ([realified(each.astype(complex)) for each in group] for group in (maps, powers))
-    # The real part of a b is the real scalar product of conj(a) and b, and the imaginary part that of i
-    # conj(a).
-    real, imaginary = (
-        _Peaks(
-            stages,
-            maps,
-            [
-                (_split(a, part * a.series.conj()), _split(b, b.series), _split(c, c.series))
-                for a, b, c in curves
-            ],
-            powers,
-            period,
-            bins,
-            response,
-        ).seen()
-        for part in (1, 1j)
-    )
-    return real + 1j * imaginary
-
-
-def _split(curve: Curve, series: Complexes) -> Curve:
-    return curve._replace(series=np.concatenate([series.real, series.imag], axis=1))
+    return _Peaks(stages, curves, powers, period, bins, response, line).seen()
 
 
 class _Span(NamedTuple):
@@ -89,19 +65,20 @@ class _Span(NamedTuple):
 
 
 class _Peaks:
-    """The histogram of real factors. Each stage has its map, and the `curves` arriving, own and leaving."""
+    """The histogram of one pair of signals. Each stage has the `curves` arriving, own and leaving."""
 
     def __init__(
         self,
         stages: Sequence[Stage],
-        maps: Sequence[Floats],
         curves: Sequence[tuple[Curve, Curve, Curve]],
         powers: Sequence[Floats],
         period: float,
         bins: Bins,
         response: InstrumentResponse,
+        line: float,
     ) -> None:
-        self._stages, self._maps, self._curves, self._powers = stages, maps, curves, powers
+        self._stages, self._curves, self._powers, self._line = stages, curves, powers, line
+        self._dtype = curves[0][1].series.dtype
         self._period, self._bins, self._response = period, bins, response
         self._edges = np.cumsum([0.0, *(stage.duration for stage in stages)])
         self._integrated = bool((bins.widths >= _WIDE * period).all())
@@ -125,6 +102,11 @@ class _Peaks:
 
     def _binned(self, function: Function, corners: Floats, bins: Bins) -> Floats:
         """What the bins see of a function of the delay. For wide bins, `function` is its integral."""
+        if self._dtype.kind == "c":
+            parts = self._response.applied(
+                lambda delays: function(delays).astype(complex).view(float), corners, bins
+            )
+            return np.asarray(parts.view(complex) * np.exp(1j * self._line * bins.centres)[:, None])
         if not self._integrated:
             return self._response.applied(function, corners, bins)
         (earliest, latest), low, high = self._response.support, corners[0], corners[-1]
@@ -152,7 +134,10 @@ class _Peaks:
         if stop - start == 1:
             (arriving, _, leaving), begin = self._curves[start], self._edges[start]
             return _Span(
-                self._maps[start], arriving.delayed(begin), leaving.delayed(begin), [self._within(start)]
+                self._stages[start].map,
+                arriving.delayed(begin),
+                leaving.delayed(begin),
+                [self._within(start)],
             )
         early, late = self._span(start, (start + stop) // 2), self._span((start + stop) // 2, stop)
         return _Span(
@@ -183,7 +168,7 @@ class _Peaks:
         return constant
 
     def _later_peaks(self, span: _Span) -> Floats:
-        bins, values = self._bins, np.zeros(len(self._bins.centres))
+        bins, values = self._bins, np.zeros(len(self._bins.centres), self._dtype)
         folded = self._response.folded(bins, self._period, -self._period, self._period)
         first = np.maximum(folded.first_whole, 1)
         counts = folded.whole - (first - folded.first_whole)
@@ -202,12 +187,10 @@ class _Peaks:
             peaks, places = np.unique(folded.copies[later], return_inverse=True)
             heights = (rows.T @ self._advanced(columns, peaks - 1)).reshape(len(peaks), -1)
             shapes = leading_directions(heights.T)
-            sizes = abs(heights := heights @ shapes).max(axis=0).clip(min=np.finfo(float).tiny)
+            sizes = abs(heights := heights @ shapes.conj()).max(axis=0).clip(min=np.finfo(float).tiny)
             peak_shapes = partial(_mixed, self._read(arriving), leaving.mirrored(), shapes * sizes)
             seen = self._binned(peak_shapes, self._corners, Bins(*(each[later] for each in folded.bins)))
-            values += np.bincount(
-                folded.owners[later], (seen * (heights / sizes)[places]).sum(axis=1), len(values)
-            )
+            np.add.at(values, folded.owners[later], (seen * (heights / sizes)[places]).sum(axis=1))
         if (wide := counts > 0).any():
             starts = self._advanced(columns @ leaving.integral()[:, None], first[wide] - 1)
             values[wide] += (

@@ -170,7 +170,7 @@ def past(duration: float) -> float:
 
 def doublings_of(run: Run, generator: Complexes, length: float) -> Doublings:
     """exp(A t) up to half of `length`, for A as a double-double. A power of two is the cheapest length."""
-    size, blocks = generator.shape[-1], np.array([realified(part) for part in generator])
+    size, blocks = generator.shape[-1], np.array([_realified(part) for part in generator])
     count = max(frexp(length * abs(blocks[0]).sum(axis=0).max())[1] + HALVINGS, 1)
     require_memory("A two-time correlation", 48 * (count + BASE_NODES) * blocks[0].size, "use fewer levels")
 
@@ -184,7 +184,7 @@ def doublings_of(run: Run, generator: Complexes, length: float) -> Doublings:
     return Doublings(float(times[0]), maps(times[0] * gauss_rule(BASE_NODES)[0]), maps(times))
 
 
-def realified(matrix: Complexes) -> Floats:
+def _realified(matrix: Complexes) -> Floats:
     """The real matrix that does the same to the real parts of a vector followed by its imaginary parts."""
     if not np.iscomplexobj(matrix):
         return matrix

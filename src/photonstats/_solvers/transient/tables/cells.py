@@ -18,6 +18,7 @@ from ...._arrays import Floats
 from ...._numerics.approximation.chebyshev import transform
 from ...._numerics.approximation.curves import TERMS, Curve
 from ...._runtime.threads import checkpoint
+from .sparse_series import sum_series
 
 # A cell spans at most this many radians of the fastest mode. A product of F and B is then a polynomial of
 # `TERMS` terms to about 1e-12.
@@ -33,9 +34,7 @@ _NEGLIGIBLE = 2.0**-53
 # A drive's Chebyshev coefficients below this share of its largest on the cell are rounding.
 _DRIVE_NOISE = 2.0**-47
 # An element of a sparse matrix costs as much as this many of a dense one.
-_SPARSE_SLOWNESS = 10
-# Calling a sparse product costs as much as this many dense elements.
-_SPARSE_CALL = 6000
+_SPARSE_SLOWNESS = 4
 # A batch of cells has about this many matrix elements in each term, so that it stays in the cache.
 _BATCH_ELEMENTS = 2**13
 
@@ -90,7 +89,7 @@ def cell_maps(parts: Floats, coefficients: Curve, edges: Floats) -> Iterator[Cel
     size = parts.shape[1]
     sideways: Any = parts.swapaxes(0, 1).reshape(size, -1)
     transposed: Any = parts.transpose(2, 0, 1).reshape(size, -1)
-    if np.count_nonzero(parts) * _SPARSE_SLOWNESS + _SPARSE_CALL < parts.size:
+    if not np.iscomplexobj(parts) and np.count_nonzero(parts) * _SPARSE_SLOWNESS < parts.size:
         sideways, transposed = sparse.csr_array(sideways), sparse.csr_array(transposed)
     drives, halves = drive_powers(coefficients, edges, centred=True), np.diff(edges) / 2
 
@@ -126,28 +125,30 @@ def taylor_terms(
 ) -> Floats:
     """The terms X_k of the solution of X' = A X, with the shape (cells, degrees, size, columns).
 
-    The parts of A stand side by side in a dense or sparse matrix. Each cell has its own `start` X_0, and its
-    own unit of time. With X = sum_k X_k t^k and the drives d_p = sum_j d_pj t^j,
+    The parts of A stand side by side in a dense matrix, or in a real and sparse one. Each cell has its own
+    `start` X_0 and unit of time. With X = sum_k X_k t^k and the drives d_p = sum_j d_pj t^j,
 
         (k + 1) X_(k+1) = unit (parts[0] X_k + sum_p parts[p] sum_j d_pj X_(k-j)).
     """
     (count, driven, powers), (_, size, columns) = drives.shape, start.shape
     terms = np.empty((count, _HIGHEST_DEGREE + 1, size, columns), start.dtype)
+    terms[:, 0] = start
+    if not isinstance(sideways, np.ndarray):
+        indptr, indices = (np.asarray(each, np.intc) for each in (sideways.indptr, sideways.indices))
+        last = sum_series(indptr, indices, sideways.data, drives, units, terms, lowest_degree, negligible)
+        return terms[:, : last + 1]
     mixed = np.empty((count, (1 + driven) * size, columns), start.dtype)
     # The drives are real, so the real and imaginary parts of the terms can be mixed side by side.
     flat, sums = (
         terms.reshape(count, -1, size * columns).view(float),
         mixed.reshape(count, 1 + driven, -1).view(float),
     )
-    terms[:, 0], drives, units = start, drives * units[:, None, None], units[:, None]
+    drives, units = drives * units[:, None, None], units[:, None]
     for degree in range(1, _HIGHEST_DEGREE + 1):
         used = min(degree, powers)
         np.multiply(flat[:, degree - 1], units / degree, out=sums[:, 0])
         np.matmul(drives[:, :, powers - used :] / degree, flat[:, degree - used : degree], out=sums[:, 1:])
-        if isinstance(sideways, np.ndarray):
-            np.matmul(sideways, mixed, out=terms[:, degree])
-        else:
-            terms[:, degree] = [sideways @ each for each in mixed]
+        np.matmul(sideways, mixed, out=terms[:, degree])
         if (
             degree >= lowest_degree
             and not degree % 2

@@ -28,6 +28,7 @@ from ..tilted_generator import TiltedGenerator
 from .afterglow import Afterglow
 from .coincidences import NEGLIGIBLE, Inspect
 from .factors import Factor, Stage, counted, stages
+from .lines import lines_of
 from .problem import Problem, Signal
 from .reduction import Reduction, checked
 from .sweep import LINEAR_TOLERANCE, Feed, integrating, legs, photons
@@ -99,7 +100,8 @@ def periodic_spectrum(
             sources = problem.sources(problem.stretches[index], times, states)
             return np.asarray(sources - (sources @ problem.trace)[:, :, None] * states[:, None])
 
-        slow = stages(path, reduction.slow, sources=fluctuations)
+        lines = lines_of(problem, reduction.slow, len(fields))
+        slow = stages(path, reduction.slow, sources=fluctuations, lines=lines)
         intensity = train.mean(slow, -1)
         inspect(np.array([intensity]), path.populations)
         if not intensity:
@@ -114,8 +116,11 @@ def periodic_spectrum(
             # summed.
             powers = [power - limit for power in powers] if not band.frequency else [*powers, limit]
             for field, own in enumerate(offsets - band.frequency):
+                line = 0.0 if band.frequency else lines[field]
                 for batch in _batches(found, len(own), size):
-                    within, rows, carried = _transformed(found, field, own[batch], size)
+                    within, rows, carried = _transformed(found, field, own[batch] - line, size)
+                    # The line's frame starts anew in each period.
+                    carried *= np.exp(-1j * line * period)
                     turns = np.exp(-1j * own[batch] * period)[:, None]
                     for power in powers:
                         carried, turns = carried + turns * (carried @ power.T), turns**2 / abs(turns) ** 2

@@ -68,7 +68,10 @@ def assemble(
     acting = processes(source, light, collective=collective)
     if origin is not None:
         acting[0] = _drained(source, countings, acting, origin, collective=collective)
-    basis = Basis(excitation_numbers(source))
+    # No rate makes a coherence, so a kinetic scheme has one unknown a level, unless the question brings more.
+    classical = isinstance(source, KineticScheme) and origin is None and not (complete or filtered)
+    classical &= initial is None and not any(counting.oscillator for counting in countings)
+    basis = Basis(excitation_numbers(source), np.zeros((source.size,) * 2, bool) if classical else None)
 
     def build(basis: Basis, cascade: Cascade | None = None, bare: Generator | None = None) -> Generator:
         filters = iter(range(len(filtered)))
@@ -96,7 +99,7 @@ def assemble(
         generator = build(Basis(np.tile(basis.excited, cascade.copies)), cascade, bare)
     else:
         generator = build(basis)
-    return generator if complete else fed_sector(generator, initial, always=isinstance(source, KineticScheme))
+    return generator if complete else fed_sector(generator, initial)
 
 
 def _unfiltered(source: Source, counting: Counting, *, collective: bool) -> Channels:

@@ -81,6 +81,11 @@ class Generator:
         return self.basis.population_rows(np.ones((1, self.levels)))
 
     @cached_property
+    def remaining_population(self) -> SparseMatrix:
+        """The first coordinate less the other populations: the missing one, if the first holds the trace."""
+        return self.basis.population_rows(2 * np.eye(1, self.levels) - 1)
+
+    @cached_property
     def count_rates(self) -> tuple[SparseMatrix, ...]:
         """The functional x -> tr J x of each counter."""
         return tuple(counter.sum_of_rows(self.levels) for counter in self.counters)

@@ -15,10 +15,10 @@ from .terms import matrices_of
 _SMALLEST_PRUNED = 17
 
 
-def fed_sector(generator: Generator, initial: Complexes | None = None, *, always: bool = False) -> Generator:
+def fed_sector(generator: Generator, initial: Complexes | None = None) -> Generator:
     """The generator without the coherences that are linked neither to a population nor to `initial`."""
     basis = generator.basis
-    if basis.size < _SMALLEST_PRUNED and not always:
+    if basis.size < _SMALLEST_PRUNED or basis.size == basis.levels:
         return generator
     seeds = np.arange(basis.size) < basis.levels
     if initial is not None:

@@ -1,8 +1,10 @@
 """The rough fit of decay curves: where each one rises, and which lifetimes they hold."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 
 import numpy as np
+from scipy.linalg import blas
 
 from .._arrays import Floats
 from ..measured import Measurement, TimeTags, record_behind
@@ -57,6 +59,8 @@ class DecaySketch(Sketch):
         super().__init__(whole.merged(self.rises[0] if self.rises else whole.edges[0]), suffix)
         self.response = response
         self._density = None if response is None else _evenly(response)
+        # A search changes one parameter at a time.
+        self._waiting = cache(partial(_waiting, *self._density or ()))
 
     def delays(self) -> list[float]:
         """The delays that are worth trying."""
@@ -81,13 +85,18 @@ class DecaySketch(Sketch):
     def _survival(self, edges: Floats, lifetimes: Floats, jitter: float) -> Floats:
         if self._density is None:
             return survival(edges, lifetimes, jitter)
-        times, shares = self._density
-        steps, size = (times[1] - times[0]) / lifetimes[:, None], 2 * len(shares)
-        # Of the photons that each bin of the response has started, this share still waits so many bins later.
-        kernel = -np.expm1(-steps) / steps * np.exp(-steps * np.arange(len(shares)))
-        waiting = np.fft.irfft(np.fft.rfft(shares, size) * np.fft.rfft(kernel, size), size)[:, : len(shares)]
-        within = [np.interp(edges, times, np.append(1, 1 - shares.cumsum() + row)) for row in waiting]
+        times = self._density[0]
+        within = [np.interp(edges, times, self._waiting(lifetime)) for lifetime in lifetimes.tolist()]
         return np.asarray(within * survival(edges - times[-1], lifetimes, 0))
+
+
+def _waiting(times: Floats, shares: Floats, lifetime: float) -> Floats:
+    """The share of the photons that have yet to come, at the even edges `times` of a response's bins."""
+    step = (times[1] - times[0]) / lifetime
+    # Those that have been started decay from bin to bin, which is a bidiagonal system.
+    decaying = np.full((2, len(shares)), -np.exp(-step), order="F")
+    started = blas.dtbsv(1, decaying, -np.expm1(-step) / step * shares, lower=True, diag=True)
+    return np.append(1, 1 - shares.cumsum() + started)
 
 
 def rough_decays(
@@ -144,9 +153,9 @@ def _rises(bins: Bins, period: float | None) -> list[float]:
             np.append(edges, edges[1:] + bins.span), np.tile(bins.areas, 2), np.tile(bins.variances, 2)
         )
     widths = 2 ** np.arange(max(size // 2, 1).bit_length())
-    steps = [bins.steps(width) for width in widths.tolist()]
-    best = int(np.argmax([significances.max() for _, significances in steps]))
-    levels, significances = steps[best]
+    levels, significances = bins.steps(widths.tolist())
+    best = int(significances.max(axis=1).argmax())
+    levels, significances = levels[best], significances[best]
     steepest = int(significances.argmax())
     # Near the end there are fewer than `width` bins to average over, so those levels are left out.
     height = np.ptp(levels[1, : len(significances) - widths[best] + 1])

@@ -37,6 +37,7 @@ class Bins(NamedTuple):
     edges: Floats
     areas: Floats
     variances: Floats
+    counted: bool = False
 
     @property
     def step(self) -> float:
@@ -48,22 +49,32 @@ class Bins(NamedTuple):
     def span(self) -> float:
         return float(self.edges[-1] - self.edges[0])
 
-    def steps(self, width: int) -> tuple[Floats, Floats]:
-        """At each inner edge: the heights of `width` bins before and after it, and the step in errors."""
-        places = np.arange(1, len(self.areas))
-        low, low_variance = self.means((places - width).clip(0), places)
-        high, high_variance = self.means(places, (places + width).clip(max=len(self.areas)))
-        return np.array([low, high]), (high - low) / np.sqrt(low_variance + high_variance)
+    def steps(self, widths: Sequence[int]) -> tuple[Floats, Floats]:
+        """At each inner edge: the heights of so many bins before and after it, and the step in errors.
+
+        The first axis of both runs over the `widths`.
+        """
+        size, most = len(self.areas), max(widths)
+        running = np.pad(self._running(), ((0, 0), (most, most)), mode="edge")
+        levels, significances = np.empty((len(widths), 2, size - 1)), np.empty((len(widths), size - 1))
+        for width, level, significance in zip(widths, levels, significances, strict=True):
+            # The bins after one edge are those before another.
+            means, variances = _means(
+                running[:, most + 1 : most + size + width] - running[:, most + 1 - width : most + size]
+            )
+            level[:] = means[: size - 1], means[width:]
+            significance[:] = (level[1] - level[0]) / np.sqrt(variances[: size - 1] + variances[width:])
+        return levels, significances
 
     def means(self, starts: Floats, stops: Floats) -> tuple[Floats, Floats]:
         """The mean height from each of the bins `starts` up to `stops`, and its variance."""
-        seen = np.isfinite(self.variances)
-        sums = np.pad(np.where(seen, [np.diff(self.edges), self.areas, self.variances], 0), ((0, 0), (1, 0)))
-        running = sums.cumsum(axis=1)
-        widths, areas, variances = running[:, stops] - running[:, starts]
-        empty = (widths <= 0) | (variances <= 0)
-        widths = np.where(empty, 1, widths)
-        return areas / widths, np.where(empty, np.inf, variances / widths**2)
+        running = self._running()
+        return _means(running[:, stops] - running[:, starts])
+
+    def _running(self) -> Floats:
+        """The width, area and variance of all the bins before each edge, without the gaps."""
+        sums = np.where(np.isfinite(self.variances), [np.diff(self.edges), self.areas, self.variances], 0)
+        return np.pad(sums.cumsum(axis=1), ((0, 0), (1, 0)))
 
     def merged(self, centre: float) -> "Bins":
         """Bins that grow with their distance from the time `centre`."""
@@ -72,7 +83,18 @@ class Bins(NamedTuple):
         cuts = np.unique(np.concatenate([place - steps, [0, place, size], place + steps]).clip(0, size))
         means, variances = self.means(cuts[:-1], cuts[1:])
         widths = np.diff(self.edges[cuts])
-        return Bins(self.edges[cuts], means * widths, variances * np.where(widths > 0, widths, 1) ** 2)
+        areas, variances = means * widths, variances * np.where(widths > 0, widths, 1) ** 2
+        if self.counted:
+            # Weighting counts by themselves lowers a fit by one count a bin: Mighell, ApJ 518, 380 (1999).
+            areas += np.divide(variances, areas, out=0 * areas, where=areas > 0)
+        return Bins(self.edges[cuts], areas, variances)
+
+
+def _means(sums: Floats) -> tuple[Floats, Floats]:
+    widths, areas, variances = sums
+    empty = (widths <= 0) | (variances <= 0)
+    widths = np.where(empty, 1, widths)
+    return areas / widths, np.where(empty, np.inf, variances / widths**2)
 
 
 def bins_of(curve: Measurement) -> Bins:
@@ -105,7 +127,7 @@ def bins_of(curve: Measurement) -> Bins:
         raise ValueError(
             f"The {curve.question} holds only zeros or gaps, so there is nothing to fit; check it."
         )
-    return Bins(edges, np.where(gaps, 0, areas), np.where(gaps, np.inf, variances))
+    return Bins(edges, np.where(gaps, 0, areas), np.where(gaps, np.inf, variances), curve.counts is not None)
 
 
 def survival(times: Floats, lifetimes: Floats, jitter: float) -> Floats:

@@ -34,6 +34,12 @@ def transform(terms: int, *, ends: bool = True) -> tuple[Floats, Floats]:
     return nodes, np.linalg.inv(chebyshev_polynomials(nodes, 0.0, 1.0, terms))
 
 
+@cache
+def values_at_nodes(terms: int) -> Floats:
+    """The inverse of the matrix of `transform`."""
+    return np.linalg.inv(transform(terms)[1])
+
+
 class Interpolant:
     """Through real or complex `samples`, whose last axis runs over the `nodes` of one interval.
 

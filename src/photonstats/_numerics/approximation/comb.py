@@ -12,7 +12,7 @@ from scipy import fft
 
 from ..._arrays import Floats, Integers
 from ..._runtime.threads import checkpoint
-from .chebyshev import transform
+from .chebyshev import transform, values_at_nodes
 from .curves import TERMS, Curve, distinct, tabulated
 
 # A density with fewer cells than this is quicker to integrate cell by cell.
@@ -47,7 +47,7 @@ class Comb:
         self._teeth, self._step = edges[:-1], (edges[-1] - edges[0]) / cells
         self._components = curve.series.shape[1]
         to_series, ends = transform(terms)[1], np.array([0, self._step])
-        self._weights = density.series[:, 0] @ np.linalg.inv(to_series)
+        self._weights = density.series[:, 0] @ values_at_nodes(terms)
         self._blurred = tabulated(
             partial(curve.convolved, Curve(ends, to_series[None], ends)),
             distinct(np.append(np.add.outer(curve.corners, ends), curve.edges)),
@@ -89,7 +89,7 @@ class Comb:
         """The values at origin + places * step, as a discrete convolution."""
         first = places.min() - (len(self._teeth) - 1)
         arguments = origin - self._teeth[0] + self._step * np.arange(first, places.max() + 1)
-        samples = self._blurred(arguments).T.reshape(self._components, -1, len(arguments))
+        samples = self._blurred(arguments).T.copy().reshape(self._components, -1, len(arguments))
         length = fft.next_fast_len(len(arguments), real=True)
         product = (fft.rfft(samples, length) * fft.rfft(self._weights.T, length)).sum(axis=1)
         values = fft.irfft(product, length)[:, places - first]

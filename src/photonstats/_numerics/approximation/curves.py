@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev, legendre
 from ..._arrays import Flags, Floats
 from ..._errors import ConvergenceError
 from ..._runtime.threads import checkpoint
-from .chebyshev import transform
+from .chebyshev import transform, values_at_nodes
 
 # The terms of a cell's series. So many resolve a decay by a factor of a thousand to 12 digits.
 TERMS = 24
@@ -266,12 +266,7 @@ def interpolated(function: Function, edges: Floats, times: Floats, *, floor: flo
 
 def is_resolved(series: Floats, allowed: Floats | float) -> Flags:
     """For each cell and component, where the error may be `allowed` plus a share of the cell's values."""
-    return _is_resolved(series, series @ _values_at_nodes(), allowed)
-
-
-@cache
-def _values_at_nodes() -> Floats:
-    return np.linalg.inv(transform(TERMS)[1])
+    return _is_resolved(series, series @ values_at_nodes(TERMS), allowed)
 
 
 def _is_resolved(series: Floats, values: Floats, allowed: Floats | float) -> Flags:

@@ -8,6 +8,7 @@ that occur leave it, as in Arnoldi's method: Golub and Van Loan, Matrix Computat
 """
 
 from collections.abc import Callable, Sequence
+from math import inf
 
 import numpy as np
 
@@ -91,6 +92,12 @@ class FloquetMap:
                 "to follow a state of your choice."
             )
         return _transformed(self._basis, columns.take(np.arange(2))), periods
+
+    @property
+    def memory(self) -> float:
+        """A bound on the number of periods for which a change of the state lasts. It may be infinite."""
+        kept = float(abs(self._map.x[0, 0, 1:, 1:]).sum(axis=0).max(initial=0))
+        return 1 / (1 - kept) if kept < _SLOW else inf
 
     def _repeat(self, columns: Columns, counts: Floats) -> None:
         start = self._run.tilted.start[0, :, 0]

@@ -226,10 +226,12 @@ def _settled(
 
     def attempt(tilted: TiltedGenerator, check_pivot: PivotCheck) -> Floats:
         def reading(timeline: Timeline) -> Reading:
-            columns, periods = timeline.settled()
+            floquet = timeline.floquet(None)
+            columns, periods = floquet.settled(Columns.of(tilted.start, series.blocks))
             check_pivot(timeline.run, state := tilted.states(columns.x[:, 0, :, :1]))
             # A bright start may have left far more in ln G than a faint state adds.
-            return read(state, np.diff(_log_trace(columns)[:, 1:]).sum(axis=0) / periods)
+            found = read(state, np.diff(_log_trace(columns)[:, 1:]).sum(axis=0) / periods)
+            return found._replace(memory=floquet.memory * float(duration_of(schedule.cycle)))
 
         return verified(tilted, series, schedule, np.inf, reading, coherences=coherences)
 

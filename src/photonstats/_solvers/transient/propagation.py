@@ -68,10 +68,14 @@ _SQUARINGS = 30
 
 
 class Reading(NamedTuple):
-    """Values with the shape (rows, times), and a size below which their relative error does not matter."""
+    """Values with the shape (rows, times), and a size below which their relative error does not matter.
+
+    A long-time result may know the `memory` of the emitter: the time over which rounding errors can add up.
+    """
 
     values: Floats
     floor: Floats | float = 0.0
+    memory: float = inf
 
 
 Attempt = Callable[[Timeline], Reading]
@@ -128,7 +132,7 @@ def propagate(
         columns = timeline.at(times)
         if check is not None:
             check(timeline.run, columns)
-        values, floor = read(columns)
+        values, floor, _ = read(columns)
         if points == 1:
             return Reading(values, floor)
         # Errors are judged along the times, so each point gets rows of its own.
@@ -184,7 +188,10 @@ def verified(
         raise TooLargeError(
             f"The time must be below {_MAX_REACH / fastest:.0e} for these rates, but is {time:g}."
         )
-    safe = fastest * time < _SAFE_REACH and (not series.centred or (terms is not None and not smooth))
+    # Only a run can show whether a train soon forgets. A small one loses nothing by waiting for that.
+    settling = time == inf and tilted.size <= ALWAYS_DOUBLE_DOUBLE and not (smooth or tilted.detector)
+    safe = settling or fastest * time < _SAFE_REACH
+    safe &= not series.centred or (terms is not None and not smooth)
     if smooth and schedule is not None:
         safe &= fastest * smooth_duration(schedule) < _SAFE_SMOOTH_REACH and schedule.last is not None
     tolerance, error = _SMOOTH_TOLERANCE if smooth else _TOLERANCE, None
@@ -210,21 +217,21 @@ def verified(
     def estimate(methods: Methods) -> tuple[Floats, Floats | None]:
         """The values, and the relative error of each column if they needed a check."""
         if methods.precision is Precision.DOUBLE_DOUBLE and safe:
-            ((values, floor),) = readings(methods, False)
+            ((values, floor, memory),) = readings(methods, False)
             if smooth:
                 # A mode that grows magnifies the rounding of a smooth pulse's doubles.
                 sure = abs(values) <= _BOUNDED
             else:
                 largest = abs(finite(values)).max(axis=1, keepdims=True, initial=0)
                 largest = largest if terms is None else np.maximum(largest, terms)
-                sure = _STEP_ROUNDING * (1 + fastest * time) * largest <= tolerance * _scale(
-                    values, floor, smooth
-                )
+                reach = fastest * min(time, memory)
+                sure = _STEP_ROUNDING * (1 + reach) * largest <= tolerance * _scale(values, floor, smooth)
+                sure &= reach < _SAFE_REACH
             if sure.all():
                 return values, None
             (other,) = readings(methods, True)
         else:
-            (values, floor), other = readings(methods, False, True)
+            (values, floor, _), other = readings(methods, False, True)
         if methods.truncated:
             reached = np.maximum.accumulate(abs(values), axis=1)
             floor = floor * np.where((reached < floor) & (floor < reached[:, -1:]), _RISING_FLOOR, 1)

@@ -227,9 +227,8 @@ class TiltedGenerator:
 
     def states(self, x: DoubleDoubles) -> DoubleDoubles:
         """Vectors (2, size, columns), back in the generator's own coordinates."""
-        x, weights = x.copy(), np.full((1, self.generator.levels), -1.0)
-        weights[0, 0] = 1
-        population = (self.generator.basis.population_rows(weights) @ x)[:, 0]
+        x = x.copy()
+        population = (self.generator.remaining_population @ x)[:, 0]
         x[:, 0] = x[:, self.pivot]
         x[:, self.pivot] = population
         return x

@@ -48,10 +48,6 @@ class Timeline:
         """The map of one period, which is right for the columns of `start`."""
         return FloquetMap(self.run, self.propagator, self._cycle, start)
 
-    def settled(self) -> tuple[Columns, float]:
-        """A train's state after very many periods and after twice as many, and the number between them."""
-        return self.floquet(None).settled(self._start)
-
     def _repeated(self, opened: Columns, times: Floats) -> Columns:
         """The states at `times`, which lie past the opening."""
         # The remainders are exact, so that a pulse is found again after any number of periods.

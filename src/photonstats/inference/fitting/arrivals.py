@@ -7,18 +7,23 @@ homogeneity, so blinking that leaves the shape alone neither spoils a fit nor ex
 """
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Floats, Integers
+from ..._errors import ConvergenceError
 from ...measured import TimeTags, record_behind
 from ...physics import Detector
 from ...statistics.decay_curve import decay_curve
 from ..record.counts import period_in_ticks
+from ..record.detectors import changed
 from ..record.simulate import simulate
+from .arrangement import Arrangement
 from .data import Fitted
-from .goodness import Part, smooth_misfit, worst_stretch
+from .goodness import Part, worst_stretch
+from .missing_lifetime import FREE, Decay, missing_lifetime
 from .predictions import Bins
 from .response_noise import Histogram, by_convolution, noisy_responses
 from .shared_noise import allowing_for, slow_modes
@@ -26,6 +31,8 @@ from .wording import span
 
 # The simulated record has this many times the counts of the measured one, so it adds little noise.
 _LONGER = 4
+# A short record gets that factor twice, up to this many counts, which take little time.
+_QUICKLY_SIMULATED = 2**19
 # It has at most this many counts, which bounds its time and memory.
 _MOST_SIMULATED = 2**22
 # A fit gives the same verdict every time. No user will have made the measured record with this seed.
@@ -54,13 +61,13 @@ class _Steps(NamedTuple):
 
 def after_sync(
     tags: TimeTags, detectors: Mapping[int, Detector], period: float, expected: float, fitted: Fitted
-) -> Iterator[tuple[int, Part]]:
-    """The test of each channel that has enough counts. The model `expected` so many in all of `tags`."""
+) -> Iterator[tuple[int, list[Part]]]:
+    """The tests of each channel that has enough counts. The model `expected` so many in all of `tags`."""
     record, (emitter, laser, _) = record_behind(tags), fitted.arrangement
     ticks = period_in_ticks(record, period) or period
     # A count lies on a step, up to the rounding of its sync to a tick.
     measured = ((tags.ticks + min(record.resolution / 2, 1)) % ticks // record.resolution).astype(int)
-    wanted = min(_LONGER * len(tags), _MOST_SIMULATED)
+    wanted = min(max(_LONGER * len(tags), min(_LONGER**2 * len(tags), _QUICKLY_SIMULATED)), _MOST_SIMULATED)
     duration = max(tags.duration * wanted / max(expected, len(tags) / _LONGER), period)
     replica = simulate(emitter, laser, duration, list(detectors.values()), seed=_SEED)
     phases = replica.ticks % (period / replica.tick) * (replica.tick / period) * ticks
@@ -94,7 +101,7 @@ def _inner_edges(steps: _Steps) -> Integers:
 
 def _compared(
     steps: _Steps, inner: Integers, edges: Floats, channel: int, detector: Detector, fitted: Fitted
-) -> Part:
+) -> list[Part]:
     bins = len(inner) + 1
 
     def shares(found: Integers) -> Floats:
@@ -110,38 +117,48 @@ def _compared(
     # Instruments round a time down or to the nearest step, so the delay is uncertain by half a step.
     rounding = (shares(steps.simulated + 1) - shares(steps.simulated - 1)) / 4
     modes = [errors[:, None] * slow_modes(deviations, _MERGED), rounding[:, None]]
-    modes += _response_modes(edges, errors, channel, detector, fitted)
+    histogram = Histogram(Bins((edges[1:] + edges[:-1]) / 2, widths := np.diff(edges)), widths, errors, 1.0)
+    if noisy_responses([detector]):
+        modes += [each.modes() for each in by_convolution(fitted.arrangement, [detector], histogram)]
+        modes.append(_changes(histogram, channel, fitted, fitted.wander))
     expected, penalty = allowing_for(np.hstack(modes), measured, simulated, errors)
     residuals = (measured - expected) / errors
     worst = worst_stretch(residuals, np.zeros(bins), np.ones(bins))
-    trend = 1.0
-    if not noisy_responses([detector]):
-        trend = smooth_misfit(residuals, sizes[0] * pooled, pooled / np.diff(edges), np.sqrt(pooled)[:, None])
+    subject = f"The times after the sync misfit: channel {channel}"
     complaint = (
-        f"The times after the sync misfit: channel {channel} has too {'many' if worst.high else 'few'} "
+        f"{subject} has too {'many' if worst.high else 'few'} "
         f"counts {span(max(edges[worst.first], 0), edges[worst.stop], 's')}."
     )
-    return Part(
-        float(residuals @ residuals + penalty),
-        bins - 1,
-        bins - 1,
-        2 * (bins - 1),
-        2 * min(worst.chance, trend),
-        complaint,
-    )
-
-
-def _response_modes(
-    edges: Floats, errors: Floats, channel: int, detector: Detector, fitted: Fitted
-) -> list[Floats]:
-    """How the noise of a counted response changes the bins' shares, directly and through the parameters."""
-    if not noisy_responses([detector]):
-        return []
-    bins = Bins((edges[1:] + edges[:-1]) / 2, widths := np.diff(edges))
-    found = by_convolution(fitted.arrangement, [detector], Histogram(bins, widths, errors, 1.0))
-    curves = [
-        widths * decay_curve(*each[:2], bins.centres, each.detectors[channel], bin_width=widths).values
-        for each in (fitted.arrangement, *filter(None, fitted.wandered(_SMALL)))
+    modes.append(FREE * pooled[:, None] / sizes[0] ** 0.5)
+    # Without what the parameters have absorbed, the test for a lifetime is only less sharp.
+    with suppress(ValueError, ConvergenceError):
+        modes.append(FREE * _changes(histogram, channel, fitted, fitted.axes))
+    decay = Decay(edges, pooled / widths, pooled > 0, errors / widths, sizes[0] * pooled, np.ptp(edges))
+    return [
+        Part(
+            float(residuals @ residuals + penalty),
+            bins - 1,
+            bins - 1,
+            2 * (bins - 1),
+            worst.chance,
+            complaint,
+        ),
+        missing_lifetime(decay, (measured - simulated) / errors, np.hstack(modes) / errors[:, None], subject),
     ]
-    best, *others = (curve / curve.sum() for curve in curves)
-    return [*(each.modes() for each in found), *((each - best)[:, None] / _SMALL for each in others)]
+
+
+def _changes(histogram: Histogram, channel: int, fitted: Fitted, steps: Floats) -> Floats:
+    """How each column of `steps` in the parameters changes the bins' shares. A dead time is left out here."""
+
+    def shares(arrangement: Arrangement) -> Floats:
+        centres, widths = histogram.bins
+        detector = changed(arrangement.detectors[channel], dead_time=0, afterpulsing=())
+        counts = widths * decay_curve(*arrangement[:2], centres, detector, bin_width=widths).values
+        return np.asarray(counts / counts.sum())
+
+    best, columns = shares(fitted.arrangement), []
+    for step in steps.T:
+        # A parameter on a bound can move only one way, and the sign of a mode is of no account.
+        if moved := fitted.moved(_SMALL * step) or fitted.moved(-_SMALL * step):
+            columns.append((shares(moved) - best) / _SMALL)
+    return np.reshape(columns, (-1, len(best))).T

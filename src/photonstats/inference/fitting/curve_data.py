@@ -8,11 +8,12 @@ from scipy import special
 
 from ..._arrays import Floats
 from ..._checks import refusal
-from ...measured import Measurement, kinds
+from ...measured import Measurement, bin_edges, kinds
 from . import goodness
 from .arrangement import Arrangement
 from .data import Data, Fitted, Judged, Linearised, Shown
 from .goodness import Part, Stretch, deviance_terms
+from .missing_lifetime import FREE, Decay, missing_lifetime
 from .predictions import Bins, bins_of, predicted
 from .response_noise import Histogram, Sensitivity, by_convolution, noisy_responses
 from .shared_noise import allowing_for, split_off_brightness
@@ -110,8 +111,10 @@ class CurveData(Data):
             np.hstack(modes), self._observed, fitted.prediction, None if self._poisson else errors
         )
         part, scatter = self._part(expected, penalty, scatter, fitted)
-        cost = self._full_cost(expected) + penalty
-        return Judged([part], cost, self._notes(), partial(self.shown, fitted.arrangement, expected, scatter))
+        parts, cost = [part], self._full_cost(expected) + penalty
+        if self._kind is kinds.DECAY_CURVE and scatter is None and not self.errors_unknown:
+            parts += self._missing_lifetime(fitted, np.hstack(modes))
+        return Judged(parts, cost, self._notes(), partial(self.shown, fitted.arrangement, expected, scatter))
 
     def shown(
         self, arrangement: Arrangement, expected: Floats | None = None, scatter: Floats | None = None
@@ -183,13 +186,14 @@ class CurveData(Data):
             return Part(deviance, self.points, nan, nan, 1.0, ""), None
         moments = goodness.poisson_moments(expected) if self._poisson else (size, 2 * size)
         mean, variance = (each * self.points / size for each in moments)
-        leverage = fitted.inverse @ fitted.root.T @ fitted.root
+        influence = fitted.root @ fitted.axes
+        leverage = fitted.axes @ influence.T @ fitted.root
         degrees = self.points - float(np.trace(leverage))
         if degrees >= 1 and self.correlated and not self._poisson:
             # At worst all the points move as one.
             deviance = goodness.equivalent_chi_squared(deviance, degrees, 2 * degrees**2, degrees, None)
         elif degrees >= 1 and scatter is not None:
-            whole, scatter = scatter, scatter - scatter @ fitted.root @ fitted.inverse @ fitted.root.T
+            whole, scatter = scatter, scatter - scatter @ influence @ influence.T
             if self._poisson:
                 # Bins count by how well they are filled, since an empty one cannot scatter.
                 typical = np.average((scatter**2).sum(axis=0), weights=expected.clip(max=1))
@@ -204,9 +208,33 @@ class CurveData(Data):
         stretch = self._worst_stretch(expected, scatter)
         chance = stretch.chance
         # With the noise of a counted response, the test for a smooth misfit would reject right models.
-        if self._poisson and scatter is None and not fitted.sensitivities:
+        if (
+            self._poisson
+            and scatter is None
+            and not (fitted.sensitivities or self._kind is kinds.DECAY_CURVE)
+        ):
             chance = 2 * min(chance, self._smooth_misfit(expected, fitted.root))
         return Part(deviance, self.points, mean, variance, chance, self._complaint(stretch)), scatter
+
+    def _missing_lifetime(self, fitted: Fitted, shared: Floats) -> list[Part]:
+        """The columns of `shared` are the modes of the noise that the bins share, in counts."""
+        seen, kept, prediction = self._seen, self._kept, fitted.prediction
+        if len(seen.axis) < 2 or not (np.diff(seen.axis) > 0).all():
+            return []
+        edges, errors, exposure = bin_edges(seen), self._errors(prediction), self._exposure[kept]
+        free = np.column_stack(
+            [fitted.root @ fitted.axes, errors * self._free_scale / np.linalg.norm(errors)]
+        )
+        decay = Decay(
+            edges,
+            np.interp(seen.axis, seen.axis[kept], prediction / exposure),
+            kept,
+            errors / exposure,
+            prediction if self._poisson else np.full(len(errors), np.inf),
+            seen.period,
+        )
+        modes = np.hstack([shared / errors[:, None], FREE * free])
+        return [missing_lifetime(decay, (self._observed - prediction) / errors, modes, "The curve")]
 
     def _smooth_misfit(self, expected: Floats, root: Floats) -> float:
         errors = np.sqrt(expected)

@@ -29,12 +29,12 @@ class Fitted(NamedTuple):
         The free parameters.
     root : ndarray, shape (points, parameters)
         As in `Linearised`.
-    inverse : ndarray, shape (parameters, parameters)
-        The inverse of all data sets' curvature together.
+    axes : ndarray, shape (parameters, directions)
+        Changes of the parameters by one error. axes axes^T is the inverse of all data sets' curvature.
     wander : ndarray, shape (parameters, modes)
         The changes of the parameters that shared noise may have caused.
-    wandered : callable
-        Gives the arrangement after a fraction of each of those changes, or None where `setup` refuses.
+    moved : callable
+        Gives the arrangement after a change of the parameters, or None where `setup` refuses.
     sensitivities : list of Sensitivity
         How the noise of each counted response reaches the prediction.
     """
@@ -43,9 +43,9 @@ class Fitted(NamedTuple):
     prediction: Floats
     names: Sequence[str]
     root: Floats
-    inverse: Floats
+    axes: Floats
     wander: Floats
-    wandered: Callable[[float], list[Arrangement | None]]
+    moved: Callable[[Floats], Arrangement | None]
     sensitivities: Sequence[Sensitivity]
 
 

@@ -5,9 +5,10 @@ Counts have the Poisson deviance 2 sum(mu - n + n ln(n / mu)) of Baker and Cousi
 chi-squared, so it is compared with the gamma distribution of its true mean and variance, as in Satterthwaite,
 Biometrics Bulletin 2, 110 (1946). A misfit in a few dozen of thousands of bins hardly shows in the deviance,
 so sums over 1, 2, 4, ... neighbouring bins are tested too. Nor does a small misfit that is spread smoothly
-over all bins, such as that of a missing lifetime, so it has a test of its own.
+over all bins, so it has a test of its own. That of a decay curve is in `missing_lifetime.py`.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from math import nan, sqrt
 from typing import NamedTuple
@@ -52,6 +53,7 @@ class Part(NamedTuple):
 
     The `deviance` of its `points` has this `mean` and `variance` under the right model, with its true
     parameters. `chance` is that of its most telling misfit, and `complaint` says where it is furthest off.
+    A `pointed` test looks for one likely flaw, and is trusted more than those that look everywhere.
     """
 
     deviance: float
@@ -60,6 +62,7 @@ class Part(NamedTuple):
     variance: float
     chance: float
     complaint: str
+    pointed: bool = False
 
 
 class Verdict(NamedTuple):
@@ -78,7 +81,8 @@ class Verdict(NamedTuple):
 def verdict(parts: Sequence[Part], parameters: int) -> Verdict:
     """The worse of two tests: of the total deviance, and of the part that misfits most.
 
-    A part whose mean is NaN has no errors, and cannot be tested.
+    A part whose mean is NaN has no errors, and cannot be tested. The pointed tests share half of the chance
+    of a false alarm, and the other parts the rest.
     """
     total = sum(part.deviance for part in parts)
     degrees = max(sum(part.points for part in parts) - parameters, 0)
@@ -88,7 +92,10 @@ def verdict(parts: Sequence[Part], parameters: int) -> Verdict:
         return Verdict(total, degrees, nan, "", [])
     left = 1 - parameters / points
     overall = gamma_tail(deviance, left * mean, left * variance)
-    chances = [len(tested) * _chance_of(part, alone=len(tested) == 1) for part in tested]
+    alike = Counter(part.pointed for part in tested)
+    chances = [
+        len(alike) * alike[part.pointed] * _chance_of(part, alone=alike[False] == 1) for part in tested
+    ]
     least = min(overall, *chances)
     p_value = least * (2 - least)
     remark = ""
@@ -181,9 +188,8 @@ def worst_stretch(
 def smooth_misfit(residuals: Floats, counts: Floats, heights: Floats, fitted: Floats) -> float:
     """The chance of so large a trend of the `residuals`, in errors, with the logarithm of the `heights`.
 
-    Along an exponential decay that logarithm is the time, so a second lifetime leaves just such a trend. This
-    is the RESET test of Ramsey, J. R. Stat. Soc. B 31, 350 (1969). Each bin expects `counts`, and the columns
-    of `fitted` are the changes of the residuals that the fit has absorbed.
+    This is the RESET test of Ramsey, J. R. Stat. Soc. B 31, 350 (1969). Each bin expects `counts`, and the
+    columns of `fitted` are the changes of the residuals that the fit has absorbed.
     """
     levels = np.log(heights)
     levels -= np.average(levels, weights=counts)

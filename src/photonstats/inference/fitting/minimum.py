@@ -1,6 +1,6 @@
 """A minimum of the cost, with its errors and the verdict on it."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -44,16 +44,13 @@ def examined(problem: Problem, found: Found) -> Minimum:
     sensitivities = [data.sensitivities(arrangement, prediction) for data, arrangement, prediction in sets]
     errors = uncertainty(problem, found, sensitivities)
 
-    def wandered(place: int) -> Callable[[float], list[Arrangement | None]]:
-        def of_one_set(share: float) -> list[Arrangement | None]:
-            built = (problem.attempted(values + share * change) for change in errors.wander.T)
-            return [each[place] if each else None for each in built]
-
-        return of_one_set
+    def moved(place: int, change: Floats) -> Arrangement | None:
+        built = problem.attempted(values + change)
+        return built[place] if built else None
 
     names, judged = problem.parameters.names, []
     for place, (data, arrangement, prediction) in enumerate(sets):
-        shared = errors.inverse, errors.wander, wandered(place), sensitivities[place]
+        shared = errors.axes, errors.wander, partial(moved, place), sensitivities[place]
         judged.append(data.judged(Fitted(arrangement, prediction, names, errors.roots[place], *shared)))
     parts = [
         part._replace(complaint=of_data_set(part.complaint, place, len(sets)))

@@ -74,10 +74,9 @@ class PhotonData(Data):
         return self if self.points < 4 * _SAMPLE else PhotonData(self._first(_SAMPLE))
 
     def judged(self, fitted: Fitted) -> Judged:
-        arrangement, wandered = self._by_channel(fitted.arrangement), fitted.wandered
+        arrangement, moved = self._by_channel(fitted.arrangement), fitted.moved
         fitted = fitted._replace(
-            arrangement=arrangement,
-            wandered=lambda share: [each and self._by_channel(each) for each in wandered(share)],
+            arrangement=arrangement, moved=lambda change: (found := moved(change)) and self._by_channel(found)
         )
         likelihood, tally = self._likelihood(arrangement), Tally(self.tags, list(arrangement.detectors))
         likelihood.blocks(tally.add)
@@ -95,13 +94,11 @@ class PhotonData(Data):
                     f"The times after the sync are untested, since the model cannot be simulated. {refusal}"
                 )
             else:
-                parts += arrivals.values()
-                channels = [
-                    *sorted(
-                        (k for k in arrivals if arrivals[k].chance < BAD), key=lambda k: arrivals[k].chance
-                    ),
-                    *channels,
-                ]
+                parts += [part for own in arrivals.values() for part in own]
+                chances = {channel: min(part.chance for part in own) for channel, own in arrivals.items()}
+                channels = (
+                    sorted((k for k in chances if chances[k] < BAD), key=chances.__getitem__) + channels
+                )
         pulsed = bool(period and self.tags.period)
         show = partial(self._shown, arrangement, channels, None if pulsed else likelihood.model.pace)
         return Judged(parts, self.cost(fitted.prediction), notes, show)

@@ -26,12 +26,14 @@ _LONGEST_STEP = 1e-4
 _LINEAR = 1e-4
 # A prediction that changes by less than this share has only been rounded differently.
 _ROUNDING = 3e-14
-# Slopes can serve again only at a point that is this close in every coordinate.
+# Slopes serve again without a further test at a point that is this close in every coordinate.
 _NEARBY = 5e-3
 # Their error is multiplied by the residuals, so beyond this excess of deviance it must be closer still.
 _SLIGHT_MISFIT = 200.0
 # They must also have given the change of the prediction on the way there to within this share.
 _STILL_TRUE = 5e-3
+# With fewer parameters than this, testing the slopes saves too little over finding them anew.
+_FEWEST_CONFIRMED = 3
 # A parameter that starts at zero gets the least size at which it changes a prediction by this share.
 _FELT = 1e-4
 # That size is sought among these powers of ten, and then among those between two of them.
@@ -148,23 +150,49 @@ class Problem:
 
     def _still_true(self, slopes: _Slopes, point: Point, free: Flags) -> bool:
         """Whether slopes that were found at an earlier point can serve for this one."""
-        move, values = point.u - slopes.point.u, self.parameters.values
-        misfit = max(point.cost - sum(data.points for data in self.data), _SLIGHT_MISFIT) / _SLIGHT_MISFIT
-        if (
-            not np.array_equal(free, slopes.free)
-            or move[~free].any()
-            or abs(move).max() > _NEARBY / misfit**0.5
-        ):
+        move = point.u - slopes.point.u
+        if not np.array_equal(free, slopes.free) or move[~free].any():
             return False
-        sets = zip(self.data, slopes.point.predictions, point.predictions, slopes.matrices, strict=True)
-        for data, before, now, matrix in sets if move.any() else ():
-            linear = matrix @ (values(point.u) - values(slopes.point.u))[free]
-            miss, change = np.linalg.norm(
-                data.linearised(now, np.column_stack([now - before - linear, linear])).root, axis=0
-            )
-            if not data.is_curve or miss > _STILL_TRUE * change:
-                return False
-        return True
+        if not move.any():
+            return True
+        if not all(data.is_curve for data in self.data):
+            return False
+        misses, changes = self._misses(slopes, slopes.point, point)
+        if (misses > _STILL_TRUE * changes).any():
+            return False
+        misfit = max(point.cost - sum(data.points for data in self.data), _SLIGHT_MISFIT) / _SLIGHT_MISFIT
+        return bool(abs(move).max() <= _NEARBY / misfit**0.5) or self._confirmed(slopes, point, misfit**-0.5)
+
+    def _confirmed(self, slopes: _Slopes, point: Point, strictness: float) -> bool:
+        """Test all the slopes with one evaluation, in which each parameter changes the prediction as much.
+
+        A background or a delay may well have moved by much of its own small size, and changed no slope.
+        """
+        free, stretch = slopes.free, self.parameters.slopes(point.u)[slopes.free]
+        sets = zip(self.data, point.predictions, slopes.matrices, strict=True)
+        roots = np.vstack([data.linearised(now, matrix * stretch).root for data, now, matrix in sets])
+        strengths = np.linalg.norm(roots, axis=0)
+        if len(strengths) < _FEWEST_CONFIRMED or not (effect := (self._steps[free] * strengths).min()):
+            return False
+        u, (low, high) = point.u.copy(), self.parameters.limits()
+        u[free] += np.where(high - u > u - low, 1, -1)[free] * effect / strengths
+        if (probe := self.at(u)) is None:
+            return False
+        miss = np.linalg.norm(self._misses(slopes, point, probe)[0])
+        if confirmed := bool(miss <= strictness * _STILL_TRUE * effect * len(strengths) ** 0.5):
+            self._latest = slopes._replace(point=point)
+        return confirmed
+
+    def _misses(self, slopes: _Slopes, first: Point, second: Point) -> Floats:
+        """How far the slopes miss each data set's change between two points, and its size, in errors."""
+        step = (self.parameters.values(second.u) - self.parameters.values(first.u))[slopes.free]
+        found = []
+        for data, before, now, matrix in zip(
+            self.data, first.predictions, second.predictions, slopes.matrices, strict=True
+        ):
+            both = np.column_stack([now - before - matrix @ step, matrix @ step])
+            found.append(np.linalg.norm(data.linearised(now, both).root, axis=0))
+        return np.transpose(found)
 
     def _differences(self, point: Point, indices: Integers, central: Floats | None) -> list[list[Floats]]:
         """For each of these parameters, the derivative of each data set's prediction."""

@@ -46,7 +46,7 @@ class Uncertainty(NamedTuple):
         One row of changes for each combination that is undetermined, and for each that is wholly so.
     inflation : ndarray
         The ratio of each variance to what the cost alone implies.
-    roots, inverse, wander
+    roots, axes, wander
         As in `Fitted`, with one root for each data set.
     """
 
@@ -55,7 +55,7 @@ class Uncertainty(NamedTuple):
     flat: Floats
     inflation: Floats
     roots: list[Floats]
-    inverse: Floats
+    axes: Floats
     wander: Floats
 
 
@@ -86,7 +86,7 @@ def uncertainty(
     wander = axes @ modes[:, moved] * GENEROSITY * np.sqrt(variances[moved] - 1)
     loose, flat = _plainest(directions[singular < 1 / _UNDETERMINED]), _plainest(directions[~kept])
     loose[:, ~flat.any(axis=0) & (np.sqrt(np.diag(inverse)) < _WELL_KNOWN * sizes)] = 0
-    return Uncertainty(covariance, loose * sizes, flat * sizes, inflation, roots, inverse, wander)
+    return Uncertainty(covariance, loose * sizes, flat * sizes, inflation, roots, axes, wander)
 
 
 def _roots(problem: Problem, found: Found) -> list[Floats]:

@@ -23,6 +23,8 @@ _WHOLE = 0.02
 # A period that is not stated is fitted if the light of earlier pulses lowers the chi-squared by this much.
 # Little is asked, since that light would otherwise pass for background and shorten the longest lifetime.
 _PERIOD_GAIN = 1
+# Chance often gains as much, so below this gain the lifetimes must also move by an error.
+_CLEAR_GAIN = 9
 # That is not even tried if the curve is this many lifetimes long, since nothing is then left of that light.
 _FORGOTTEN = 15
 # A Gaussian response has ended at this many standard deviations.
@@ -74,13 +76,22 @@ class DecaySketch(Sketch):
         edges, jitter = self.bins.edges - values["delay" + self.suffix], values.get("jitter" + self.suffix, 0)
         if not (period := self.period or values.get("period" + self.suffix)):
             return -np.diff(self._survival(edges, times, jitter))
-        first, last = (
-            self._density[0][[0, -1]] if self._density else _DEVIATIONS * np.array([-jitter, jitter])
-        )
+        first, last = self._support(jitter)
         # The light of all pulses before these is a geometric series, which the earliest one stands for.
         pulses = np.arange(np.floor((edges[0] - last) / period), np.ceil((edges[-1] - first) / period))
         areas = -np.diff(self._survival(edges - period * pulses[:, None], times, jitter))
         return np.asarray(areas[:, 1:].sum(axis=1) - areas[:, 0] / np.expm1(-period / times)[:, None])
+
+    def shortest_period(self, values: Mapping[str, float]) -> float:
+        """A curve with one rise ends before the next pulse, whose foot would fit the last bins' noise."""
+        if len(self.rises) != 1:
+            return 0.0
+        foot = values["delay" + self.suffix] + self._support(values.get("jitter" + self.suffix, 0))[0]
+        return min(float(self.bins.edges[-1] - foot), self.bins.span)
+
+    def _support(self, jitter: float) -> Floats:
+        """The earliest and the latest timing error."""
+        return self._density[0][[0, -1]] if self._density else _DEVIATIONS * np.array([-jitter, jitter])
 
     def _survival(self, edges: Floats, lifetimes: Floats, jitter: float) -> Floats:
         if self._density is None:
@@ -117,9 +128,12 @@ def rough_decays(
         name, span = "period" + sketch.suffix, sketch.bins.span
         longest = max(rough.values[each] for each in names)
         if sketch.rises and not sketch.period and name not in rough.values and _FORGOTTEN * longest > span:
-            # The period is at least as long as the curve, or the curve would show the next pulse.
             wrapped = rough.at({name: span * (1 + _WHOLE)}).polished([*unknown, *free, name])
-            if wrapped.cost() < rough.cost() - _PERIOD_GAIN:
+            if wrapped.values[name] < (shortest := sketch.shortest_period(wrapped.values)):
+                wrapped = rough.at({name: shortest}).polished([*unknown, *free])
+            gain = rough.cost() - wrapped.cost()
+            shift = wrapped.at({each: rough.values[each] for each in names}).cost() - wrapped.cost()
+            if gain > _CLEAR_GAIN or min(gain, shift) > _PERIOD_GAIN:
                 rough, free = wrapped, [*free, name]
     for name in [name for name in free if name.startswith("jitter")]:
         rough = rough.without_needless(name, [*unknown, *(each for each in free if rough.values[each])])

@@ -43,7 +43,7 @@ def stands_out(bins: Bins, rough: Rough) -> bool:
     variances = np.maximum(bins.variances, widths * bins.variances[seen].sum() / widths[seen].sum())
     height = (bins.areas * widths / variances).sum() / (widths**2 / variances).sum()
     flat = ((bins.areas - height * widths) ** 2 / variances).sum()
-    gain = flat - rough._replace(sketches=[DipSketch(bins._replace(variances=variances))]).cost()
+    gain = flat - rough._replace(sketches=[DipSketch(Bins(bins.edges, bins.areas, variances))]).cost()
     return bool(gain > 2 * np.log(seen.sum() / _FALSE_ALARM))
 
 

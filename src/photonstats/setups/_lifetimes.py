@@ -145,7 +145,8 @@ def _add_curve(
         plan.add_delay("delay" + suffix, rough["delay" + suffix], 10 * bins.step)
     for name, possible in ("jitter" + suffix, response is None), ("period" + suffix, not sketch.period):
         if possible and (rough.get(name) or name in known):
-            plan.add(name, rough[name], "s")
+            fitted_period = name.startswith("period") and name not in known
+            plan.add(name, rough[name], "s", low=sketch.shortest_period(rough) if fitted_period else 0)
     intensity, background = amplitudes[:-1].sum() / _duration(sketch, rough), amplitudes[-1]
     # The background can be as low as a single count in the whole curve, and must be able to start near that.
     least = 1e3 * np.sqrt(bins.variances.min()) / bins.span

@@ -37,20 +37,28 @@ class Plan:
     def __init__(self) -> None:
         self.start: Values = {}
         self.bounds: dict[str, tuple[float | None, float | None]] = {}
+        self.sizes: Values = {}
         self.units: dict[str, str] = {}
         self.derived: dict[str, Callable[..., float]] = {}
         self.notes: list[str] = []
 
     def add(
-        self, name: str, start: float, unit: str = "", *, size: float = 0, high: float | None = None
+        self,
+        name: str,
+        start: float,
+        unit: str = "",
+        *,
+        size: float = 0,
+        low: float = 0,
+        high: float | None = None,
     ) -> None:
         """A parameter that cannot be negative. It starts clear of zero, on the scale of its `size`."""
-        self.start[name], self.bounds[name] = float(max(start, _LEAST_START * size)), (0, high)
+        self.start[name], self.bounds[name] = float(max(start, _LEAST_START * size, low)), (low, high)
         self.units[name] = unit
 
     def add_delay(self, name: str, start: float, size: float) -> None:
-        """A time of either sign."""
-        self.start[name] = float(np.copysign(max(abs(start), _LEAST_START * size), start))
+        """A time of either sign, which matters on the scale of this `size`."""
+        self.start[name], self.sizes[name] = float(start), size
         self.bounds[name], self.units[name] = (None, None), "s"
 
     def add_shares(self, names: Sequence[str], amounts: Sequence[float], known: Mapping[str, float]) -> str:
@@ -90,6 +98,7 @@ class Plan:
             notes=self.notes,
             derived=self.derived,
             searched=True,
+            sizes=self.sizes,
             **more,  # type: ignore[arg-type]
         )
 

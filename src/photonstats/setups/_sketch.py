@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats
+from ..inference.fitting.goodness import deviance_terms
 from ..measured import Measurement, bin_edges
 from ._setup import Values
 
@@ -29,15 +30,21 @@ _BEYOND = 10
 # Jitter is fitted if it lowers the chi-squared by more than this, so that leaving it out moves nothing by
 # more than its error.
 _JITTER_GAIN = 1.0
+# A bin expects at least this many counts, so that a stray one cannot decide the rough fit.
+_STRAY = 1e-3
 
 
 class Bins(NamedTuple):
-    """The `areas` of a curve between its `edges`, and their `variances`, which are infinite in a gap."""
+    """The `areas` of a curve between its `edges`, and their `variances`, which are infinite in a gap.
+
+    A histogram also has its `counts`, and the `exposures`: what each bin would count at a height of 1.
+    """
 
     edges: Floats
     areas: Floats
     variances: Floats
-    counted: bool = False
+    counts: Floats | None = None
+    exposures: Floats | None = None
 
     @property
     def step(self) -> float:
@@ -84,10 +91,22 @@ class Bins(NamedTuple):
         means, variances = self.means(cuts[:-1], cuts[1:])
         widths = np.diff(self.edges[cuts])
         areas, variances = means * widths, variances * np.where(widths > 0, widths, 1) ** 2
-        if self.counted:
-            # Weighting counts by themselves lowers a fit by one count a bin: Mighell, ApJ 518, 380 (1999).
-            areas += np.divide(variances, areas, out=0 * areas, where=areas > 0)
-        return Bins(self.edges[cuts], areas, variances)
+        if self.counts is None or self.exposures is None:
+            return Bins(self.edges[cuts], areas, variances)
+        counts, exposures = (np.add.reduceat(each, cuts[:-1]) for each in (self.counts, self.exposures))
+        # Weighting counts by themselves lowers a fit by one count a bin: Mighell, ApJ 518, 380 (1999).
+        areas += np.divide(widths, exposures, out=0 * areas, where=counts > 0)
+        return Bins(self.edges[cuts], areas, variances, counts, exposures)
+
+    def residuals(self, areas: Floats) -> Floats:
+        """How far these areas miss, in errors. Only the deviance knows that one count can rule out none."""
+        if self.counts is None or self.exposures is None:
+            return np.asarray((areas - self.areas) / np.sqrt(self.variances))
+        seen = self.exposures > 0
+        means = (self.exposures * np.divide(areas, np.diff(self.edges), out=0 * areas, where=seen)).clip(
+            _STRAY
+        )
+        return np.asarray(np.sign(means - self.counts) * np.sqrt(deviance_terms(self.counts, means)))
 
 
 def _means(sums: Floats) -> tuple[Floats, Floats]:
@@ -127,7 +146,12 @@ def bins_of(curve: Measurement) -> Bins:
         raise ValueError(
             f"The {curve.question} holds only zeros or gaps, so there is nothing to fit; check it."
         )
-    return Bins(edges, np.where(gaps, 0, areas), np.where(gaps, np.inf, variances), curve.counts is not None)
+    bins = Bins(edges, np.where(gaps, 0, areas), np.where(gaps, np.inf, variances))
+    if curve.counts is None:
+        return bins
+    return bins._replace(
+        counts=np.where(gaps, 0.0, curve.counts), exposures=np.where(gaps, 0, widths / one_count)
+    )
 
 
 def survival(times: Floats, lifetimes: Floats, jitter: float) -> Floats:
@@ -157,15 +181,15 @@ class Sketch(ABC):
         """The best amplitudes of the `shapes` and then of the constant, none negative, and the residuals."""
         from scipy.optimize import nnls
 
-        weights = 1 / np.sqrt(self.bins.variances)
-        columns, data = (np.vstack([shapes, np.diff(self.bins.edges)]) * weights).T, self.bins.areas * weights
+        rows, weights = np.vstack([shapes, np.diff(self.bins.edges)]), 1 / np.sqrt(self.bins.variances)
+        columns, data = (rows * weights).T, self.bins.areas * weights
         norms = np.linalg.norm(columns, axis=0).clip(np.finfo(float).tiny ** 0.5)
         try:
             amplitudes = nnls(columns / norms, data)[0] / norms
         except (RuntimeError, np.linalg.LinAlgError):
             # Older releases of SciPy give up where two shapes are the same.
             amplitudes = np.linalg.lstsq(columns / norms, data, rcond=None)[0].clip(0) / norms
-        return amplitudes, columns @ amplitudes - data
+        return amplitudes, self.bins.residuals(amplitudes @ rows)
 
 
 class Rough(NamedTuple):

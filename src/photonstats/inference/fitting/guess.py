@@ -37,6 +37,8 @@ class Guess(NamedTuple):
         The levels that make up each of the states that `Fit.hidden_states` tells apart.
     searched : bool
         The starts come from a search of the data's whole range, so a bad fit is not tried from random ones.
+    sizes : dict
+        By name: the least size on which to search for a parameter of either sign, whose start may be near 0.
     """
 
     setup: Callable[..., Any]
@@ -49,6 +51,7 @@ class Guess(NamedTuple):
     data: Sequence[Measurement | TimeTags] | None = None
     groups: Sequence[Sequence[int]] | None = None
     searched: bool = False
+    sizes: Mapping[str, float] = MappingProxyType({})
 
 
 @runtime_checkable

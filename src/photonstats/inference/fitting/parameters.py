@@ -22,14 +22,17 @@ _OF_START = 0.3
 class Parameters:
     """The free parameters of a fit, with their bounds `low` and `high`.
 
-    `typical` is the size of each, which is that of its start. For a start of zero, `Problem` finds one.
+    `typical` is the size of each, which is that of its start unless `sizes` has a larger one. For a size of
+    zero, `Problem` finds one.
     """
 
-    def __init__(self, start: Mapping[str, float], bounds: Mapping[str, Any]) -> None:
+    def __init__(
+        self, start: Mapping[str, float], bounds: Mapping[str, Any], sizes: Mapping[str, float]
+    ) -> None:
         self.names, self.start = list(start), np.array([*start.values()], float)
         self.low, self.high = np.transpose([_range(name, start[name], bounds.get(name)) for name in start])
         self.signed = self.low < 0
-        self.typical = abs(self.start)
+        self.typical = np.maximum(abs(self.start), [sizes.get(name, 0) for name in start])
 
     @property
     def _scale(self) -> Floats:

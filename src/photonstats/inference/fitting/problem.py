@@ -151,17 +151,18 @@ class Problem:
     def _still_true(self, slopes: _Slopes, point: Point, free: Flags) -> bool:
         """Whether slopes that were found at an earlier point can serve for this one."""
         move = point.u - slopes.point.u
-        if not np.array_equal(free, slopes.free) or move[~free].any():
+        if not np.array_equal(free, slopes.free):
             return False
-        if not move.any():
-            return True
-        if not all(data.is_curve for data in self.data):
-            return False
-        misses, changes = self._misses(slopes, slopes.point, point)
-        if (misses > _STILL_TRUE * changes).any():
-            return False
+        if not move.any() or not all(data.is_curve for data in self.data):
+            return not move.any()
         misfit = max(point.cost - sum(data.points for data in self.data), _SLIGHT_MISFIT) / _SLIGHT_MISFIT
-        return bool(abs(move).max() <= _NEARBY / misfit**0.5) or self._confirmed(slopes, point, misfit**-0.5)
+        if not move[~free].any():
+            misses, changes = self._misses(slopes, slopes.point, point)
+            if (misses > _STILL_TRUE * changes).any():
+                return False
+            if abs(move).max() <= _NEARBY / misfit**0.5:
+                return True
+        return self._confirmed(slopes, point, misfit**-0.5)
 
     def _confirmed(self, slopes: _Slopes, point: Point, strictness: float) -> bool:
         """Test all the slopes with one evaluation, in which each parameter changes the prediction as much.

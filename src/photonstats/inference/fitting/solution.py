@@ -35,7 +35,7 @@ class Solution:
         self, guess: Guess, data: Sequence[Measurement | TimeTags], fixed: Mapping[str, float]
     ) -> None:
         self._guess, self._fixed = guess, fixed
-        self._parameters = Parameters(guess.starts[0], guess.bounds)
+        self._parameters = Parameters(guess.starts[0], guess.bounds, guess.sizes)
         sets = [PhotonData(each) if isinstance(each, TimeTags) else CurveData(each) for each in data]
         problem = Problem(guess.setup, sets, self._parameters)
         with progress(_PERCENT, "fitting") as advance:

@@ -7,6 +7,9 @@ import pytest
 from scipy import optimize, special, stats
 
 import photonstats as ps
+from photonstats.inference.fitting.curve_data import CurveData
+from photonstats.inference.fitting.parameters import Parameters
+from photonstats.inference.fitting.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -386,3 +389,22 @@ def test_of_several_lasers_one_must_be_swept():
     assert best.values["rabi"] == pytest.approx(1.5, rel=1e-4)
     with pytest.raises(TypeError, match="which of its lasers the line_shape scans"):
         ps.fit(lambda rabi: (ATOM, [ps.Laser(0.5), ps.Laser(rabi)]), seen, {"rabi": 1})
+
+
+@pytest.mark.parametrize(("moved", "evaluations"), [("background", 1), ("efficiency", 4)])
+def test_old_slopes_serve_after_a_long_move_only_if_they_are_still_true(moved, evaluations):
+    """The curve is linear in both, so the move itself cannot show that one changes other slopes."""
+    powers, start = np.geomspace(0.1, 10, 20), {"efficiency": 0.5, "gamma": 1.0, "background": 0.1}
+
+    def setup(efficiency, gamma, background):
+        return *pumped(gamma, 1), ps.Detector(efficiency=efficiency, background=background)
+
+    curve = ps.Measurement("saturation", powers, 0.5 * powers / (1 + powers) + 0.1, 1)
+    parameters, free = Parameters(start, {}, {}), np.ones(3, bool)
+    problem, values = Problem(setup, [CurveData(curve)], parameters), start | {moved: 1.3 * start[moved]}
+    problem.local(problem.first(), free)
+    point, before = problem.at(parameters.at(values)), problem.evaluations
+    (root,), share = problem.local(point, free).roots, powers / (1 + powers)
+    expected = np.column_stack([share, values["efficiency"] * share**2, np.ones(20)])
+    np.testing.assert_allclose(root / parameters.slopes(point.u), expected, rtol=1e-5)
+    assert problem.evaluations - before == evaluations

@@ -204,3 +204,12 @@ def test_the_study_of_wrong_models_runs():
     ((photons, curve),) = wrong_model_study.outcomes(flaw, 0.03, [0])
     # Afterpulses do not correlate one channel with the other, so only the photons object.
     assert (photons[0], curve[0]) == (True, False)
+
+
+def test_a_faint_second_lifetime_is_noticed_photon_by_photon():
+    """It shortens the lifetime by six errors, and the right model would gain about 40 in deviance."""
+    tags = wrong_model_study.pulsed_record(np.random.default_rng(0), [3 * NS, 0.4 * NS], [0.97, 0.03])
+    bench = wrong_model_study.PULSED
+    start = {"lifetime": 2.8 * NS, "efficiency": 0.37, "background": 1000}
+    with pytest.warns(UserWarning, match="channel 0 departs from the model as if that lacked a lifetime"):
+        assert ps.fit(bench.setup, tags, start).p_value < 1e-3

@@ -6,6 +6,7 @@ Each record is drawn in plain NumPy with one flaw, at several strengths. A model
 to its photons, and to its decay curve or its g2. A fit objects if its p-value is below 0.001, or if it notes
 a shared dead time. Its bias is its main parameter's distance from the truth, in its own errors. It is fooled
 if that exceeds 4 and it does not object. The right model is one with the flaw, or else the record has none.
+Where a fit is fooled, the right model is fitted too. Its gain in deviance shows how well the data can tell.
 """
 
 import argparse
@@ -150,26 +151,31 @@ FLAWS = {
 
 
 def outcomes(flaw, strength, seeds, mended=None):
-    """Whether the fit objects, and its bias: one row for each record, for the photons and for the curve."""
-    bench, found = flaw.bench, []
+    """For each record, for its photons and its curve: whether the fit objects, its bias, and the gain."""
+    found = []
     for seed in seeds:
         tags = flaw.record(np.random.default_rng(seed), strength)
-        start = bench.start | (mended or {})
-        # The efficiency cancels in g2, and afterpulses show only within one channel.
-        unseen = {"efficiency": EFFICIENCY, "afterpulses": strength} if bench is STEADY else {}
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            fixed = {name: value for name, value in unseen.items() if name in start}
-            fits = (
-                ps.fit(bench.setup, tags, start),
-                ps.fit(bench.setup, bench.curve(tags), start, fixed=fixed),
-            )
-        found.append(
-            [
-                (objects(each), (each.values[bench.main] - bench.truth) / each.errors[bench.main])
-                for each in fits
-            ]
-        )
+        found.append([outcome(flaw, strength, data, mended) for data in (tags, flaw.bench.curve(tags))])
     return np.array(found)
+
+
+def outcome(flaw, strength, data, mended):
+    bench = flaw.bench
+    # The efficiency cancels in g2, and afterpulses show only within one channel.
+    in_g2 = bench is STEADY and isinstance(data, ps.Measurement)
+    unseen = {"efficiency": EFFICIENCY, "afterpulses": strength} if in_g2 else {}
+
+    def fitted(start):
+        fixed = {name: value for name, value in unseen.items() if name in start}
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return ps.fit(bench.setup, data, start, fixed=fixed)
+
+    best, gain = fitted(bench.start | (mended or {})), np.nan
+    bias = (best.values[bench.main] - bench.truth) / best.errors[bench.main]
+    if flaw.mended and abs(bias) > FOOLED and not objects(best):
+        right = fitted(bench.start | flaw.mended)
+        gain = max(best.aic - right.aic + 2 * (len(right.values) - len(best.values)), 0)
+    return objects(best), bias, gain
 
 
 def objects(fit):
@@ -177,10 +183,11 @@ def objects(fit):
 
 
 def row(name, label, found):
-    cells = [
-        f"{objected.sum():.0f} | {np.median(bias):+.1f} | {((abs(bias) > FOOLED) & (objected == 0)).sum()}"
-        for objected, bias in found.transpose(1, 2, 0)
-    ]
+    cells = []
+    for objected, bias, gain in found.transpose(1, 2, 0):
+        fooled = ((abs(bias) > FOOLED) & (objected == 0)).sum()
+        told = "" if np.isnan(gain).all() else f" (gain up to {np.nanmax(gain):.0f})"
+        cells.append(f"{objected.sum():.0f} | {np.median(bias):+.1f} | {fooled}{told}")
     print(f"| {name} | {label} | {' | '.join(cells)} |", flush=True)
 
 

@@ -222,3 +222,27 @@ def test_pile_up_behind_a_shared_dead_time_is_noted():
     routes = random.integers(0, 4, len(times))
     tags = tags_of(times, routes, period=PERIOD)
     assert any("pile-up" in note for note in ps.fit(ps.setups.lifetimes(1), tags).notes)
+
+
+def pulse_and_decay(random, lifetimes, bins, span, floor):
+    """The pulse comes at 2 ns, with 60 ps of jitter. `lifetimes` has one for each photon."""
+    times = random.normal(2 * ns, 0.06 * ns, len(lifetimes)) + random.exponential(lifetimes)
+    counts, edges = np.histogram(times % span, bins, (0, span))
+    return ps.Measurement(
+        "decay_curve", edges[1:] - edges[1] / 2, counts=counts + random.poisson(floor, bins)
+    )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_few_photons_keep_the_jitter_so_that_the_delay_has_a_true_error():
+    random, setup = np.random.default_rng(0), ps.setups.lifetimes(1)
+    curves = [pulse_and_decay(random, np.full(500, 0.8 * ns), 500, 12.5 * ns, 0.05) for _ in range(30)]
+    assert sum("jitter" in setup.guess([each], {}).starts[0] for each in curves) >= 28
+
+
+def test_one_high_bin_at_the_end_is_not_taken_for_the_next_pulse():
+    curve = pulse_and_decay(np.random.default_rng(0), np.full(100_000, 4 * ns), 1000, 40 * ns, 4)
+    counts = np.append(curve.counts[:-1], 11)
+    best = ps.fit(ps.setups.lifetimes(1), ps.Measurement("decay_curve", curve.axis, counts=counts))
+    assert "period" not in best.values
+    assert_found(best, lifetime_1=4 * ns)

@@ -200,3 +200,9 @@ TAGS = ps.TimeTags([1, 2, 30, 40], [0, 1, 2, 2], tick=1e-9)
 def test_bad_input_is_refused(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_gate_in_nanoseconds_is_noticed():
+    tags = ps.TimeTags([1, 5, 11, 27], tick=1e-9, period=1e-8)
+    with pytest.warns(UserWarning, match="stops at 5 s, far beyond the period of 1e-08 s"):
+        assert len(tags.gate(0, 5)) == 4

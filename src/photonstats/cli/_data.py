@@ -11,6 +11,7 @@ import numpy as np
 import photonstats as ps
 from photonstats.units.spelling import TIME, parse_amount
 
+from ..measured import TagsNotCurve
 from ._mistakes import Mistake, refusals
 
 # The readers' arguments that apply to only one of them. The others apply to both.
@@ -93,7 +94,7 @@ def _in_terms_of_options() -> Iterator[None]:
         with warnings.catch_warnings(record=True) as caught:
             yield
     except (ValueError, TypeError) as error:
-        kind = HoldsTags if str(error).endswith("use read_tags.") else Mistake
+        kind = HoldsTags if isinstance(error, TagsNotCurve) else Mistake
         raise kind(_reworded(str(error))) from error
     for warning in caught:
         warnings.warn(_reworded(str(warning.message)), warning.category, stacklevel=1)

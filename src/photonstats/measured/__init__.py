@@ -5,7 +5,7 @@ The rest of the library uses the names listed here, and the module `kinds`.
 
 from ._coincidences import bin_edges, edges_around, evened, is_raw
 from ._record import CHANNEL, LAST_TICK, Chunk, Record
-from .curve_reader import read_curve
+from .curve_reader import TagsNotCurve, read_curve
 from .measurement import Measurement
 from .tag_reader import read_tags
 from .time_tags import TimeTags, record_behind, shared_dead_time
@@ -16,6 +16,7 @@ __all__ = [
     "Chunk",
     "Measurement",
     "Record",
+    "TagsNotCurve",
     "TimeTags",
     "bin_edges",
     "edges_around",

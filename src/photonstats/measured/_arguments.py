@@ -8,6 +8,10 @@ from .. import _checks
 from .._arrays import Integers
 from .._checks import described, first_flagged, refusal
 from ._record import CHANNEL, LAST_TICK, Chunk, Held, Record, in_order, survey
+from ._warnings import warn
+
+# A gate that stops after this many periods was probably not given in seconds.
+_WRONG_UNIT = 1e3
 
 # Seconds turn into a whole number of ticks only to within this relative rounding.
 _ROUNDING = 1e-12
@@ -121,6 +125,14 @@ def interval(record: Record, start: object, stop: object, end: int, name: str) -
         requirement = f"come before stop and within the {name} of {end * record.tick:g} s"
         raise ValueError(refusal("start", requirement, str(start), "give both in seconds"))
     return first, last
+
+
+def gate(record: Record, period: float, start: object, stop: object) -> tuple[int, int]:
+    """`start` and `stop` in ticks, within the `period`."""
+    ticks, seconds = interval(record, start, stop, int(np.ceil(period)), "period"), period * record.tick
+    if stop is not None and _WRONG_UNIT * seconds < _checks.real_number("stop", stop, finite=False) < np.inf:
+        warn(f"The gate stops at {stop} s, far beyond the period of {seconds:g} s; give it in seconds.")
+    return ticks
 
 
 def intervals_in_ticks(record: Record, intervals: object) -> Integers:

@@ -26,6 +26,10 @@ _NAMES_OF_SCALED_VALUES = "norm|rate|prob"
 _TAIL = 0.2
 
 
+class TagsNotCurve(ValueError):
+    """A file that was to be read as a curve holds time tags."""
+
+
 def read_curve(
     path: str | os.PathLike[str],
     question: str,
@@ -98,7 +102,9 @@ def read_curve(
     with reading(path, decimal) as (file, remarks):
         found, _ = identified(file)
         if found.table is None:
-            raise Unreadable(f"is {found.name}, which holds time tags and no curve; use read_tags.")
+            raise TagsNotCurve(
+                f"{os.fspath(path)} is {found.name}, which holds time tags and no curve; use read_tags."
+            )
         table = curve_columns.upright(found.table(file, TableChoice(block, column, decimal)))
         along = curve_columns.axis_column(table, kind, axis, column, bin_width is not None)
         roles = curve_columns.columns_by_role(table, kind, along, column, errors)

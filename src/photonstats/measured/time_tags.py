@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Self, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
@@ -145,7 +144,7 @@ class TimeTags:
         array([ 5, 27])
         """
         period = _arguments.required_period(self._record, "gate()")
-        first, last = _arguments.interval(self._record, start, stop, int(np.ceil(period)), "period")
+        first, last = _arguments.gate(self._record, period, start, stop)
         return self._of(_selection.gate(self._record, period, first, last))
 
     def select(self, intervals: ArrayLike) -> Self:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import photonstats as ps
-from photonstats.inference.fitting.missing_lifetime import FREE, Decay, missing_lifetime
+from photonstats.inference.fitting.missing_lifetime import FREE, ModelledDecay, missing_lifetime
 
 PERIOD = 12.5
 EDGES = PERIOD * np.linspace(0, 1, 121) ** 1.5
@@ -22,7 +22,7 @@ def chances(model, truth, count, noise=()):
     fitted = np.column_stack([shares(3.001) - shares(2.999), shares(3), widths]) / errors[:, None]
     shared = np.reshape(noise, (-1, len(model))).T
     modes = np.hstack([FREE * np.linalg.qr(fitted)[0], shared / errors[:, None]])
-    decay = Decay(EDGES, model / widths, widths > 0, errors / widths, model, PERIOD)
+    decay = ModelledDecay(EDGES, model / widths, widths > 0, errors / widths, model, PERIOD)
     drawn = (random.poisson(truth + shared @ random.normal(size=len(noise))) for _ in range(count))
     return np.array([missing_lifetime(decay, (each - model) / errors, modes, "It").chance for each in drawn])
 
@@ -57,3 +57,13 @@ def test_a_missing_lifetime_is_noticed_behind_a_counted_response():
     with pytest.warns(UserWarning, match="The curve departs from the model as if that lacked a lifetime"):
         best = ps.fit(ps.setups.lifetimes(1, response=response), curve)
     assert stats.chi2.sf(best.deviance, best.degrees_of_freedom) > 0.01
+
+
+def test_a_wrong_jitter_is_not_blamed_on_a_lifetime():
+    random = np.random.default_rng(1)
+    times = random.normal(2, 0.1, 200_000) + random.exponential(3, 200_000)
+    counts = np.histogram(times % PERIOD, 250, (0, PERIOD))[0] + random.poisson(20, 250)
+    curve = ps.Measurement("decay_curve", (np.arange(250) + 0.5) * 0.05, counts=counts, period=PERIOD)
+    with pytest.warns(UserWarning, match="fits badly") as caught:
+        ps.fit(ps.setups.lifetimes(1), curve, fixed={"delay": 2, "jitter": 0.2})
+    assert "lacked a lifetime" not in str(caught[0].message)

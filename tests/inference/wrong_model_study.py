@@ -156,7 +156,8 @@ def outcomes(flaw, strength, seeds, mended=None):
     found = []
     for seed in seeds:
         tags = flaw.record(np.random.default_rng(seed), strength)
-        found.append([outcome(flaw, strength, data, mended) for data in (tags, flaw.bench.curve(tags))])
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            found.append([outcome(flaw, strength, data, mended) for data in (tags, flaw.bench.curve(tags))])
     return np.array(found)
 
 
@@ -168,8 +169,7 @@ def outcome(flaw, strength, data, mended):
 
     def fitted(start):
         fixed = {name: value for name, value in unseen.items() if name in start}
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            return ps.fit(bench.setup, data, start, fixed=fixed)
+        return ps.fit(bench.setup, data, start, fixed=fixed)
 
     best, gain = fitted(bench.start | (mended or {})), np.nan
     bias = (best.values[bench.main] - bench.truth) / best.errors[bench.main]

@@ -68,10 +68,12 @@ def assemble(
     acting = processes(source, light, collective=collective)
     if origin is not None:
         acting[0] = _drained(source, countings, acting, origin, collective=collective)
-    # No rate makes a coherence, so a kinetic scheme has one unknown a level, unless the question brings more.
-    classical = isinstance(source, KineticScheme) and origin is None and not (complete or filtered)
-    classical &= initial is None and not any(counting.oscillator for counting in countings)
-    basis = Basis(excitation_numbers(source), np.zeros((source.size,) * 2, bool) if classical else None)
+    plain = origin is None and not (complete or filtered or any(each.oscillator for each in countings))
+    kept = None
+    if plain and isinstance(source, KineticScheme):
+        # No rate makes a coherence, so only those of the initial state are needed.
+        kept = np.zeros((source.size,) * 2, bool) if initial is None else np.ascontiguousarray(initial != 0)
+    basis = Basis(excitation_numbers(source), kept)
 
     def build(basis: Basis, cascade: Cascade | None = None, bare: Generator | None = None) -> Generator:
         filters = iter(range(len(filtered)))

@@ -23,7 +23,7 @@ from ..record.simulate import simulate
 from .arrangement import Arrangement
 from .data import Fitted
 from .goodness import Part, worst_stretch
-from .missing_lifetime import FREE, Decay, missing_lifetime
+from .missing_lifetime import FREE, ModelledDecay, missing_lifetime
 from .predictions import Bins
 from .response_noise import Histogram, by_convolution, noisy_responses
 from .shared_noise import allowing_for, slow_modes
@@ -133,7 +133,9 @@ def _compared(
     # Without what the parameters have absorbed, the test for a lifetime is only less sharp.
     with suppress(ValueError, ConvergenceError):
         modes.append(FREE * _changes(histogram, channel, fitted, fitted.axes))
-    decay = Decay(edges, pooled / widths, pooled > 0, errors / widths, sizes[0] * pooled, np.ptp(edges))
+    decay = ModelledDecay(
+        edges, pooled / widths, np.ones(bins, bool), errors / widths, sizes[0] * pooled, np.ptp(edges)
+    )
     return [
         Part(
             float(residuals @ residuals + penalty),

@@ -13,7 +13,7 @@ from . import goodness
 from .arrangement import Arrangement
 from .data import Data, Fitted, Judged, Linearised, Shown
 from .goodness import Part, Stretch, deviance_terms
-from .missing_lifetime import FREE, Decay, missing_lifetime
+from .missing_lifetime import FREE, ModelledDecay, missing_lifetime
 from .predictions import Bins, bins_of, predicted
 from .response_noise import Histogram, Sensitivity, by_convolution, noisy_responses
 from .shared_noise import allowing_for, split_off_brightness
@@ -219,13 +219,13 @@ class CurveData(Data):
     def _missing_lifetime(self, fitted: Fitted, shared: Floats) -> list[Part]:
         """The columns of `shared` are the modes of the noise that the bins share, in counts."""
         seen, kept, prediction = self._seen, self._kept, fitted.prediction
-        if len(seen.axis) < 2 or not (np.diff(seen.axis) > 0).all():
+        if len(seen.axis) < 2 or not (np.diff(seen.axis) > 0).all() or not np.diff(bin_edges(seen)).all():
             return []
         edges, errors, exposure = bin_edges(seen), self._errors(prediction), self._exposure[kept]
         free = np.column_stack(
             [fitted.root @ fitted.axes, errors * self._free_scale / np.linalg.norm(errors)]
         )
-        decay = Decay(
+        decay = ModelledDecay(
             edges,
             np.interp(seen.axis, seen.axis[kept], prediction / exposure),
             kept,

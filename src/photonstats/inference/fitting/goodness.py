@@ -103,8 +103,14 @@ def verdict(parts: Sequence[Part], parameters: int) -> Verdict:
         remark = "but a part of the data misfits"
     elif abs(mean - points) * left > sqrt(points - parameters):
         remark = f"where bins this empty give {left * mean:.0f} +- {sqrt(left * variance):.0f}"
-    worst_first = sorted(zip(chances, (part.complaint for part in tested), strict=True))
-    complaints = [text for chance, text in worst_first if chance <= max(BAD, min(chances))]
+    # A pointed test names a cause, and so speaks only if it has found one.
+    speaking = zip(chances, tested, strict=True)
+    worst_first = sorted(
+        (chance, part.complaint)
+        for chance, part in speaking
+        if part.complaint and (chance < BAD or not part.pointed)
+    )
+    complaints = [text for chance, text in worst_first if chance <= max(BAD, worst_first[0][0])]
     return Verdict(total, degrees, p_value, remark, complaints if p_value < BAD else [])
 
 

@@ -29,9 +29,13 @@ FREE = 1e3
 _SKEWED = 0.3
 # A histogram covers a whole period if it differs from one by less than this share.
 _WHOLE = 0.02
+# A lifetime is named as the cause only if it explains this share of the excess of chi-squared.
+_EXPLAINED = 0.25
+# That excess counts from this many standard deviations above the mean.
+_CLEARLY = 3
 
 
-class Decay(NamedTuple):
+class ModelledDecay(NamedTuple):
     """A histogram's bins, with their `edges` and the model's `heights`, under pulses of this `period`.
 
     Those that were `measured` have the `errors` of their heights, and the `counts` that they expect. The
@@ -46,7 +50,7 @@ class Decay(NamedTuple):
     period: float | None
 
 
-def missing_lifetime(decay: Decay, residuals: Floats, modes: Floats, subject: str) -> Part:
+def missing_lifetime(decay: ModelledDecay, residuals: Floats, modes: Floats, subject: str) -> Part:
     """The test of the `residuals`, whose complaint begins with the `subject`.
 
     The columns of `modes` are the changes that shared noise or the parameters may make, each with an
@@ -56,7 +60,8 @@ def missing_lifetime(decay: Decay, residuals: Floats, modes: Floats, subject: st
     lifetimes = np.geomspace(shortest, span, 2 + int(np.log(span / shortest) / np.log(_RATIO)))
     changes = (np.array([_change(decay, each)[decay.measured] for each in lifetimes]) / decay.errors).T
     # The residuals have the covariance 1 + modes modes^T, whose inverse weights them.
-    amplitudes = np.linalg.solve(modes.T @ modes + np.eye(modes.shape[1]), modes.T @ changes)
+    curvature = modes.T @ modes + np.eye(modes.shape[1])
+    amplitudes = np.linalg.solve(curvature, modes.T @ changes)
     weights = changes - modes @ amplitudes
     covariance = weights.T @ weights + amplitudes.T @ amplitudes
     spreads = np.sqrt(np.diag(covariance)).clip(np.finfo(float).tiny)
@@ -72,10 +77,14 @@ def missing_lifetime(decay: Decay, residuals: Floats, modes: Floats, subject: st
     chance = 2 * special.ndtr(-largest) + path / pi * exp(-(largest**2) / 2)
     lifetime = quantity(float(f"{lifetimes[usable[scores.argmax()]]:.0e}"), "s")
     complaint = f"{subject} departs from the model as if that lacked a lifetime of roughly {lifetime}."
-    return Part(0.0, 0, 0.0, 0.0, min(float(chance), 1.0), complaint, pointed=True)
+    # A wrong delay or jitter has a large score too, but it leaves far more that no lifetime explains.
+    left = residuals @ residuals - residuals @ modes @ np.linalg.solve(curvature, residuals @ modes)
+    excess = left - len(residuals) - _CLEARLY * np.sqrt(2 * len(residuals))
+    explained = abs(residuals @ weights[:, usable]).max() ** 2 > _EXPLAINED * excess
+    return Part(0.0, 0, 0.0, 0.0, min(float(chance), 1.0), complaint if explained else "", pointed=True)
 
 
-def _change(decay: Decay, lifetime: float) -> Floats:
+def _change(decay: ModelledDecay, lifetime: float) -> Floats:
     """What the heights gain if every photon waits for a further exponential time."""
     steps = np.diff(decay.edges) / lifetime
     lost = -np.expm1(-steps)

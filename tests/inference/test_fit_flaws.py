@@ -5,7 +5,7 @@ import warnings
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from inference import made_up
+from inference import made_up, wrong_model_study
 from inference.made_up import NS, PERIOD, pulsed_model
 from scipy import optimize, stats
 
@@ -237,3 +237,15 @@ def test_a_small_smooth_misfit_in_thousands_of_bins_is_noticed():
         best = ps.fit(one_lifetime, curve, {"lifetime": 2 * NS, "background": 5000}, fixed={"efficiency": 1})
     assert stats.chi2.sf(best.deviance, best.degrees_of_freedom) > 0.01
     assert "but a part of the data misfits" in repr(best)
+
+
+def test_blocks_that_agree_by_chance_do_not_hide_the_shot_noise():
+    """A drift leaves this record eight blocks, whose scatter would give a third of the true error."""
+    tags, bench = (
+        wrong_model_study.FLAWS["drift"].record(np.random.default_rng(77000), 0.3),
+        wrong_model_study.STEADY,
+    )
+    with warnings.catch_warnings(action="ignore"):
+        curve = bench.curve(tags)
+        best = ps.fit(bench.setup, curve, bench.start, fixed={"efficiency": 0.05})
+    assert abs(pull(best, "gamma", 1e8)) < 3

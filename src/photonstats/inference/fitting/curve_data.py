@@ -35,28 +35,28 @@ class CurveData(Data):
         if not self._kind.predictable:
             requirement, remedy = "be a curve that a model predicts", "fit the tags, or their distribution"
             raise ValueError(refusal("data", requirement, f"a {seen.question}", remedy))
-        self._poisson = seen.counts is not None
+        self.counted = seen.counts is not None
         self._kept = np.isfinite(seen.values) & (True if seen.exposure is None else seen.exposure > 0)
-        self._free_scale = self._poisson and seen.exposure is None
+        self._free_scale = self.counted and seen.exposure is None
         self._observed = (seen.values if seen.counts is None else seen.counts.astype(float))[self._kept]
         if not self._observed.any():
             got = "only zeros or gaps"
             raise ValueError(refusal("data", "hold something to fit", got, "check the curve"))
-        if not self._poisson and seen.errors is not None and not (seen.errors[self._kept] > 0).all():
+        if not self.counted and seen.errors is not None and not (seen.errors[self._kept] > 0).all():
             remedy = "give such points an error, or NaN as their value"
             raise ValueError(refusal("the curve's errors", "be positive", "zero or NaN", remedy))
         self._exposure = np.ones(len(seen.axis))
-        if self._poisson and seen.exposure is not None:
+        if self.counted and seen.exposure is not None:
             self._exposure = seen.exposure
-        elif self._poisson and seen.edges is not None:
+        elif self.counted and seen.edges is not None:
             widths = np.broadcast_to(bins_of(seen, []).widths, seen.axis.shape)
             self._exposure = widths / widths.mean()
         # A distribution that lists every window also says that none held more counts: one more, empty bin.
         self._complete = self._kind is kinds.DISTRIBUTION and self._observed.sum() == self._exposure[0] > 1
         self._observed = np.append(self._observed, [0] * int(self._complete))
         self.points = len(self._observed) - int(self._free_scale or self._complete)
-        self.observations = int(self._observed.sum()) if self._poisson else len(self._observed)
-        self.errors_unknown = not self._poisson and seen.errors is None
+        self.observations = int(self._observed.sum()) if self.counted else len(self._observed)
+        self.errors_unknown = not self.counted and seen.errors is None
         self.nuisances = int(self._free_scale or self.errors_unknown)
         self.correlated = self._kind.correlated and seen.replicates is None
 
@@ -88,7 +88,7 @@ class CurveData(Data):
             return super().sensitivities(arrangement, prediction)
         centres, widths = bins_of(self._seen, detectors)
         bins = Bins(centres[self._kept], np.broadcast_to(widths, centres.shape)[self._kept])
-        errors = np.sqrt(prediction.clip(1)) if self._poisson else self._errors(prediction)
+        errors = np.sqrt(prediction.clip(1)) if self.counted else self._errors(prediction)
         total = self._observed.sum() if self._free_scale else None
         histogram = Histogram(bins, self._exposure[self._kept], errors, total)
         return list(by_convolution(arrangement, detectors, histogram))
@@ -98,17 +98,17 @@ class CurveData(Data):
         modes = [errors[:, None] * (fitted.root @ fitted.wander)]
         modes += [each.modes() for each in fitted.sensitivities]
         scatter = self.deviations(fitted.prediction)
-        if scatter is not None and self._poisson:
+        if scatter is not None and self.counted:
             level = np.pad(self._exposure[self._kept], (0, int(self._complete)))
             brightness, scatter = split_off_brightness(
                 scatter, self._observed / errors, errors, level / errors
             )
             modes.append(errors[:, None] * brightness)
         # However an emitter blinks, the bins of its decay curve are multinomial once their total is given.
-        if self._kind is kinds.DECAY_CURVE and self._poisson:
+        if self._kind is kinds.DECAY_CURVE and self.counted:
             scatter = None
         expected, penalty = allowing_for(
-            np.hstack(modes), self._observed, fitted.prediction, None if self._poisson else errors
+            np.hstack(modes), self._observed, fitted.prediction, None if self.counted else errors
         )
         part, scatter = self._part(expected, penalty, scatter, fitted)
         parts, cost = [part], self._full_cost(expected) + penalty
@@ -127,7 +127,7 @@ class CurveData(Data):
         pulls = self._residuals(expected)
         if scatter is not None:
             # Blocks scatter as the counts that came, so only what exceeds that is a larger error.
-            shot_noise = (self._observed / expected).clip(1) if self._poisson else 1
+            shot_noise = (self._observed / expected).clip(1) if self.counted else 1
             pulls /= np.sqrt(((scatter**2).sum(axis=0) / shot_noise).clip(1))
         residuals[self._kept] = pulls[: self._kept.sum()]
         if self._free_scale:
@@ -141,7 +141,7 @@ class CurveData(Data):
     def _scaled(self, values: Floats) -> tuple[Floats, float]:
         """The prediction, and its scale. A free scale is best where the totals agree."""
         prediction = (self._exposure * values)[self._kept]
-        if not self._poisson:
+        if not self.counted:
             return prediction, 1.0
         if self._complete:
             prediction = np.append(prediction, self._exposure[0] - prediction.sum())
@@ -150,7 +150,7 @@ class CurveData(Data):
         return scale * prediction + _STRAY * self._observed.mean(), scale
 
     def _errors(self, prediction: Floats) -> Floats:
-        if self._poisson:
+        if self.counted:
             return np.sqrt(prediction)
         if self._seen.errors is not None:
             return self._seen.errors[self._kept]
@@ -159,18 +159,18 @@ class CurveData(Data):
 
     def _residuals(self, prediction: Floats) -> Floats:
         excess = self._observed - prediction
-        if self._poisson:
+        if self.counted:
             return np.asarray(np.sign(excess) * np.sqrt(deviance_terms(self._observed, prediction)))
         return np.asarray(excess / self._errors(prediction))
 
     def _deviance(self, prediction: Floats) -> float:
-        if self._poisson:
+        if self.counted:
             return float(deviance_terms(self._observed, prediction).sum())
         return float((self._residuals(prediction) ** 2).sum())
 
     def _full_cost(self, prediction: Floats) -> float:
         """-2 ln likelihood, with the constants that `cost` leaves out."""
-        if self._poisson:
+        if self.counted:
             counts = self._observed
             return float(
                 2 * (prediction - special.xlogy(counts, prediction) + special.gammaln(counts + 1)).sum()
@@ -184,17 +184,17 @@ class CurveData(Data):
         size, deviance = len(expected), self._deviance(expected) + penalty
         if self.errors_unknown:
             return Part(deviance, self.points, nan, nan, 1.0, ""), None
-        moments = goodness.poisson_moments(expected) if self._poisson else (size, 2 * size)
+        moments = goodness.poisson_moments(expected) if self.counted else (size, 2 * size)
         mean, variance = (each * self.points / size for each in moments)
         influence = fitted.root @ fitted.axes
         leverage = fitted.axes @ influence.T @ fitted.root
         degrees = self.points - float(np.trace(leverage))
-        if degrees >= 1 and self.correlated and not self._poisson:
+        if degrees >= 1 and self.correlated and not self.counted:
             # At worst all the points move as one.
             deviance = goodness.equivalent_chi_squared(deviance, degrees, 2 * degrees**2, degrees, None)
         elif degrees >= 1 and scatter is not None:
             whole, scatter = scatter, scatter - scatter @ influence @ influence.T
-            if self._poisson:
+            if self.counted:
                 # Bins count by how well they are filled, since an empty one cannot scatter.
                 typical = np.average((scatter**2).sum(axis=0), weights=expected.clip(max=1))
                 mean *= max(degrees / self.points, typical)
@@ -208,11 +208,7 @@ class CurveData(Data):
         stretch = self._worst_stretch(expected, scatter)
         chance = stretch.chance
         # With the noise of a counted response, the test for a smooth misfit would reject right models.
-        if (
-            self._poisson
-            and scatter is None
-            and not (fitted.sensitivities or self._kind is kinds.DECAY_CURVE)
-        ):
+        if self.counted and scatter is None and not (fitted.sensitivities or self._kind is kinds.DECAY_CURVE):
             chance = 2 * min(chance, self._smooth_misfit(expected, fitted.root))
         return Part(deviance, self.points, mean, variance, chance, self._complaint(stretch)), scatter
 
@@ -230,7 +226,7 @@ class CurveData(Data):
             np.interp(seen.axis, seen.axis[kept], prediction / exposure),
             kept,
             errors / exposure,
-            prediction if self._poisson else np.full(len(errors), np.inf),
+            prediction if self.counted else np.full(len(errors), np.inf),
             seen.period,
         )
         modes = np.hstack([shared / errors[:, None], FREE * free])
@@ -244,7 +240,7 @@ class CurveData(Data):
 
     def _worst_stretch(self, expected: Floats, scatter: Floats | None) -> Stretch:
         errors = self._errors(expected)
-        if self._poisson:
+        if self.counted:
             return goodness.worst_stretch(
                 self._observed, expected, scatter=None if scatter is None else scatter * errors
             )

@@ -85,6 +85,8 @@ class Data(ABC):
         About how many floating-point operations a prediction takes, if that is enough for threads to pay.
     correlated, errors_unknown : bool
         Whether its errors are correlated in a way that it does not record, or are not known at all.
+    counted : bool
+        Whether its points are counts in bins, whose shot noise is known.
     is_curve : bool
         Whether the gradient follows from residuals, so that the slopes at a nearby point will do. If not,
         the slopes themselves add up to the gradient, and their rounding matters.
@@ -96,6 +98,7 @@ class Data(ABC):
     operations = 0.0
     correlated = False
     errors_unknown = False
+    counted = False
     is_curve = False
 
     @abstractmethod

@@ -113,17 +113,25 @@ def _sandwich(problem: Problem, point: Point, roots: list[Floats], axes: Floats)
     for data, prediction, root in zip(problem.data, point.predictions, roots, strict=True):
         influence = root @ axes
         if (deviations := data.deviations(prediction)) is not None:
-            by_blocks[len(deviations)] = by_blocks[len(deviations)] + deviations @ influence
+            blocks = len(deviations)
+            # An error from few blocks is itself uncertain, as in Student's distribution.
+            deviations = deviations * np.sqrt(blocks / (blocks - 1))
+            effects = _at_least_shot_noise(deviations, influence) if data.counted else deviations @ influence
+            by_blocks[blocks] = by_blocks[blocks] + effects
             continue
         part = influence.T @ influence
         if data.correlated:
             stretch = _worst_correlation(influence, axes)
             part = stretch @ part @ stretch.T
         spread += part * (points / max(points - len(axes), 1) if data.errors_unknown else 1)
-    for blocks, effects in by_blocks.items():
-        # An error from few blocks is itself uncertain, as in Student's distribution.
-        spread += effects.T @ effects * (blocks / (blocks - 1))
-    return spread
+    return sum((effects.T @ effects for effects in by_blocks.values()), spread)
+
+
+def _at_least_shot_noise(deviations: Floats, influence: Floats) -> Floats:
+    """What each block does to the parameters. A few may agree by chance, and an empty dip cannot scatter."""
+    basis, triangle = np.linalg.qr(influence)
+    patterns, sizes, directions = np.linalg.svd(deviations @ basis, full_matrices=False)
+    return np.asarray(patterns * sizes.clip(1) @ directions @ triangle)
 
 
 def _worst_correlation(influence: Floats, axes: Floats) -> Floats:

@@ -223,7 +223,7 @@ def g1_by_modes(delays):
 
 
 @pytest.mark.parametrize("who", [OURS, SCIPY])
-@pytest.mark.parametrize("longest", [50, 500])
+@pytest.mark.parametrize("longest", [50, 500, 5000])
 def test_pulsed_g1(race, who, longest):
     delays, job = np.linspace(0, longest, 51), f"pulsed g1 of a biexciton at 51 delays up to {longest} ps"
 

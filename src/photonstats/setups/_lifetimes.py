@@ -150,14 +150,17 @@ def _add_curve(
     intensity, background = amplitudes[:-1].sum() / _duration(sketch, rough), amplitudes[-1]
     # The background can be as low as a single count in the whole curve, and must be able to start near that.
     least = 1e3 * np.sqrt(bins.variances.min()) / bins.span
+    # The curve is linear in it, so it is searched in even steps.
     if is_raw(part.curve):
         total = (intensity + background) or 1
         plan.add(
             "background_share" + suffix, min(background / total, 0.999), size=min(least / total, 1), high=1
         )
+        plan.sizes["background_share" + suffix] = 1
     else:
         plan.add("intensity" + suffix, intensity, "1/s", size=least)
         plan.add("background" + suffix, background, "1/s", size=least)
+        plan.sizes["background" + suffix] = intensity + background
 
 
 def _model(

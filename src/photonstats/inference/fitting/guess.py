@@ -38,7 +38,7 @@ class Guess(NamedTuple):
     searched : bool
         The starts come from a search of the data's whole range, so a bad fit is not tried from random ones.
     sizes : dict
-        By name: the least size on which to search for a parameter of either sign, whose start may be near 0.
+        By name: the size below which a parameter is searched in even steps, and not by its logarithm.
     """
 
     setup: Callable[..., Any]

@@ -22,8 +22,8 @@ _OF_START = 0.3
 class Parameters:
     """The free parameters of a fit, with their bounds `low` and `high`.
 
-    `typical` is the size of each, which is that of its start unless `sizes` has a larger one. For a size of
-    zero, `Problem` finds one.
+    `typical` is the size of each, which is that of its start. For a start of zero, `Problem` finds one.
+    It is at least the one in `sizes`, up to which the coordinate is then linear.
     """
 
     def __init__(
@@ -32,11 +32,13 @@ class Parameters:
         self.names, self.start = list(start), np.array([*start.values()], float)
         self.low, self.high = np.transpose([_range(name, start[name], bounds.get(name)) for name in start])
         self.signed = self.low < 0
-        self.typical = np.maximum(abs(self.start), [sizes.get(name, 0) for name in start])
+        self._linear = np.array([sizes.get(name, 0) for name in start], float)
+        self.typical = np.maximum(abs(self.start), self._linear)
 
     @property
     def _scale(self) -> Floats:
-        return np.asarray(self.typical * np.where(self.signed | (self.start == 0), 1, _LINEAR_BELOW))
+        own = self.typical * np.where(self.signed | (self.start == 0), 1, _LINEAR_BELOW)
+        return np.asarray(np.maximum(own, self._linear))
 
     def values(self, u: Floats) -> Floats:
         with np.errstate(over="ignore"):

@@ -236,7 +236,7 @@ class Rough(NamedTuple):
 
     def polished(self, names: Iterable[str]) -> "Rough":
         """With the best values of these parameters. All but delays are searched by their logarithm."""
-        from scipy.optimize import least_squares
+        from scipy.optimize import leastsq
 
         if not (names := list(names)):
             return self
@@ -254,9 +254,15 @@ class Rough(NamedTuple):
             return self.at(dict(zip(names, values.tolist(), strict=True)))
 
         def residuals(steps: Floats) -> Floats:
-            return moved(steps).residuals()
+            # MINPACK needs as many residuals as parameters.
+            return np.append(moved(steps - 1).residuals(), 0 * steps)
 
-        return moved(least_squares(residuals, np.zeros(len(names)), ftol=_ENOUGH, max_nfev=_MOST_STEPS).x)
+        # Its steps are relative to the start, which is therefore 1. The first has the length 1 at most.
+        ones, most = np.ones(len(names)), _MOST_STEPS * (1 + len(names))
+        best = leastsq(
+            residuals, ones, ftol=_ENOUGH, maxfev=most, factor=len(names) ** -0.5, diag=ones, full_output=True
+        )
+        return moved(best[0] - 1)
 
     def without_needless(self, jitter: str, free: Sequence[str]) -> "Rough":
         """With no `jitter`, if the curve does as well without. The other `free` parameters adapt."""

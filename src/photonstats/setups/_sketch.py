@@ -32,6 +32,7 @@ _BEYOND = 10
 _JITTER_GAIN = 1.0
 # A bin expects at least this many counts, so that a stray one cannot decide the rough fit.
 _STRAY = 1e-3
+_TINY = np.finfo(float).tiny
 
 
 class Bins(NamedTuple):
@@ -98,16 +99,6 @@ class Bins(NamedTuple):
         areas += np.divide(widths, exposures, out=0 * areas, where=counts > 0)
         return Bins(self.edges[cuts], areas, variances, counts, exposures)
 
-    def residuals(self, areas: Floats) -> Floats:
-        """How far these areas miss, in errors. Only the deviance knows that one count can rule out none."""
-        if self.counts is None or self.exposures is None:
-            return np.asarray((areas - self.areas) / np.sqrt(self.variances))
-        seen = self.exposures > 0
-        means = (self.exposures * np.divide(areas, np.diff(self.edges), out=0 * areas, where=seen)).clip(
-            _STRAY
-        )
-        return np.asarray(np.sign(means - self.counts) * np.sqrt(deviance_terms(self.counts, means)))
-
 
 def _means(sums: Floats) -> tuple[Floats, Floats]:
     widths, areas, variances = sums
@@ -172,6 +163,11 @@ class Sketch(ABC):
 
     def __init__(self, bins: Bins, suffix: str = "") -> None:
         self.bins, self.suffix = bins, suffix
+        self._widths, self._weights = np.diff(bins.edges), 1 / np.sqrt(bins.variances)
+        # The counts for each unit of area.
+        self._yields = np.zeros(len(self._widths))
+        if bins.exposures is not None:
+            np.divide(bins.exposures, self._widths, out=self._yields, where=bins.exposures > 0)
 
     @abstractmethod
     def shapes(self, times: Floats, values: Mapping[str, float]) -> Floats:
@@ -181,15 +177,19 @@ class Sketch(ABC):
         """The best amplitudes of the `shapes` and then of the constant, none negative, and the residuals."""
         from scipy.optimize import nnls
 
-        rows, weights = np.vstack([shapes, np.diff(self.bins.edges)]), 1 / np.sqrt(self.bins.variances)
-        columns, data = (rows * weights).T, self.bins.areas * weights
-        norms = np.linalg.norm(columns, axis=0).clip(np.finfo(float).tiny ** 0.5)
+        rows = np.concatenate([shapes, self._widths[None]])
+        columns, data = (rows * self._weights).T, self.bins.areas * self._weights
+        norms = np.sqrt(np.maximum((columns**2).sum(axis=0), _TINY))
         try:
             amplitudes = nnls(columns / norms, data)[0] / norms
         except (RuntimeError, np.linalg.LinAlgError):
             # Older releases of SciPy give up where two shapes are the same.
             amplitudes = np.linalg.lstsq(columns / norms, data, rcond=None)[0].clip(0) / norms
-        return amplitudes, self.bins.residuals(amplitudes @ rows)
+        if (counts := self.bins.counts) is None:
+            return amplitudes, columns @ amplitudes - data
+        # Only the deviance knows how firmly a single count rules out a model that expects none.
+        means = np.maximum(amplitudes @ rows * self._yields, _STRAY)
+        return amplitudes, np.copysign(np.sqrt(deviance_terms(counts, means)), means - counts)
 
 
 class Rough(NamedTuple):

@@ -107,13 +107,14 @@ class CurveData(Data):
         # However an emitter blinks, the bins of its decay curve are multinomial once their total is given.
         if self._kind is kinds.DECAY_CURVE and self.counted:
             scatter = None
+        shared = np.hstack(modes)
         expected, penalty = allowing_for(
-            np.hstack(modes), self._observed, fitted.prediction, None if self.counted else errors
+            shared, self._observed, fitted.prediction, None if self.counted else errors
         )
         part, scatter = self._part(expected, penalty, scatter, fitted)
         parts, cost = [part], self._full_cost(expected) + penalty
         if self._kind is kinds.DECAY_CURVE and scatter is None and not self.errors_unknown:
-            parts += self._missing_lifetime(fitted, np.hstack(modes))
+            parts += self._missing_lifetime(fitted, shared)
         return Judged(parts, cost, self._notes(), partial(self.shown, fitted.arrangement, expected, scatter))
 
     def shown(

@@ -33,6 +33,8 @@ _WHOLE = 0.02
 _EXPLAINED = 0.25
 # That excess counts from this many standard deviations above the mean.
 _CLEARLY = 3
+# The exponent of a decay that has left nothing. An exponential that underflows is slow.
+_FORGOTTEN = -100
 
 
 class ModelledDecay(NamedTuple):
@@ -89,12 +91,13 @@ def _change(decay: ModelledDecay, lifetime: float) -> Floats:
     steps = np.diff(decay.edges) / lifetime
     lost = -np.expm1(-steps)
     # The rate at each edge relaxes towards the height of the bin before it, which is a bidiagonal system.
-    band = np.tile(np.append(lost - 1, 0), (2, 1))
+    band = np.zeros((2, len(lost) + 1), order="F")
+    band[1, :-1] = lost - 1
     rates = blas.dtbsv(1, band, np.append(0, lost * decay.heights), lower=True, diag=True)
     # The light that the end of a whole period cuts off comes back at its start.
     whole = decay.period and abs(np.ptp(decay.edges) / decay.period - 1) < _WHOLE
     first = rates[-1] / -np.expm1(-steps.sum()) if whole else decay.heights[0]
-    rates += first * np.exp((decay.edges[0] - decay.edges) / lifetime)
+    rates += first * np.exp(np.maximum((decay.edges[0] - decay.edges) / lifetime, _FORGOTTEN))
     return np.asarray(-np.diff(rates) / steps)
 
 

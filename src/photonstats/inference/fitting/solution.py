@@ -1,6 +1,7 @@
 """A whole fit, from the user's checked arguments to the fields of its result."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from math import log
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._arrays import Floats
 from ..._checks import described, refusal
+from ..._runtime.blas import held_to
 from ..._runtime.progress import progress
 from ..._runtime.withholding import withholding
 from ...measured import Measurement, TimeTags
@@ -26,6 +28,8 @@ from .search import CLOSE
 from .starts import best_minimum
 
 _PERCENT = 100
+# Up to this many levels BLAS's threads gain nothing. The fit's long columns would only keep them spinning.
+_FEW_LEVELS = 12
 
 
 class Solution:
@@ -38,7 +42,8 @@ class Solution:
         self._parameters = Parameters(guess.starts[0], guess.bounds, guess.sizes)
         sets = [PhotonData(each) if isinstance(each, TimeTags) else CurveData(each) for each in data]
         problem = Problem(guess.setup, sets, self._parameters)
-        with progress(_PERCENT, "fitting") as advance:
+        levels = max(each.emitter.size for each in problem.arrangements(self._parameters.start))
+        with progress(_PERCENT, "fitting") as advance, held_to(1) if levels <= _FEW_LEVELS else nullcontext():
             self._minimum = best_minimum(problem, guess, fixed, _reporter(advance))
             self._limits = profile.rough_limits(self._minimum)
         with withholding() as of_setup:

@@ -65,6 +65,7 @@ AT_THE_EDGE = {
     "a third cumulant in which the bath's rates cancel to 1e-7": ("interpolation", 700162),
     "the inelastic spectrum 2e9 line widths from a weak laser": (CONSTANT, 700039),
     "a dark state behind a filter": ("filter", 84),
+    "a projected g2 that falls from 3e11 to 1, as coherences cancel": ("Krylov projection", 8000086),
     "a projection on a start whose rounding outweighs the damping": ("Krylov projection", 500090),
     "a faint mode that grows after a smooth pulse": ("smooth pulse", 600127),
     "a coherence that rings for 1e10 radians after a pulse": ("square pulse", 14),

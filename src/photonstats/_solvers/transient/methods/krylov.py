@@ -69,7 +69,10 @@ class Krylov(Propagator):
         small, system = projection.reduced(columns).take(origins), projection.system
         precision = Precision.DOUBLE_DOUBLE if system.size <= self._effort.double_double else Precision.DOUBLE
         system.advance(Squaring(self.run._replace(precision=precision)), small, times)
-        return projection.lifted(small, self.run.tilted.generator.basis.levels)
+        lifted = projection.lifted(small, levels := self.run.tilted.generator.basis.levels)
+        # Both runs would round a coherence alike. Near a dark state, that rounding shows in the light.
+        self.run.perturb(lifted.x[:, :, levels:], Precision.DOUBLE)
+        return lifted
 
     def _projection(self, envelope: Level, columns: Columns, shortest: float, longest: float) -> Projection:
         """The last projection is kept, since series of one length share it, as do all complex values of s."""

@@ -116,7 +116,7 @@ def excitation_numbers(source: Source) -> Integers:
         numbers[len(source.ground) : source.size - len(source.dark)] = 1
         return numbers
     for _, _, number in source._drives:
-        if number is not None and number.any() and _is_diagonal(number):
+        if number is not None and _is_diagonal(number):
             above_lowest = number.diagonal().real - number.diagonal().real.min()
             if np.allclose(above_lowest, above_lowest.round()) and above_lowest.max() < source.size:
                 own = above_lowest.round().astype(int)

@@ -168,11 +168,10 @@ def _reach(counts: Floats, expected: Floats) -> int:
     for length in 2 ** np.arange(len(counts).bit_length()):
         starts = np.arange(0, len(counts), length)
         seen, mean = np.add.reduceat(counts, starts), np.add.reduceat(expected, starts)
-        # Less than one standard deviation cannot stand out, and would only cost time.
-        (high,) = (seen > mean + np.sqrt(mean)).nonzero()
         # The regularised incomplete gamma function is the chance of at least so many Poisson counts.
-        chance = special.gammainc(seen[high].clip(1), (1 + _RIPPLE) * mean[high])
-        if len(high := high[chance < _FALSE_ALARMS / (2 * len(counts))]):
+        chance = special.gammainc(seen.clip(1), (1 + _RIPPLE) * mean)
+        (high,) = ((seen > mean) & (chance < _FALSE_ALARMS / (2 * len(counts)))).nonzero()
+        if len(high):
             return min(int(starts[high[-1]] + length), len(counts))
     return 0
 

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from functools import cache, partial
 
 import numpy as np
-from scipy.linalg import blas
 
 from .._arrays import Floats
+from .._numerics.linear.recurrence import decaying_sums
+from ..inference.fitting.missing_lifetime import WHOLE, is_whole_period
 from ..measured import Measurement, TimeTags, record_behind
 from ..physics.response import counted_response
 from ._setup import Values, numbered
@@ -18,8 +19,6 @@ _RISE = 5.5
 _HEIGHT = 0.25
 # Another rise of at least this share of the steepest one belongs to the next pulse.
 _NEXT_PULSE = 0.6
-# A curve covers a whole period if it lacks less than this share of it.
-_WHOLE = 0.02
 # A period that is not stated is fitted if the light of earlier pulses lowers the chi-squared by this much.
 # Little is asked, since that light would otherwise pass for background and shorten the longest lifetime.
 _PERIOD_GAIN = 1
@@ -104,10 +103,8 @@ class DecaySketch(Sketch):
 def _waiting(times: Floats, shares: Floats, lifetime: float) -> Floats:
     """The share of the photons that have yet to come, at the even edges `times` of a response's bins."""
     step = (times[1] - times[0]) / lifetime
-    # Those that have been started decay from bin to bin, which is a bidiagonal system.
-    decaying = np.full((2, len(shares)), -np.exp(-step), order="F")
-    started = blas.dtbsv(1, decaying, -np.expm1(-step) / step * shares, lower=True, diag=True)
-    return np.append(1, 1 - shares.cumsum() + started)
+    started = decaying_sums(np.exp(-step), -np.expm1(-step) / step * shares)
+    return np.asarray(1 - np.append(0, shares.cumsum()) + started)
 
 
 def rough_decays(
@@ -128,7 +125,7 @@ def rough_decays(
         name, span = "period" + sketch.suffix, sketch.bins.span
         longest = max(rough.values[each] for each in names)
         if sketch.rises and not sketch.period and name not in rough.values and _FORGOTTEN * longest > span:
-            wrapped = rough.at({name: span * (1 + _WHOLE)}).polished([*unknown, *free, name])
+            wrapped = rough.at({name: span * (1 + WHOLE)}).polished([*unknown, *free, name])
             if wrapped.values[name] < (shortest := sketch.shortest_period(wrapped.values)):
                 wrapped = rough.at({name: shortest}).polished([*unknown, *free])
             gain = rough.cost() - wrapped.cost()
@@ -161,7 +158,7 @@ def _timing(sketch: DecaySketch, known: Mapping[str, float], blurred: bool) -> V
 def _rises(bins: Bins, period: float | None) -> list[float]:
     """The times at which the pulses make the curve step up."""
     size, edges = len(bins.areas), bins.edges
-    if whole := period is not None and abs(bins.span / period - 1) < _WHOLE:
+    if whole := is_whole_period(edges, period):
         # The rise may lie across the two ends of the curve.
         bins = Bins(
             np.append(edges, edges[1:] + bins.span), np.tile(bins.areas, 2), np.tile(bins.variances, 2)

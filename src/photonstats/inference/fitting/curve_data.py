@@ -216,9 +216,10 @@ class CurveData(Data):
     def _missing_lifetime(self, fitted: Fitted, shared: Floats) -> list[Part]:
         """The columns of `shared` are the modes of the noise that the bins share, in counts."""
         seen, kept, prediction = self._seen, self._kept, fitted.prediction
-        if len(seen.axis) < 2 or not (np.diff(seen.axis) > 0).all() or not np.diff(bin_edges(seen)).all():
+        rising = len(seen.axis) > 1 and (np.diff(seen.axis) > 0).all()
+        if not rising or not np.diff(edges := bin_edges(seen)).all():
             return []
-        edges, errors, exposure = bin_edges(seen), self._errors(prediction), self._exposure[kept]
+        errors, exposure = self._errors(prediction), self._exposure[kept]
         free = np.column_stack(
             [fitted.root @ fitted.axes, errors * self._free_scale / np.linalg.norm(errors)]
         )

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.linalg import blas
 
 from ..._arrays import Flags, Floats
+from ..._numerics.linear.recurrence import decaying_sums
 from .goodness import Part
 from .wording import quantity
 
@@ -28,13 +28,11 @@ FREE = 1e3
 # A score is left out if it rests on so few counts that its skewness is above this.
 _SKEWED = 0.3
 # A histogram covers a whole period if it differs from one by less than this share.
-_WHOLE = 0.02
+WHOLE = 0.02
 # A lifetime is named as the cause only if it explains this share of the excess of chi-squared.
 _EXPLAINED = 0.25
 # That excess counts from this many standard deviations above the mean.
 _CLEARLY = 3
-# The exponent of a decay that has left nothing. An exponential that underflows is slow.
-_FORGOTTEN = -100
 
 
 class ModelledDecay(NamedTuple):
@@ -72,7 +70,8 @@ def missing_lifetime(decay: ModelledDecay, residuals: Floats, modes: Floats, sub
     (usable,) = np.nonzero((skews < _SKEWED) & weights.any(axis=0))
     if not len(usable):
         return Part(0.0, 0, 0.0, 0.0, 1.0, "", pointed=True)
-    scores = _as_gaussian(abs(residuals @ weights)[usable], skews[usable])
+    plain_scores = abs(residuals @ weights)[usable]
+    scores = _as_gaussian(plain_scores, skews[usable])
     first, second = usable[:-1], usable[1:]
     path = np.arccos(abs(covariance[first, second] / spreads[first] / spreads[second]).clip(max=1)).sum()
     largest = float(scores.max())
@@ -82,22 +81,25 @@ def missing_lifetime(decay: ModelledDecay, residuals: Floats, modes: Floats, sub
     # A wrong delay or jitter has a large score too, but it leaves far more that no lifetime explains.
     left = residuals @ residuals - residuals @ modes @ np.linalg.solve(curvature, residuals @ modes)
     excess = left - len(residuals) - _CLEARLY * np.sqrt(2 * len(residuals))
-    explained = abs(residuals @ weights[:, usable]).max() ** 2 > _EXPLAINED * excess
+    explained = plain_scores.max() ** 2 > _EXPLAINED * excess
     return Part(0.0, 0, 0.0, 0.0, min(float(chance), 1.0), complaint if explained else "", pointed=True)
+
+
+def is_whole_period(edges: Floats, period: float | None) -> bool:
+    """Whether a histogram's end joins its start."""
+    return period is not None and bool(abs((edges[-1] - edges[0]) / period - 1) < WHOLE)
 
 
 def _change(decay: ModelledDecay, lifetime: float) -> Floats:
     """What the heights gain if every photon waits for a further exponential time."""
     steps = np.diff(decay.edges) / lifetime
     lost = -np.expm1(-steps)
-    # The rate at each edge relaxes towards the height of the bin before it, which is a bidiagonal system.
-    band = np.zeros((2, len(lost) + 1), order="F")
-    band[1, :-1] = lost - 1
-    rates = blas.dtbsv(1, band, np.append(0, lost * decay.heights), lower=True, diag=True)
+    # The rate at each edge relaxes towards the height of the bin before it.
+    rates = decaying_sums(1 - lost, lost * decay.heights)
     # The light that the end of a whole period cuts off comes back at its start.
-    whole = decay.period and abs(np.ptp(decay.edges) / decay.period - 1) < _WHOLE
+    whole = is_whole_period(decay.edges, decay.period)
     first = rates[-1] / -np.expm1(-steps.sum()) if whole else decay.heights[0]
-    rates += first * np.exp(np.maximum((decay.edges[0] - decay.edges) / lifetime, _FORGOTTEN))
+    rates += first * np.exp((decay.edges[0] - decay.edges) / lifetime)
     return np.asarray(-np.diff(rates) / steps)
 
 

@@ -26,6 +26,7 @@ from ..tables.cells import nodes_of
 from .lines import Turning
 from .motion import Motion
 from .path import Path
+from .problem import closure
 from .time_scales import FIRST_RADIANS, fastest_rate
 
 # A smooth stage ends before the condition number of its map exceeds this.
@@ -208,11 +209,10 @@ def _constant(
 
 def _visible(rows: Complexes, motion: Motion, *, of_fields: bool) -> Flags:
     """The coordinates that the rows come to read. Each field is read by its own row alone."""
-    links = abs(motion.parts).sum(axis=0) != 0
-    reached, count = rows[:-1] != 0 if of_fields else rows.any(axis=0, keepdims=True), -1
-    while count < (count := int(reached.sum())):
-        reached = reached | (1.0 * reached @ links != 0)
-    return np.asarray(reached)
+    links = abs(motion.parts).sum(axis=0).T
+    seeds = rows[:-1] != 0 if of_fields else np.atleast_2d(rows.any(axis=0))
+    # A frame's coordinates are not the two parts of coherences, so each stands alone.
+    return np.array([closure(links, each, motion.size) for each in seeds])
 
 
 def _tabulated(
